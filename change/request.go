@@ -1,0 +1,113 @@
+// Package change defines the one request type that every way into Lockstep produces: gNMI, the CLI,
+// the Go client and the input of the Transaction workflow. Its JSON form is the change file.
+package change
+
+import (
+	"encoding/json"
+	"time"
+)
+
+// Index is a transaction's place in the log. The first is 1.
+type Index uint64
+
+// Target is the name of a device. Where a request names targets, it may also give a selector such as "role=leaf".
+type Target string
+
+// Isolation says how a transaction's targets advance.
+type Isolation string
+
+// The isolation levels. The zero value means Serializable.
+const (
+	Serializable  Isolation = "serializable"   // nothing is sent until every target is ready
+	ReadCommitted Isolation = "read-committed" // each target advances alone
+)
+
+// OnReject says what follows when a device refuses a change.
+type OnReject string
+
+// The policies. The zero value means Undo.
+const (
+	Undo OnReject = "undo" // take the change back
+	Hold OnReject = "hold" // keep it, and hold the target until an operator rolls it back
+)
+
+// Kind is what a request asks for.
+type Kind string
+
+// The kinds of request.
+const (
+	KindChange   Kind = "change"
+	KindRollback Kind = "rollback"
+	KindRevert   Kind = "revert"
+	KindRestore  Kind = "restore"
+	KindSync     Kind = "sync"
+	KindImport   Kind = "import"
+)
+
+// Request asks for one transaction. It sets exactly one of Changes, Rollback, Revert, Restore, Sync and Import.
+type Request struct {
+	Message   string    `json:"message,omitempty"`
+	Isolation Isolation `json:"isolation,omitempty"`
+	OnReject  OnReject  `json:"on_reject,omitempty"`
+	// ConfirmWithin takes the change back unless it is confirmed this soon after it is first sent.
+	ConfirmWithin Duration `json:"confirm_within,omitempty"`
+	// NoOverwrite refuses the change if a device no longer holds what Lockstep applied at the paths that it changes.
+	NoOverwrite bool `json:"no_overwrite,omitempty"`
+
+	// Changes gives each target's operations.
+	Changes map[Target]Change `json:"changes,omitempty"`
+	// Rollback takes back a change that is the latest in force on each of its targets.
+	Rollback Index `json:"rollback,omitempty"`
+	// AndLater extends Rollback to every later change that stands in its way.
+	AndLater bool `json:"and_later,omitempty"`
+	// Revert takes back an older change, provided that no later one overlaps it.
+	Revert Index `json:"revert,omitempty"`
+	// Restore returns Targets, or all targets, to their configuration just after this transaction.
+	Restore Index `json:"restore,omitempty"`
+	// Targets limits Restore.
+	Targets []Target `json:"targets,omitempty"`
+	// Sync makes these devices hold what Lockstep applied to them.
+	Sync []Target `json:"sync,omitempty"`
+	// Import commits what these devices hold.
+	Import []Target `json:"import,omitempty"`
+}
+
+// Kind returns what the request asks for.
+func (r Request) Kind() Kind {
+	switch {
+	case r.Rollback != 0:
+		return KindRollback
+	case r.Revert != 0:
+		return KindRevert
+	case r.Restore != 0:
+		return KindRestore
+	case len(r.Sync) > 0:
+		return KindSync
+	case len(r.Import) > 0:
+		return KindImport
+	default:
+		return KindChange
+	}
+}
+
+// Change is one target's operations. As in gNMI, deletes run first, then replaces, then updates, each in order.
+type Change struct {
+	Delete  []string    `json:"delete,omitempty"`
+	Replace Assignments `json:"replace,omitempty"`
+	Update  Assignments `json:"update,omitempty"`
+}
+
+// Assignments is an ordered list of paths and values. In JSON it is an object from path to value or, so that
+// a path can repeat, an array of {"path", "value"} objects.
+type Assignments []Assignment
+
+// Assignment gives a node its value.
+type Assignment struct {
+	Path string `json:"path"`
+	// Value is JSON: a bare value for a leaf, an object for a subtree. The leaf's YANG type decides what a
+	// scalar means, so "9000" and 9000 are the same MTU.
+	Value json.RawMessage `json:"value"`
+}
+
+// Duration is a time.Duration that is written like "90s" or "10m".
+type Duration time.Duration

@@ -1,0 +1,84 @@
+package leaf
+
+import (
+	"cmp"
+	"slices"
+)
+
+// Edit changes one leaf. Old and New differ.
+type Edit struct {
+	Path Path
+	Old  Value
+	New  Value
+}
+
+// Diff is a set of edits, sorted by path, one a path. It carries its own undo.
+type Diff []Edit
+
+// Sort puts edits that were collected in any order into the order of a Diff.
+func (d Diff) Sort() {
+	slices.SortFunc(d, func(a, b Edit) int { return cmp.Compare(a.Path, b.Path) })
+}
+
+// Invert returns the diff that undoes d.
+func (d Diff) Invert() Diff {
+	out := make(Diff, len(d))
+	for i, e := range d {
+		out[i] = Edit{Path: e.Path, Old: e.New, New: e.Old}
+	}
+	return out
+}
+
+// Then returns the net effect of d followed by next.
+func (d Diff) Then(next Diff) Diff {
+	out := make(Diff, 0, max(len(d), len(next)))
+	for len(d) > 0 && len(next) > 0 {
+		switch cmp.Compare(d[0].Path, next[0].Path) {
+		case -1:
+			out, d = append(out, d[0]), d[1:]
+		case 1:
+			out, next = append(out, next[0]), next[1:]
+		default:
+			if d[0].Old != next[0].New {
+				out = append(out, Edit{Path: d[0].Path, Old: d[0].Old, New: next[0].New})
+			}
+			d, next = d[1:], next[1:]
+		}
+	}
+	return append(append(out, d...), next...)
+}
+
+// Under returns the edits at or beneath p.
+func (d Diff) Under(p Path) Diff {
+	var out Diff
+	for _, e := range d {
+		if p.Contains(e.Path) {
+			out = append(out, e)
+		}
+	}
+	return out
+}
+
+// Apply returns the leaves as they are after d, sorted by path.
+func (d Diff) Apply(leaves []Leaf) []Leaf {
+	net := creation(leaves).Then(d)
+	out := make([]Leaf, 0, len(net))
+	for _, e := range net {
+		if e.New != Absent {
+			out = append(out, Leaf{Path: e.Path, Value: e.New})
+		}
+	}
+	return out
+}
+
+// Compare returns the diff that turns one set of leaves into another.
+func Compare(from, to []Leaf) Diff { return creation(from).Invert().Then(creation(to)) }
+
+func creation(leaves []Leaf) Diff {
+	out := make(Diff, len(leaves))
+	for i, l := range leaves {
+		out[i] = Edit{Path: l.Path, New: l.Value}
+	}
+	out.Sort()
+	return out
+}
