@@ -1,0 +1,67 @@
+// Package profile says, as plain data, how to reach a device and how requests to it are shaped.
+package profile
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Generic names the profile for a device that follows the gNMI specification.
+const Generic = "generic"
+
+// Profile is the shape of the requests that a kind of device accepts. The zero value is the generic
+// profile. Decoding YAML onto a named profile overrides the fields that the YAML mentions.
+type Profile struct {
+	// Origin goes on every path. Empty sends none, which means "openconfig".
+	Origin string `yaml:"origin"`
+	// PrefixTarget is a fixed target for the prefix. When it is empty, requests carry no prefix.
+	PrefixTarget string `yaml:"prefix_target"`
+	// QualifyPaths names the module on a path's first element, and wherever the module changes.
+	QualifyPaths bool `yaml:"qualify_paths"`
+	// QualifyMembers names the module on every JSON member, not only where RFC 7951 asks for it.
+	QualifyMembers bool `yaml:"qualify_members"`
+	// Leaves is how a single leaf travels under a JSON encoding.
+	Leaves LeafForm `yaml:"leaves"`
+	// OrderedLists is how an ordered-by-user list gets a new order.
+	OrderedLists Reordering `yaml:"ordered_lists"`
+	// GetType is the type of Get that the device accepts.
+	GetType GetType `yaml:"get_type"`
+	// CommitConfirmed says that the device has the timer of gNMI's commit-confirmed extension.
+	CommitConfirmed bool `yaml:"commit_confirmed"`
+	// Keepalive is the time between gRPC pings. Zero sends none and relies on TCP keepalive,
+	// because a gRPC server with default settings drops a client that pings an idle connection.
+	Keepalive time.Duration `yaml:"keepalive"`
+	// MaxReplyMiB bounds one message from the device. Zero means DefaultMaxReplyMiB.
+	MaxReplyMiB uint16 `yaml:"max_reply_mib"`
+}
+
+// DefaultMaxReplyMiB is far above gRPC's own 4 MiB, which the configuration of one switch can exceed.
+const DefaultMaxReplyMiB = 256
+
+func builtIn() map[string]Profile {
+	return map[string]Profile{
+		Generic:       {},
+		"reference":   {GetType: GetAll},
+		"cisco-iosxr": {Leaves: JSONLeaves},
+		"cisco-iosxe": {Origin: "rfc7951", QualifyPaths: true, Leaves: JSONLeaves},
+		"cisco-nxos":  {OrderedLists: Recreate},
+		"juniper":     {GetType: GetConfig},
+		"nokia-sros":  {QualifyMembers: true},
+		"sonic":       {PrefixTarget: "OC-YANG"},
+	}
+}
+
+// Named returns a built-in profile. The empty name means Generic.
+func Named(name string) (Profile, error) {
+	p, ok := builtIn()[name]
+	if !ok && name != "" {
+		return p, fmt.Errorf("unknown profile %q; use one of %s", name, strings.Join(Names(), ", "))
+	}
+	return p, nil
+}
+
+// Names returns the names of the built-in profiles, sorted.
+func Names() []string { return slices.Sorted(maps.Keys(builtIn())) }
