@@ -1,0 +1,200 @@
+package change
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/lockstep-config/lockstep/internal/document"
+	"github.com/lockstep-config/lockstep/internal/failure"
+)
+
+const (
+	// MaxMessage is the longest message, in bytes.
+	MaxMessage = 4096
+	// MaxID is the longest transaction ID, in characters.
+	MaxID = 200
+	// ReservedPrefix starts the IDs that Lockstep gives its own workflows.
+	ReservedPrefix = "lockstep/"
+)
+
+// CheckID reports whether a client may give a transaction this ID.
+func CheckID(id string) error {
+	switch {
+	case id == "" || utf8.RuneCountInString(id) > MaxID:
+		return failure.Invalid.Errorf("an ID has 1 to %d characters", MaxID)
+	case !utf8.ValidString(id) || strings.ContainsFunc(id, func(r rune) bool { return !unicode.IsPrint(r) }):
+		return failure.Invalid.Errorf("ID %q has a character that is not printable", id)
+	case strings.HasPrefix(id, ReservedPrefix):
+		return failure.Invalid.Errorf("ID %q starts with %q, which Lockstep keeps for itself", id, ReservedPrefix)
+	}
+	return nil
+}
+
+// fault is an error that knows the keys that lead to it in a change file.
+type fault struct {
+	error
+	keys []string
+}
+
+func (f *fault) Unwrap() error { return f.error }
+
+func at(err error, keys ...string) error {
+	if err == nil {
+		return nil
+	}
+	return &fault{error: err, keys: keys}
+}
+
+// Check reports what is wrong with the request, as far as that shows without models or an inventory.
+// A request that passes can be marshalled and read back.
+func (r Request) Check() error {
+	for _, check := range []func() error{r.checkKind, r.checkOptions, r.checkTargets, r.checkChanges} {
+		if err := check(); err != nil {
+			return refusal(err)
+		}
+	}
+	return nil
+}
+
+// part says whether a request uses a key, and with which kinds that makes sense.
+type part struct {
+	key   string
+	used  bool
+	kinds []Kind
+}
+
+func (r Request) checkKind() error {
+	asked := slices.DeleteFunc([]part{
+		{key: "changes", used: len(r.Changes) > 0},
+		{key: "rollback", used: r.Rollback != 0},
+		{key: "revert", used: r.Revert != 0},
+		{key: "restore", used: r.Restore != 0},
+		{key: "sync", used: len(r.Sync) > 0},
+		{key: "import", used: len(r.Import) > 0},
+	}, func(p part) bool { return !p.used })
+	switch {
+	case len(asked) == 0:
+		return errors.New("the request asks for nothing: name a target under changes, or give one of rollback, revert, restore, sync and import")
+	case len(asked) > 1:
+		return at(fmt.Errorf("a request has either %s or %s, not both", asked[0].key, asked[1].key), asked[1].key)
+	case max(r.Rollback, r.Revert, r.Restore) > math.MaxInt64:
+		return at(fmt.Errorf("an index is at most %d", math.MaxInt64), asked[0].key)
+	}
+	return nil
+}
+
+func (r Request) checkOptions() error {
+	for _, option := range []part{
+		{"and_later", r.AndLater, []Kind{KindRollback}},
+		{"targets", len(r.Targets) > 0, []Kind{KindRestore}},
+		{"confirm_within", r.ConfirmWithin != 0, []Kind{KindChange, KindRevert, KindRestore}},
+		{"no_overwrite", r.NoOverwrite, []Kind{KindChange, KindRollback, KindRevert, KindRestore}},
+	} {
+		if option.used && !slices.Contains(option.kinds, r.Kind()) {
+			return at(fmt.Errorf("%s does not go with %s, only with %v", option.key, r.Kind(), option.kinds), option.key)
+		}
+	}
+	switch {
+	case r.ConfirmWithin < 0:
+		return errors.New("confirm_within is negative")
+	case len(r.Message) > MaxMessage:
+		return at(fmt.Errorf("the message has %d bytes; the limit is %d", len(r.Message), MaxMessage), "message")
+	case !isText(r.Message):
+		return at(errors.New("the message must be UTF-8 without NUL"), "message")
+	}
+	return errors.Join(r.Isolation.check(), r.OnReject.check())
+}
+
+func (i Isolation) check() error { return oneOf("isolation", i, Serializable, ReadCommitted) }
+
+func (o OnReject) check() error { return oneOf("policy on rejection", o, Undo, Hold) }
+
+func oneOf[T ~string](what string, given, a, b T) error {
+	if given != "" && given != a && given != b {
+		return fmt.Errorf("unknown %s %.40q; use %s or %s", what, given, a, b)
+	}
+	return nil
+}
+
+// isText reports whether every store can hold s.
+func isText(s string) bool { return utf8.ValidString(s) && !strings.Contains(s, "\x00") }
+
+func (t Target) check() error {
+	if t == "" || !isText(string(t)) || strings.ContainsFunc(string(t), unicode.IsControl) {
+		return fmt.Errorf("%.200q is no target: a name is UTF-8, not empty, and has no control characters", t)
+	}
+	return nil
+}
+
+func (r Request) checkTargets() error {
+	for _, target := range slices.Concat(r.Targets, r.Sync, r.Import) {
+		if err := target.check(); err != nil {
+			return at(err, string(r.Kind()))
+		}
+	}
+	return nil
+}
+
+func (r Request) checkChanges() error {
+	for _, target := range slices.Sorted(maps.Keys(r.Changes)) {
+		if err := target.check(); err != nil {
+			return at(err, "changes", string(target))
+		}
+		if f := r.Changes[target].check(); f != nil {
+			return at(fmt.Errorf("%s: %w", target, f.error), append([]string{"changes", string(target)}, f.keys...)...)
+		}
+	}
+	return nil
+}
+
+func (c Change) check() *fault {
+	for _, path := range c.Delete {
+		if err := checkPath(path); err != nil {
+			return &fault{err, []string{"delete"}}
+		}
+	}
+	if f := c.Replace.check("replace"); f != nil {
+		return f
+	}
+	return c.Update.check("update")
+}
+
+func (a Assignments) check(key string) *fault {
+	for _, assignment := range a {
+		if err := assignment.check(); err != nil {
+			return &fault{err, []string{key, assignment.Path}}
+		}
+	}
+	return nil
+}
+
+func (a Assignment) check() error {
+	if err := checkPath(a.Path); err != nil {
+		return err
+	}
+	value, err := document.ParseJSON(a.Value)
+	if err == nil && value.Nesting() > document.MaxNesting {
+		err = document.ErrTooDeep
+	}
+	if err != nil {
+		return fmt.Errorf("%.200s: in the value: %w", a.Path, err)
+	}
+	return nil
+}
+
+// checkPath refuses the empty path, so that a template's unset variable does not delete the root.
+func checkPath(path string) error {
+	switch {
+	case path == "":
+		return errors.New(`a path is empty; the root is "/"`)
+	case !isText(path):
+		return fmt.Errorf("path %.200q must be UTF-8 without NUL", path)
+	}
+	return nil
+}
