@@ -9,8 +9,8 @@ import (
 	"unicode/utf8"
 )
 
-// toUTF8 returns a file's text without a byte-order mark. It guesses no code page.
-func toUTF8(name string, data []byte) ([]byte, error) {
+// ToUTF8 returns a file's text without a byte-order mark. It guesses no code page.
+func ToUTF8(name string, data []byte) ([]byte, error) {
 	if order := utf16Order(data); order != nil {
 		var whole bool
 		if data, whole = fromUTF16(data, order); !whole {

@@ -86,7 +86,8 @@ func (n Node) fault(err error) error {
 	return n.Errorf("%.200s: %w", n.key, err)
 }
 
-func (n Node) needMapping() error {
+// NeedMapping returns an error unless the node is a mapping or an empty section.
+func (n Node) NeedMapping() error {
 	if n.IsMapping() || n.IsEmptySection() {
 		return nil
 	}
@@ -106,7 +107,7 @@ func (d Decoder) fields(n Node, v reflect.Value, ignore func(key string) bool) e
 				cmp.Or(hint, "; the keys here are "+strings.Join(slices.Sorted(maps.Keys(fields)), ", ")))
 		}
 	}
-	return n.needMapping()
+	return n.NeedMapping()
 }
 
 func fieldsOf(t reflect.Type) map[string][]int {
@@ -122,7 +123,7 @@ func fieldsOf(t reflect.Type) map[string][]int {
 // entries makes a new map, because the old one may be shared with the defaults.
 func (d Decoder) entries(n Node, v reflect.Value) error {
 	if !n.IsMapping() {
-		return n.needMapping()
+		return n.NeedMapping()
 	}
 	entries := reflect.MakeMap(v.Type())
 	for key, value := range v.Seq2() {

@@ -61,7 +61,7 @@ func (e *placedError) Unwrap() error { return e.err }
 
 // Parse reads a YAML or JSON file in UTF-8 or UTF-16. Errors start with name and the line.
 func Parse(name string, data []byte) (Node, error) {
-	text, err := toUTF8(name, data)
+	text, err := ToUTF8(name, data)
 	if err != nil {
 		return Node{}, err
 	}
@@ -121,6 +121,9 @@ func (n Node) raw() []byte {
 	}
 	return n.source.json[n.start:n.end]
 }
+
+// IsPresent reports whether the document has the node, even if only as a key with nothing after it.
+func (n Node) IsPresent() bool { return n.source != nil }
 
 // IsMapping reports whether the node has keys.
 func (n Node) IsMapping() bool { return n.raw()[0] == '{' }
