@@ -1,0 +1,96 @@
+package simulator
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+)
+
+// Behaviour is a set of departures from the gNMI specification. Combine them with |.
+type Behaviour uint32
+
+// Single quirks.
+const (
+	ScalarLeaves           Behaviour = 1 << iota // no PROTO advertised, yet leaves must be scalars and the rest JSON_IETF
+	OnlyJSONIETF                                 // even for a leaf
+	ShallowMerge                                 // an update replaces each member that it names
+	NoRootUpdate                                 // an update of / is refused
+	ValidatesEachOperation                       // not only the outcome of the Set
+	OnlyGetAll                                   // other types of Get are Unimplemented
+	OnlyGetConfig                                // other types of Get are Unimplemented
+	IgnoresExtensions                            // no arbitration and no timer
+	RejectsExtensions                            // a Set with one is Unimplemented
+	RejectsEmptySet                              // a Set with no operation is InvalidArgument
+	NoEmptyPrefix                                // a prefix must say something, or be left out
+	RFC7951Origin                                // origin rfc7951, and a module on the first element
+	LowersIPv6                                   // in keys and in values
+	NoNestedListReplace                          // a replace whose value holds a list is refused
+	EntryInArray                                 // a list entry comes back as an array of one
+	BareIdentities                               // identities come back without their module
+	NoReplaceOfAbsentEntry                       // an entry is created by an update only
+	QualifiedMembers                             // every JSON member must name its module
+	OCYANGTarget                                 // the prefix target must be OC-YANG
+	WrapsReplies                                 // a value comes back inside its node's name
+	FewPings                                     // gRPC's default: drops a client that pings often
+	AppendsToLeafLists                           // on update
+	OrdersOnlyWholeLists                         // an entry that arrives alone goes where its key sorts
+	HashesSecrets                                // leaves named like passwords and secrets read back changed
+	NoDataNoNotification                         // this and the next three stand in for NotFound
+	NoDataNoUpdate
+	NoDataNilValue
+	NoDataEmptyObject
+)
+
+// Kinds of device, as public reports describe them.
+const (
+	Conforming Behaviour = 0
+	Several              = AppendsToLeafLists | OrdersOnlyWholeLists | HashesSecrets // seen on more than one make
+	Reference            = ScalarLeaves | ShallowMerge | NoRootUpdate | ValidatesEachOperation | OnlyGetAll | IgnoresExtensions
+	CiscoIOSXR           = OnlyJSONIETF | NoRootUpdate | NoEmptyPrefix
+	CiscoIOSXE           = RFC7951Origin | LowersIPv6
+	CiscoNXOS            = NoNestedListReplace | EntryInArray | BareIdentities
+	Juniper              = OnlyGetConfig | NoReplaceOfAbsentEntry
+	NokiaSROS            = QualifiedMembers
+	SONiC                = OCYANGTarget | WrapsReplies | FewPings
+)
+
+func namedBehaviours() map[string]Behaviour {
+	return map[string]Behaviour{
+		"generic": Conforming, "several": Several, "reference": Reference,
+		"cisco-iosxr": CiscoIOSXR, "cisco-iosxe": CiscoIOSXE, "cisco-nxos": CiscoNXOS,
+		"juniper": Juniper, "nokia-sros": NokiaSROS, "sonic": SONiC,
+		"no-notification": NoDataNoNotification, "no-update": NoDataNoUpdate,
+		"nil-value": NoDataNilValue, "empty-object": NoDataEmptyObject,
+	}
+}
+
+// BehaviourNames returns the names that ParseBehaviour knows, sorted.
+func BehaviourNames() []string { return slices.Sorted(maps.Keys(namedBehaviours())) }
+
+// ParseBehaviour combines the behaviours of a comma-separated list of names.
+func ParseBehaviour(names string) (Behaviour, error) {
+	var all Behaviour
+	for name := range strings.SplitSeq(names, ",") {
+		b, ok := namedBehaviours()[name]
+		if !ok {
+			return 0, fmt.Errorf("unknown behaviour %q; use %s", name, strings.Join(BehaviourNames(), ", "))
+		}
+		all |= b
+	}
+	return all, nil
+}
+
+func (b Behaviour) has(quirk Behaviour) bool { return b&quirk != 0 }
+
+func (b Behaviour) encodings() []gnmi.Encoding {
+	switch {
+	case b.has(OnlyJSONIETF):
+		return []gnmi.Encoding{gnmi.Encoding_JSON_IETF}
+	case b.has(ScalarLeaves):
+		return []gnmi.Encoding{gnmi.Encoding_JSON, gnmi.Encoding_JSON_IETF}
+	}
+	return []gnmi.Encoding{gnmi.Encoding_JSON, gnmi.Encoding_JSON_IETF, gnmi.Encoding_PROTO}
+}
