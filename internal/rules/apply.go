@@ -1,0 +1,94 @@
+package rules
+
+import "github.com/lockstep-config/lockstep/change"
+
+// Release hands to their masters the proposals of a committed transaction that may be sent now:
+// all or none of a serializable one, and each alone otherwise.
+func Release(s State, i Index) {
+	tx := s.Transaction(i)
+	released := releasable(s, tx)
+	for _, p := range released {
+		if p.Idle {
+			p.move(tx, change.ProposalSkipped)
+			record(s, EventSkip, p)
+			continue
+		}
+		p.Term = s.Target(p.Target).Term
+		p.move(tx, change.ProposalReleased)
+		s.Record(Event{Kind: EventRelease, Index: i, Target: p.Target, Term: p.Term})
+		if tx.ConfirmWithin > 0 && tx.Deadline.IsZero() {
+			tx.Deadline = s.Now().Add(tx.ConfirmWithin)
+		}
+	}
+	if len(released) > 0 {
+		settle(s, tx, released...)
+	}
+}
+
+func releasable(s State, tx *Transaction) []*Proposal {
+	if tx.Unreleased == 0 {
+		return nil
+	}
+	var ready []*Proposal
+	for _, p := range s.Proposals(tx.Index) {
+		t := s.Target(p.Target)
+		if t.Excludes(tx.Index) {
+			return nil
+		}
+		if p.State == change.ProposalCommitted && t.CanApply(tx.Index) && (p.Idle || t.Link == LinkReady) {
+			ready = append(ready, p)
+		}
+	}
+	if tx.Serializable() && len(ready) < tx.Unreleased {
+		return nil
+	}
+	return ready
+}
+
+// settle follows every change of a committed proposal's state. It frees the targets that the transaction
+// no longer needs, and ends the transaction once all of its proposals are at rest.
+func settle(s State, tx *Transaction, changed ...*Proposal) {
+	if tx.Status.Ended() {
+		return
+	}
+	for _, p := range changed {
+		// A proposal that can still be taken back on another target's account keeps its place.
+		mayGoBack := tx.Serializable() || tx.ConfirmWithin > 0 && p.InForce
+		if p.State.AtRest() && !mayGoBack {
+			s.Target(p.Target).dequeue(tx.Index)
+		}
+	}
+	switch {
+	case tx.Open > 0:
+		tx.Status = change.Committed
+	case tx.NeedsConfirmation() && appliedSomewhere(s, tx):
+		tx.Status = change.Unconfirmed
+	default:
+		end(s, tx)
+	}
+}
+
+func appliedSomewhere(s State, tx *Transaction) bool {
+	for _, p := range s.Proposals(tx.Index) {
+		if p.State == change.ProposalApplied {
+			return true
+		}
+	}
+	return false
+}
+
+func end(s State, tx *Transaction) {
+	for _, p := range s.Proposals(tx.Index) {
+		s.Target(p.Target).dequeue(tx.Index)
+	}
+	switch {
+	case tx.Failure == nil:
+		tx.Status = change.Applied
+	case tx.Failure.Refusal:
+		tx.Status = change.Failed
+	default:
+		tx.Status = change.Aborted
+	}
+	tx.Ended = s.Now()
+	s.Record(Event{Kind: EventEnd, Index: tx.Index, Status: tx.Status})
+}

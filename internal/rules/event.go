@@ -1,0 +1,53 @@
+package rules
+
+import "github.com/lockstep-config/lockstep/change"
+
+// Event is one line of the trace that the actions leave, and that "lockstep verify" checks.
+type Event struct {
+	Kind   EventKind     `json:"event"`
+	Index  Index         `json:"index,omitempty"`
+	Target change.Target `json:"target,omitempty"`
+	Term   Term          `json:"term,omitempty"`
+	// Isolation is set on EventInitialize, and Status on EventEnd.
+	Isolation change.Isolation `json:"isolation,omitempty"`
+	Status    change.Status    `json:"status,omitempty"`
+}
+
+// EventKind says what happened.
+type EventKind string
+
+// Events of a whole transaction.
+const (
+	EventValidate EventKind = "validate"
+	EventConfirm  EventKind = "confirm"
+	EventEnd      EventKind = "end"
+)
+
+// Events of one proposal.
+const (
+	EventInitialize EventKind = "initialize"
+	EventCommit     EventKind = "commit"
+	EventRollBack   EventKind = "roll-back" // a rollback's commit ended this applied change's time in force
+	EventReinstate  EventKind = "reinstate" // that rollback was taken back, so the change is in force again
+	EventTakeBack   EventKind = "take-back" // removed from the committed configuration before it had finished
+	EventRelease    EventKind = "release"
+	EventApply      EventKind = "apply"
+	EventAdopt      EventKind = "adopt" // an import: the device had it already
+	EventSkip       EventKind = "skip"
+	EventRefuse     EventKind = "refuse"
+	EventAbort      EventKind = "abort"  // at rest before commit
+	EventCancel     EventKind = "cancel" // at rest after commit, without the device's word
+	EventUndo       EventKind = "undo"
+	EventStick      EventKind = "stick" // the device refused the undo
+)
+
+// Events of a target.
+const (
+	EventTerm     EventKind = "term"
+	EventBaseline EventKind = "baseline"
+	EventReady    EventKind = "ready" // synchronized in this term
+)
+
+func record(s State, kind EventKind, p *Proposal) {
+	s.Record(Event{Kind: kind, Index: p.Index, Target: p.Target})
+}

@@ -1,0 +1,45 @@
+package rules
+
+import "github.com/lockstep-config/lockstep/change"
+
+// Proposal is one target's part of a transaction. State follows the device, and InForce the store.
+type Proposal struct {
+	Index  Index         `json:"index"`
+	Target change.Target `json:"target"`
+	// Dependency is the target's previous proposal.
+	Dependency Index                `json:"dependency,omitempty"`
+	State      change.ProposalState `json:"state"`
+	Failure    *Failure             `json:"failure,omitempty"`
+
+	// Base is the target's revision that the diff was validated on.
+	Base Revision `json:"base,omitempty"`
+	// Revision is when the diff was committed.
+	Revision Revision `json:"revision,omitempty"`
+	// InForce is set while the diff is part of the committed configuration.
+	InForce bool `json:"in_force,omitempty"`
+	// Previous is the target's Head before this proposal moved it.
+	Previous Index `json:"previous,omitempty"`
+
+	// Idle marks a rollback that sends nothing, and only waits for an earlier proposal's undo.
+	Idle bool `json:"idle,omitempty"`
+	// Term is the mastership term in which the proposal was released.
+	Term Term `json:"term,omitempty"`
+	// Armed is set while the device's own commit-confirmed timer runs.
+	Armed bool `json:"armed,omitempty"`
+}
+
+// move is the only place where a proposal's state changes, so that its transaction's counts stay true.
+func (p *Proposal) move(tx *Transaction, to change.ProposalState) {
+	tx.count(p.State, -1)
+	p.State = to
+	tx.count(p.State, +1)
+}
+
+func (tx *Transaction) count(state change.ProposalState, by int) {
+	if !state.AtRest() {
+		tx.Open += by
+	}
+	if state == change.ProposalCommitted {
+		tx.Unreleased += by
+	}
+}

@@ -1,0 +1,68 @@
+package rules
+
+import "github.com/lockstep-config/lockstep/change"
+
+// Wait says why one target of a transaction is outstanding.
+type Wait struct {
+	Target change.Target
+	For    WaitReason
+	// Behind is the transaction in the way, when For is ForCommitTurn or ForApplyTurn.
+	Behind Index
+}
+
+// WaitReason is what a proposal waits for.
+type WaitReason string
+
+// The reasons to wait.
+const (
+	ForCommitTurn WaitReason = "commit-turn"
+	ForApplyTurn  WaitReason = "apply-turn"
+	ForDevice     WaitReason = "device" // its link is not ready
+	ForAnswer     WaitReason = "answer" // its master is at work
+)
+
+// Waits returns what holds up a transaction. A proposal that only waits for its siblings is left out.
+func Waits(s State, i Index) []Wait {
+	tx := s.Transaction(i)
+	var waits []Wait
+	for _, p := range s.Proposals(i) {
+		t := s.Target(p.Target)
+		w := Wait{Target: t.Name}
+		switch {
+		case p.State == change.ProposalPending:
+			if w.Behind = tx.commitBlocker(t); w.Behind != 0 {
+				w.For = ForCommitTurn
+			}
+		case p.State == change.ProposalCommitted && !t.CanApply(i), tx.Unreleased > 0 && t.Excludes(i):
+			w.For, w.Behind = ForApplyTurn, first(t.Queue)
+		case p.State.AtRest() || p.Idle:
+		case t.Link != LinkReady:
+			w.For = ForDevice
+		case p.State.InFlight():
+			w.For = ForAnswer
+		}
+		if w.For != "" {
+			waits = append(waits, w)
+		}
+	}
+	return waits
+}
+
+// Runnable reports whether the transaction's own workflow could take a step now.
+func Runnable(s State, i Index) bool {
+	switch tx := s.Transaction(i); {
+	case tx.Uncommitted():
+		return tx.Failure != nil || CanValidate(s, i)
+	default:
+		return len(releasable(s, tx)) > 0 || overdue(s, tx) && inForceSomewhere(s, i)
+	}
+}
+
+func inForceSomewhere(s State, i Index) bool {
+	for _, p := range s.Proposals(i) {
+		if p.InForce {
+			return true
+		}
+	}
+	return false
+}

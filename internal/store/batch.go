@@ -1,0 +1,198 @@
+package store
+
+import (
+	"encoding/json"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/rules"
+)
+
+// stepLog holds what one step touched, with the values from before it.
+type stepLog struct {
+	transactions map[*rules.Transaction]rules.Transaction
+	proposals    map[*rules.Proposal]rules.Proposal
+	targets      map[*rules.Target]rules.Target
+	contents     map[*rules.Proposal]contents
+	writes       map[change.Target][]write
+	events       []rules.Event
+}
+
+// batchLog holds what the steps of one database transaction changed. Each record is written once, at the end.
+type batchLog struct {
+	before       counters
+	transactions map[*rules.Transaction]bool
+	proposals    map[*rules.Proposal]bool
+	targets      map[*rules.Target]bool
+	contents     map[*rules.Proposal]bool
+	topics       map[Topic]bool
+	events       []rules.Event
+}
+
+func (s *State) beginBatch() {
+	const columns = "writes, last_index, revision, horizon"
+	s.now = time.Now()
+	switch {
+	case s.sql.dialect.shared:
+		// The clock is read outside the locking query, and so after any wait for the lock.
+		s.loadCounters("SELECT c.*, clock_timestamp() FROM (SELECT "+columns+" FROM counters FOR UPDATE) c", &s.now)
+	case !s.counters.loaded:
+		s.loadCounters("SELECT " + columns + " FROM counters")
+	}
+	s.now = s.now.UTC().Round(0)
+	s.batch = batchLog{before: s.counters}
+}
+
+func (s *State) step(action func(*State) error) error {
+	s.current = stepLog{}
+	before := s.counters
+	if err := action(s); err != nil {
+		s.undoStep(before)
+		return err
+	}
+	s.keepStep()
+	return nil
+}
+
+func (s *State) undoStep(before counters) {
+	for p, was := range s.current.contents {
+		*s.contents(p) = was
+	}
+	for i := before.lastIndex + 1; i <= s.counters.lastIndex; i++ {
+		s.evict(s.cache.entries[i])
+	}
+	s.counters = before
+	restore(s.current.transactions)
+	restore(s.current.proposals)
+	restore(s.current.targets)
+}
+
+func restore[T any](before map[*T]T) {
+	for r, was := range before {
+		*r = was
+	}
+}
+
+func (s *State) keepStep() {
+	for tx, was := range s.current.transactions {
+		if *tx == was {
+			continue
+		}
+		put(&s.batch.transactions, tx, true)
+		// The counts move with every device's answer, and concern nobody who waits.
+		if was.Open, was.Unreleased = tx.Open, tx.Unreleased; *tx != was {
+			s.announce(OnTransaction(tx.ID), OnLog)
+		}
+	}
+	for p, was := range s.current.proposals {
+		if *p != was {
+			put(&s.batch.proposals, p, true)
+		}
+		if p.State != was.State && p.State.InFlight() {
+			s.announce(OnJob(p.Target))
+		}
+	}
+	for t, was := range s.current.targets {
+		if t.Equal(&was) {
+			continue
+		}
+		put(&s.batch.targets, t, true)
+		if t.Mastership != was.Mastership || t.Turns() != was.Turns() || len(t.Serializable) < len(was.Serializable) {
+			s.announce(OnTarget(t.Name))
+		}
+	}
+	for p := range s.current.contents {
+		put(&s.batch.contents, p, true)
+	}
+	s.batch.events = append(s.batch.events, s.current.events...)
+	s.writeLeaves()
+}
+
+// announce wakes the watchers of these topics, on every node, once the batch is durable.
+func (s *State) announce(topics ...Topic) {
+	for _, topic := range topics {
+		put(&s.batch.topics, topic, true)
+	}
+}
+
+func (s *State) endBatch() ([]Topic, []rules.Event) {
+	b := &s.batch
+	if len(b.transactions)+len(b.proposals)+len(b.targets)+len(b.contents)+len(b.events) > 0 || s.counters != b.before {
+		s.counters.writes++
+		s.writeRecords()
+	}
+	topics := slices.Collect(maps.Keys(b.topics))
+	if s.sql.dialect.shared && len(topics) > 0 {
+		s.sql.exec("SELECT pg_notify('"+channel+"', ?)", notification(topics))
+	}
+	s.sql.finish()
+	s.trimCache()
+	events := b.events
+	s.current, s.batch = stepLog{}, batchLog{}
+	return topics, events
+}
+
+func (s *State) writeRecords() {
+	b, c := &s.batch, s.counters
+	s.sql.insert("INSERT INTO transactions (idx, id, status, created, record)",
+		"ON CONFLICT (idx) DO UPDATE SET status = excluded.status, record = excluded.record",
+		rowsOf(b.transactions, func(tx *rules.Transaction) row {
+			return row{int64(tx.Index), tx.ID, string(tx.Status), tx.Created.UnixNano(), encode(tx)}
+		}))
+	s.sql.insert("INSERT INTO proposals (idx, target, record)", "ON CONFLICT (idx, target) DO UPDATE SET record = excluded.record",
+		rowsOf(b.proposals, func(p *rules.Proposal) row { return row{int64(p.Index), string(p.Target), encode(p)} }))
+	s.sql.insert("INSERT INTO targets (name, record)", "ON CONFLICT (name) DO UPDATE SET record = excluded.record",
+		rowsOf(b.targets, func(t *rules.Target) row { return row{string(t.Name), encode(t)} }))
+	s.sql.insert("INSERT INTO diffs (idx, target, scopes, diff)",
+		"ON CONFLICT (idx, target) DO UPDATE SET scopes = excluded.scopes, diff = excluded.diff",
+		rowsOf(b.contents, func(p *rules.Proposal) row {
+			return row{int64(p.Index), string(p.Target), packPaths(s.contents(p).scopes), packDiff(s.Diff(p))}
+		}))
+	if len(b.events) > 0 {
+		s.sql.exec("INSERT INTO events (seq, recorded, events) VALUES (?, ?, ?)", c.writes, s.now.UnixNano(), encode(b.events))
+	}
+	s.sql.exec("UPDATE counters SET writes = ?, last_index = ?, revision = ?, horizon = ?",
+		c.writes, int64(c.lastIndex), int64(c.revision), int64(c.horizon))
+}
+
+func rowsOf[T any](changed map[*T]bool, toRow func(*T) row) []row {
+	rows := make([]row, 0, len(changed))
+	for r := range changed {
+		rows = append(rows, toRow(r))
+	}
+	return rows
+}
+
+func encode[T any](value T) string {
+	text, err := json.Marshal(value)
+	must(err)
+	return string(text)
+}
+
+// maxEnded bounds, roughly, the proposals and edits of ended transactions that stay cached for their waiters.
+const maxEnded = 4096
+
+func (s *State) trimCache() {
+	for tx := range s.batch.transactions {
+		if e := s.cache.entries[tx.Index]; tx.Status.Ended() {
+			s.cache.ended += 1 + len(e.proposals)
+			clear(e.contents)
+		}
+	}
+	if s.cache.ended <= maxEnded {
+		return
+	}
+	for _, e := range s.cache.entries {
+		if e.tx.Status.Ended() {
+			s.evict(e)
+		}
+	}
+	s.cache.ended = 0
+}
+
+func (s *State) evict(e *entry) {
+	delete(s.cache.entries, e.tx.Index)
+	delete(s.cache.indexes, e.tx.ID)
+}

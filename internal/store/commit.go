@@ -1,0 +1,131 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"iter"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/leaf"
+	"github.com/lockstep-config/lockstep/internal/rules"
+)
+
+type write struct {
+	diff leaf.Diff
+	by   rules.Author
+}
+
+// leafBatch bounds the rows that are built before they are written.
+const leafBatch = 4096
+
+// writeLeaves stores the net effect of a step's writes as one new revision.
+func (s *State) writeLeaves() {
+	revision := int64(s.counters.revision)
+	var commits, leaves []row
+	flush := func() {
+		const columns = "(target, path, revision, idx, value)"
+		s.sql.insert("INSERT INTO versions "+columns, "", leaves)
+		s.sql.insert("INSERT INTO leaves "+columns,
+			"ON CONFLICT (target, path) DO UPDATE SET revision = excluded.revision, idx = excluded.idx, value = excluded.value", leaves)
+		leaves = leaves[:0]
+	}
+	for _, target := range slices.Sorted(maps.Keys(s.current.writes)) {
+		writes := s.current.writes[target]
+		net, authors := combine(writes)
+		last := writes[len(writes)-1].by
+		for _, e := range net {
+			by, earlier := authors[e.Path]
+			if !earlier {
+				by = last
+			}
+			if leaves = append(leaves, row{string(target), string(e.Path), revision, int64(s.blame(target, e, by)), string(e.New)}); len(leaves) == leafBatch {
+				flush()
+			}
+		}
+		commits = append(commits, row{string(target), revision, int64(last.Index), s.now.UnixNano(), packDiff(net)})
+		s.announce(OnCommit(target))
+	}
+	flush()
+	s.sql.insert("INSERT INTO commits (target, revision, idx, committed, diff)", "", commits)
+}
+
+// combine returns the net diff of writes and, if there are several, who wrote each path last.
+func combine(writes []write) (leaf.Diff, map[leaf.Path]rules.Author) {
+	if len(writes) == 1 {
+		return writes[0].diff, nil
+	}
+	diffs := make([]leaf.Diff, len(writes))
+	authors := map[leaf.Path]rules.Author{}
+	for n, w := range writes {
+		diffs[n] = w.diff
+		for _, e := range w.diff {
+			authors[e.Path] = w.by
+		}
+	}
+	return leaf.Compose(diffs), authors
+}
+
+func (s *State) blame(target change.Target, e leaf.Edit, by rules.Author) rules.Index {
+	if by.Restores == 0 || e.New == leaf.Absent {
+		return by.Index
+	}
+	var earlier rules.Index
+	s.sql.query("SELECT idx FROM versions WHERE target = ? AND path = ? AND revision < ? ORDER BY revision DESC LIMIT 1",
+		row{string(target), string(e.Path), int64(by.Restores)}, into(&earlier))
+	return earlier
+}
+
+// Commit is what one revision did to one target.
+type Commit struct {
+	Revision rules.Revision
+	// Index is the transaction that was committed or taken back; zero for a baseline.
+	Index rules.Index
+	Time  time.Time
+	Diff  leaf.Diff
+	// Scopes holds the paths that the transaction wrote without changing them.
+	Scopes []leaf.Path
+}
+
+func (s *Store) commits(ctx context.Context, target change.Target, after rules.Revision, limit int) ([]Commit, error) {
+	var commits []Commit
+	err := s.read(ctx, `SELECT c.revision, c.idx, c.committed, c.diff, d.scopes
+		FROM commits c LEFT JOIN diffs d ON d.idx = c.idx AND d.target = c.target
+		WHERE c.target = ? AND c.revision > ? ORDER BY c.revision LIMIT ?`,
+		row{string(target), int64(after), limit}, func(rows *sql.Rows) error {
+			var c Commit
+			var nanos int64
+			err := rows.Scan(&c.Revision, &c.Index, &nanos, packedDiff{&c.Diff}, packedPaths{&c.Scopes})
+			c.Time = time.Unix(0, nanos)
+			commits = append(commits, c)
+			return err
+		})
+	if err != nil {
+		return nil, err
+	}
+	return commits, s.checkHorizon(ctx, after)
+}
+
+// History yields all of a target's commits after a revision, oldest first. An error is the last thing it yields.
+func (s *Store) History(ctx context.Context, target change.Target, after rules.Revision) iter.Seq2[Commit, error] {
+	const page = 256
+	return func(yield func(Commit, error) bool) {
+		for {
+			commits, err := s.commits(ctx, target, after, page)
+			if err != nil {
+				yield(Commit{}, err)
+				return
+			}
+			for _, c := range commits {
+				if after = c.Revision; !yield(c, nil) {
+					return
+				}
+			}
+			if len(commits) < page {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,123 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/stdlib"
+	"github.com/pressly/goose/v3"
+	_ "modernc.org/sqlite" // registers the driver
+)
+
+// dialect holds all that differs between the two databases.
+type dialect struct {
+	name goose.Dialect
+	// shared is set when other processes write too.
+	shared bool
+	begin  string
+	// types fills in the placeholders of the migrations.
+	types *strings.Replacer
+}
+
+// bind turns a query's ? placeholders into the database's own.
+func (d dialect) bind(query string) string {
+	if d.name != goose.DialectPostgres {
+		return query
+	}
+	var b strings.Builder
+	for n, part := range strings.Split(query, "?") {
+		if n > 0 {
+			b.WriteString("$" + strconv.Itoa(n))
+		}
+		b.WriteString(part)
+	}
+	return b.String()
+}
+
+// IsPostgres reports whether a location names a PostgreSQL database rather than a SQLite file.
+func IsPostgres(location string) bool {
+	return strings.HasPrefix(location, "postgres://") || strings.HasPrefix(location, "postgresql://")
+}
+
+// connections bounds the pool. One of them is the writer's.
+const connections = 8
+
+func connect(ctx context.Context, location string) (*sql.DB, dialect, error) {
+	open := openSQLite
+	if IsPostgres(location) {
+		open = openPostgres
+	}
+	db, d, err := open(location)
+	if err != nil {
+		return nil, d, fmt.Errorf("cannot open the store: %w", err)
+	}
+	db.SetMaxOpenConns(connections)
+	db.SetMaxIdleConns(connections)
+	if err := db.PingContext(ctx); err != nil {
+		return nil, d, errors.Join(fmt.Errorf("cannot open the store: %w", err), db.Close())
+	}
+	return db, d, nil
+}
+
+func openSQLite(file string) (*sql.DB, dialect, error) {
+	d := dialect{
+		name:  goose.DialectSQLite3,
+		begin: "BEGIN IMMEDIATE",
+		types: strings.NewReplacer("{{name}}", "TEXT", "{{bytes}}", "BLOB", "{{rowid}}", "INTEGER", "{{clustered}}", "WITHOUT ROWID"),
+	}
+	// SQLite would make the file readable by all, and gives its journal the same mode.
+	f, err := os.OpenFile(file, os.O_CREATE|os.O_RDWR, 0o600)
+	if err != nil {
+		return nil, d, err
+	}
+	if err := f.Close(); err != nil {
+		return nil, d, err
+	}
+	db, err := sql.Open("sqlite", sqliteURL(file, url.Values{"_pragma": {
+		"busy_timeout(10000)", "journal_mode(WAL)", "synchronous(FULL)", "journal_size_limit(67108864)", "cache_size(-8192)",
+	}}))
+	return db, d, err
+}
+
+func sqliteURL(file string, options url.Values) string {
+	return "file:" + (&url.URL{Path: filepath.ToSlash(file)}).EscapedPath() + "?" + options.Encode()
+}
+
+// postgresPatience is how long PostgreSQL lets a silent node keep the write lock.
+const postgresPatience = 5 * time.Second
+
+func postgresConfig(location string) (*pgx.ConnConfig, error) {
+	config, err := pgx.ParseConfig(location)
+	if err != nil {
+		return nil, errors.New("the PostgreSQL URL is malformed") // The parser's own text may quote the password.
+	}
+	if config.ConnectTimeout == 0 {
+		config.ConnectTimeout = postgresPatience
+	}
+	config.RuntimeParams["idle_in_transaction_session_timeout"] = strconv.FormatInt(postgresPatience.Milliseconds(), 10)
+	return config, nil
+}
+
+func openPostgres(location string) (*sql.DB, dialect, error) {
+	d := dialect{
+		name:   goose.DialectPostgres,
+		shared: true,
+		begin:  "BEGIN ISOLATION LEVEL READ COMMITTED",
+		// Subtrees are ranges of paths, so names must sort by their bytes.
+		types: strings.NewReplacer("{{name}}", `TEXT COLLATE "C"`, "{{bytes}}", "BYTEA", "{{rowid}}", "BIGINT", "{{clustered}}", ""),
+	}
+	config, err := postgresConfig(location)
+	if err != nil {
+		return nil, d, err
+	}
+	return stdlib.OpenDB(*config), d, nil
+}

@@ -1,0 +1,88 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"math"
+	"time"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/leaf"
+	"github.com/lockstep-config/lockstep/internal/rules"
+)
+
+// Revisions returns the oldest revision that can be read, and the latest.
+func (s *Store) Revisions(ctx context.Context) (horizon, latest rules.Revision, err error) {
+	err = s.read(ctx, "SELECT horizon, revision FROM counters", nil, into(&horizon, &latest))
+	return horizon, latest, err
+}
+
+// checkHorizon follows a read, since pruning may pass the revision while it runs.
+func (s *Store) checkHorizon(ctx context.Context, at rules.Revision) error {
+	horizon, _, err := s.Revisions(ctx)
+	if err == nil && at < horizon {
+		return failure.Pruned.Errorf("that point in history is past the retention horizon: its versions have been pruned")
+	}
+	return err
+}
+
+// RevisionAt returns the revision that was the latest at a time.
+func (s *Store) RevisionAt(ctx context.Context, at time.Time) (rules.Revision, error) {
+	var revision rules.Revision
+	err := s.read(ctx, "SELECT revision FROM commits WHERE committed <= ? ORDER BY committed DESC, revision DESC LIMIT 1",
+		row{at.UnixNano()}, into(&revision))
+	return revision, err
+}
+
+// subtree returns a range of paths that holds all that under contains, and perhaps siblings with a longer name.
+func subtree(under leaf.Path) (from, below string) {
+	if under == leaf.Root {
+		return "/", "0"
+	}
+	return string(under), string(under) + `\` // The byte after "[".
+}
+
+// Latest stands for whatever revision is the latest when a read runs.
+const Latest = rules.Revision(math.MaxInt64)
+
+// Leaves returns a target's committed leaves at or beneath a path, as they were at a revision, sorted by path.
+// It costs what it returns, however long the history.
+func (s *Store) Leaves(ctx context.Context, target change.Target, under leaf.Path, at rules.Revision) ([]leaf.Leaf, error) {
+	from, below := subtree(under)
+	var leaves []leaf.Leaf
+	err := s.read(ctx, `SELECT l.path, CASE WHEN l.revision <= ? THEN l.value ELSE COALESCE((
+			SELECT v.value FROM versions v WHERE v.target = l.target AND v.path = l.path AND v.revision <= ?
+			ORDER BY v.revision DESC LIMIT 1), '') END
+		FROM leaves l WHERE l.target = ? AND l.path >= ? AND l.path < ? ORDER BY l.path`,
+		row{int64(at), int64(at), string(target), from, below}, func(rows *sql.Rows) error {
+			var path, value string
+			err := rows.Scan(&path, &value)
+			if l := (leaf.Leaf{Path: leaf.Path(path), Value: leaf.Value(value)}); l.Value != leaf.Absent && under.Contains(l.Path) {
+				leaves = append(leaves, l)
+			}
+			return err
+		})
+	if err != nil {
+		return nil, err
+	}
+	return leaves, s.checkHorizon(ctx, at)
+}
+
+// Applied returns the leaves at or beneath a path that a synchronized device holds: the committed ones,
+// without the changes that have not been applied.
+func (s *Store) Applied(ctx context.Context, target change.Target, under leaf.Path) ([]leaf.Leaf, error) {
+	var at rules.Revision
+	var back leaf.Diff
+	if err := s.Step(ctx, func(state *State) error {
+		at, back = state.Revision(), rules.Unapplied(state, target)
+		return nil
+	}); err != nil {
+		return nil, err
+	}
+	leaves, err := s.Leaves(ctx, target, under, at)
+	if err != nil || len(back) == 0 {
+		return leaves, err
+	}
+	return back.Under(under).Apply(leaves), nil
+}

@@ -1,0 +1,154 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/leaf"
+	"github.com/lockstep-config/lockstep/internal/rules"
+)
+
+// Entry is a transaction as the log shows it.
+type Entry struct {
+	rules.Transaction
+	Caller  string
+	Message string
+	// Targets is sorted.
+	Targets []change.Target
+}
+
+// Filter chooses a page of the log. A zero field does not filter.
+type Filter struct {
+	// Before and After bound the indexes, and are not included themselves.
+	Before, After rules.Index
+	// OldestFirst reverses the usual order.
+	OldestFirst bool
+	Limit       int
+
+	Target change.Target
+	// Paths keeps the transactions that changed a leaf at or beneath the given path of one of these targets.
+	Paths        map[change.Target]leaf.Path
+	Caller       string
+	Status       change.Status
+	Since, Until time.Time
+}
+
+const selectEntries = "SELECT t.record, s.caller, s.message FROM transactions t JOIN submissions s ON s.id = t.id"
+
+func (s *Store) entries(ctx context.Context, query string, args row) ([]Entry, error) {
+	var entries []Entry
+	err := s.read(ctx, query, args, func(rows *sql.Rows) error {
+		var e Entry
+		err := rows.Scan(record[rules.Transaction]{&e.Transaction}, &e.Caller, &e.Message)
+		entries = append(entries, e)
+		return err
+	})
+	for n := 0; n < len(entries) && err == nil; n++ {
+		e := &entries[n]
+		err = s.read(ctx, "SELECT target FROM proposals WHERE idx = ? ORDER BY target", row{int64(e.Index)}, column(&e.Targets))
+	}
+	return entries, err
+}
+
+// column returns a scan function that appends a query's only column to list.
+func column[T any](list *[]T) func(*sql.Rows) error {
+	return func(rows *sql.Rows) error {
+		var value T
+		err := rows.Scan(&value)
+		*list = append(*list, value)
+		return err
+	}
+}
+
+// Entry returns one entry of the log.
+func (s *Store) Entry(ctx context.Context, i rules.Index) (Entry, error) {
+	entries, err := s.entries(ctx, selectEntries+" WHERE t.idx = ?", row{int64(i)})
+	if err != nil {
+		return Entry{}, err
+	}
+	if len(entries) == 0 {
+		return Entry{}, failure.NotFound.Errorf("there is no transaction %d", i)
+	}
+	return entries[0], nil
+}
+
+// Log returns a page of the log.
+func (s *Store) Log(ctx context.Context, f Filter) ([]Entry, error) {
+	if f.Paths != nil {
+		return s.logByPath(ctx, f)
+	}
+	query, order, args := selectEntries, "t.idx", row{}
+	if f.Target != "" {
+		query, order, args = query+" JOIN proposals p ON p.idx = t.idx AND p.target = ?", "p.idx", row{string(f.Target)}
+	}
+	query, args = query+" WHERE "+order+" > ?", append(args, int64(f.After))
+	where := func(wanted bool, condition string, arg any) {
+		if wanted {
+			query, args = query+" AND "+condition, append(args, arg)
+		}
+	}
+	where(f.Before != 0, order+" < ?", int64(f.Before))
+	where(f.Caller != "", "s.caller = ?", f.Caller)
+	where(f.Status != "", "t.status = ?", string(f.Status))
+	where(!f.Since.IsZero(), "t.created >= ?", f.Since.UnixNano())
+	where(!f.Until.IsZero(), "t.created < ?", f.Until.UnixNano())
+	if !f.OldestFirst {
+		order += " DESC"
+	}
+	return s.entries(ctx, query+" ORDER BY "+order+" LIMIT ?", append(args, f.Limit))
+}
+
+// logByPath finds the transactions through the versions that they left, and lets Log apply the other filters.
+func (s *Store) logByPath(ctx context.Context, f Filter) ([]Entry, error) {
+	found := map[rules.Index]bool{}
+	for target, under := range f.Paths {
+		from, below := subtree(under)
+		if err := s.read(ctx, "SELECT path, idx FROM versions WHERE target = ? AND path >= ? AND path < ? AND idx > ?",
+			row{string(target), from, below, int64(f.After)}, func(rows *sql.Rows) error {
+				var path leaf.Path
+				var i rules.Index
+				err := rows.Scan(&path, &i)
+				if under.Contains(path) && (f.Before == 0 || i < f.Before) {
+					found[i] = true
+				}
+				return err
+			}); err != nil {
+			return nil, err
+		}
+	}
+	indexes := slices.Sorted(maps.Keys(found))
+	if !f.OldestFirst {
+		slices.Reverse(indexes)
+	}
+	var page []Entry
+	for n := 0; n < len(indexes) && len(page) < f.Limit; n++ {
+		one := f
+		one.Paths, one.After, one.Before = nil, indexes[n]-1, indexes[n]+1
+		entries, err := s.Log(ctx, one)
+		if err != nil {
+			return nil, err
+		}
+		page = append(page, entries...)
+	}
+	return page, nil
+}
+
+// Unfinished returns the transactions that have not ended, oldest first.
+func (s *Store) Unfinished(ctx context.Context) ([]*rules.Transaction, error) {
+	var unfinished []*rules.Transaction
+	err := s.read(ctx, "SELECT record FROM transactions WHERE status IN (?, ?, ?, ?) ORDER BY idx",
+		row{string(change.Pending), string(change.Validated), string(change.Committed), string(change.Unconfirmed)}, records(&unfinished))
+	return unfinished, err
+}
+
+// Targets returns every target that the store knows, sorted by name.
+func (s *Store) Targets(ctx context.Context) ([]*rules.Target, error) {
+	var targets []*rules.Target
+	err := s.read(ctx, "SELECT record FROM targets ORDER BY name", nil, records(&targets))
+	return targets, err
+}

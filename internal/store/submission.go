@@ -1,0 +1,90 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"encoding/json"
+	"maps"
+	"slices"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/rules"
+)
+
+// Submission is a request as it was accepted, under the ID of its transaction.
+type Submission struct {
+	ID     string `json:"-"`
+	Caller string `json:"-"`
+
+	Request change.Request `json:"request"`
+	// Targets are those that the request resolved to, and that its caller may write.
+	Targets []change.Target `json:"targets"`
+	// Selected gives the targets that each selector among the request's changes stood for.
+	Selected map[change.Target][]change.Target `json:"selected,omitempty"`
+	// Snapshot is set when a candidate made the request: it aborts if a later commit overlaps it.
+	Snapshot *rules.Revision `json:"snapshot,omitempty"`
+	// Inline is set when the request was a workflow's input, so that Temporal has seen its values anyway.
+	Inline bool `json:"inline,omitempty"`
+}
+
+// Submit stores a submission. Repeating it does nothing; another request under the same ID is an error.
+func (s *Store) Submit(ctx context.Context, sub Submission) error {
+	body, err := json.Marshal(sub)
+	if err != nil {
+		return failure.Invalid.Errorf("malformed request: %w", err)
+	}
+	digest := sub.Request.Digest()
+	return s.Step(ctx, func(state *State) error {
+		if state.sql.exec(`INSERT INTO submissions (id, digest, caller, message, created, body) VALUES (?, ?, ?, ?, ?, ?)
+			ON CONFLICT (id) DO NOTHING`, sub.ID, digest, sub.Caller, sub.Request.Message, state.now.UnixNano(), body) == 1 {
+			return nil
+		}
+		var stored string
+		state.sql.query("SELECT digest FROM submissions WHERE id = ?", row{sub.ID}, into(&stored))
+		if stored != digest {
+			return failure.Exists.Errorf("the ID %q belongs to another request; choose a new one", sub.ID)
+		}
+		return nil
+	})
+}
+
+// Submission returns the submission with this ID.
+func (s *Store) Submission(ctx context.Context, id string) (Submission, error) {
+	sub, found := Submission{ID: id}, false
+	err := s.read(ctx, "SELECT caller, body FROM submissions WHERE id = ?", row{id}, func(rows *sql.Rows) error {
+		found = true
+		return rows.Scan(&sub.Caller, record[Submission]{&sub})
+	})
+	if err == nil && !found {
+		err = failure.NotFound.Errorf("no request was submitted under the ID %q", id)
+	}
+	return sub, err
+}
+
+// Changes returns the operations that the request holds for a target: those of the selectors that matched it,
+// in the order of their text, and then its own, which therefore win.
+func (sub Submission) Changes() map[change.Target]change.Change {
+	merged := make(map[change.Target]change.Change, len(sub.Targets))
+	add := func(target change.Target, c change.Change) {
+		if m, ok := merged[target]; ok {
+			c = change.Change{
+				Delete:  slices.Concat(m.Delete, c.Delete),
+				Replace: slices.Concat(m.Replace, c.Replace),
+				Update:  slices.Concat(m.Update, c.Update),
+			}
+		}
+		merged[target] = c
+	}
+	for _, selector := range slices.Sorted(maps.Keys(sub.Selected)) {
+		for _, target := range sub.Selected[selector] {
+			add(target, sub.Request.Changes[selector])
+		}
+	}
+	for target, c := range sub.Request.Changes {
+		if _, isSelector := sub.Selected[target]; !isSelector {
+			add(target, c)
+		}
+	}
+	return merged
+}

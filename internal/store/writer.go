@@ -1,0 +1,115 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"sync/atomic"
+)
+
+// maxBatch bounds the jobs that share one database transaction, and so one fsync.
+const maxBatch = 512
+
+type job struct {
+	run   func(*State) error
+	taken atomic.Bool // by the writer, or by a caller that gives up
+	err   error
+	done  chan struct{}
+}
+
+var errClosed = unavailable(errors.New("it is closed"))
+
+// Step runs action atomically, after every step before it on any node, and returns once its changes are on disk.
+// If action fails, nothing is changed. It must be quick, since all steps run one at a time, and must not keep
+// the records that it is given: it copies out what it needs.
+func (s *Store) Step(ctx context.Context, action func(*State) error) error {
+	j := &job{run: action, done: make(chan struct{})}
+	select {
+	case s.jobs <- j:
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-s.closing:
+		return errClosed
+	}
+	var err error
+	select {
+	case <-j.done:
+		return j.err
+	case <-ctx.Done():
+		err = ctx.Err()
+	case <-s.closing:
+		err = errClosed
+	}
+	if j.taken.CompareAndSwap(false, true) {
+		return err
+	}
+	<-j.done
+	return j.err
+}
+
+// write runs the jobs that are waiting as one database transaction, again and again.
+func (s *Store) write() {
+	state := newState(s)
+	defer func() { state.sql.discard() }()
+	for {
+		var batch []*job
+		select {
+		case j := <-s.jobs:
+			batch = append(batch, j)
+		case <-s.closing:
+			return
+		}
+		for len(batch) < maxBatch && len(s.jobs) > 0 {
+			batch = append(batch, <-s.jobs)
+		}
+		taken := batch[:0]
+		for _, j := range batch {
+			if j.taken.CompareAndSwap(false, true) {
+				taken = append(taken, j)
+			}
+		}
+		err := s.runBatch(state, taken)
+		if err != nil {
+			state.sql.discard()
+			state = newState(s)
+		}
+		for _, j := range taken {
+			if err != nil {
+				j.err = err
+			}
+			close(j.done)
+		}
+	}
+}
+
+// databaseError carries a failed statement out through the rules, which know no errors of I/O.
+type databaseError struct{ err error }
+
+func must(err error) {
+	if err != nil {
+		panic(databaseError{err})
+	}
+}
+
+func (s *Store) runBatch(state *State, batch []*job) (err error) {
+	defer func() {
+		switch cause := recover().(type) {
+		case nil:
+		case databaseError:
+			err = unavailable(cause.err)
+		default:
+			err = fmt.Errorf("bug in a store step: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	state.beginBatch()
+	for _, j := range batch {
+		j.err = state.step(j.run)
+	}
+	topics, events := state.endBatch()
+	s.watches.wake(topics)
+	if s.observe != nil && len(events) > 0 {
+		s.observe(events)
+	}
+	return nil
+}
