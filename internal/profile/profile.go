@@ -31,6 +31,8 @@ type Profile struct {
 	GetType GetType `yaml:"get_type"`
 	// CommitConfirmed says that the device has the timer of gNMI's commit-confirmed extension.
 	CommitConfirmed bool `yaml:"commit_confirmed"`
+	// NoArbitration leaves the election ID out of every Set.
+	NoArbitration bool `yaml:"no_arbitration"`
 	// Keepalive is the time between gRPC pings. Zero sends none and relies on TCP keepalive,
 	// because a gRPC server with default settings drops a client that pings an idle connection.
 	Keepalive time.Duration `yaml:"keepalive"`
