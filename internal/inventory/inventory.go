@@ -1,0 +1,138 @@
+// Package inventory holds the targets that a node manages, with their models.
+package inventory
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/config"
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/near"
+	"github.com/lockstep-config/lockstep/internal/profile"
+	"github.com/lockstep-config/lockstep/internal/schema"
+)
+
+// Target is one device. It is shared, and never changed.
+type Target struct {
+	Name       change.Target
+	Endpoint   profile.Endpoint
+	ModelName  string
+	Model      *schema.Model
+	Persistent bool
+	Labels     map[string]string
+	Drift      config.Drift
+}
+
+// SameDevice reports whether a connection made for t also serves other. Only labels, the drift
+// check and the model's name can change without a new one.
+func (t *Target) SameDevice(other *Target) bool {
+	return t.Name == other.Name && t.Endpoint == other.Endpoint && t.Persistent == other.Persistent &&
+		t.Model.Digest() == other.Model.Digest()
+}
+
+// Inventory is one version of the configuration file, with its models loaded.
+// It never changes, and neither may what its methods return.
+type Inventory struct {
+	Limits        config.Limits
+	Retention     time.Duration // of history; 0 keeps everything
+	CandidateIdle time.Duration
+
+	models      map[string]*schema.Model
+	targets     []*Target // sorted by name
+	byName      map[change.Target]*Target
+	fingerprint string
+}
+
+// Build loads cfg's models. One that previous, which may be nil, holds unchanged keeps its
+// *schema.Model, so that whatever was built on it stays valid.
+func Build(cfg *config.Config, previous *Inventory) (*Inventory, error) {
+	models, err := loadModels(cfg.Models, previous)
+	if err != nil {
+		return nil, err
+	}
+	inv := &Inventory{
+		Limits: cfg.Limits, Retention: cfg.History.Retention, CandidateIdle: cfg.Candidates.Idle,
+		models: models, byName: make(map[change.Target]*Target, len(cfg.Targets)),
+	}
+	for _, name := range slices.Sorted(maps.Keys(cfg.Targets)) {
+		t := cfg.Targets[name]
+		if err := config.CheckName(string(name)); err != nil {
+			return nil, failure.Invalid.Errorf("the target name %w", err)
+		}
+		if models[t.Model] == nil {
+			return nil, failure.Invalid.Errorf("%s: there is no model %q", name, t.Model)
+		}
+		inv.byName[name] = &Target{
+			Name: name, Endpoint: t.Endpoint, ModelName: t.Model, Model: models[t.Model],
+			Persistent: t.Persistent, Labels: maps.Clone(t.Labels), Drift: t.Drift,
+		}
+		inv.targets = append(inv.targets, inv.byName[name])
+	}
+	inv.fingerprint = inv.digest()
+	return inv, nil
+}
+
+func loadModels(sources map[string]config.Model, previous *Inventory) (map[string]*schema.Model, error) {
+	byDigest := map[string]*schema.Model{}
+	if previous != nil {
+		for _, model := range previous.models {
+			byDigest[model.Digest()] = model
+		}
+	}
+	models := make(map[string]*schema.Model, len(sources))
+	for _, name := range slices.Sorted(maps.Keys(sources)) {
+		s := sources[name]
+		model, err := schema.Load(schema.Source{Dirs: s.Dirs, FS: s.FS, Modules: s.Modules, Features: s.Features})
+		if err != nil {
+			return nil, failure.Invalid.Errorf("model %s: %w", name, err)
+		}
+		if byDigest[model.Digest()] == nil {
+			byDigest[model.Digest()] = model
+		}
+		models[name] = byDigest[model.Digest()]
+	}
+	return models, nil
+}
+
+// Target returns the named target, or failure.NotFound.
+func (inv *Inventory) Target(name change.Target) (*Target, error) {
+	if t := inv.byName[name]; t != nil {
+		return t, nil
+	}
+	names := func(yield func(string) bool) {
+		for _, t := range inv.targets {
+			if !yield(string(t.Name)) {
+				return
+			}
+		}
+	}
+	return nil, failure.NotFound.Errorf("unknown target %.200q%s", name, near.Hint(string(name), names))
+}
+
+// Targets returns every target, sorted by name.
+func (inv *Inventory) Targets() []*Target { return inv.targets }
+
+// Models returns the models by name.
+func (inv *Inventory) Models() map[string]*schema.Model { return inv.models }
+
+// Fingerprint is the same on nodes that have the same targets and models. It leaves out
+// credentials, timeouts and the paths of files, which may differ from node to node.
+func (inv *Inventory) Fingerprint() string { return inv.fingerprint }
+
+func (inv *Inventory) digest() string {
+	hash := sha256.New()
+	for _, name := range slices.Sorted(maps.Keys(inv.models)) {
+		_, _ = fmt.Fprintf(hash, "model %q %s\n", name, inv.models[name].Digest())
+	}
+	for _, t := range inv.targets {
+		e := t.Endpoint
+		_, _ = fmt.Fprintf(hash, "target %q %q %t %q %v %q %t %v %v\n",
+			t.Name, t.ModelName, t.Persistent, t.Labels, t.Drift, e.Address, e.Insecure, e.Encoding, e.Profile)
+	}
+	return hex.EncodeToString(hash.Sum(nil)[:8])
+}
