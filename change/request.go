@@ -4,6 +4,7 @@ package change
 
 import (
 	"encoding/json"
+	"strings"
 	"time"
 )
 
@@ -12,6 +13,12 @@ type Index uint64
 
 // Target is the name of a device. Where a request names targets, it may also give a selector such as "role=leaf".
 type Target string
+
+// SelectorCharacters are what tells a selector from a name, which has none of them.
+const SelectorCharacters = "=,*"
+
+// IsSelector reports whether t stands for a set of targets, as "*" and "role=leaf" do.
+func (t Target) IsSelector() bool { return strings.ContainsAny(string(t), SelectorCharacters) }
 
 // Isolation says how a transaction's targets advance.
 type Isolation string

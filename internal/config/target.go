@@ -62,7 +62,7 @@ const maxName = 128
 // CheckName reports whether text can name a target, or be a label's key or value.
 // Selectors and lists of targets use the characters that it refuses.
 func CheckName(text string) error {
-	reserved := func(r rune) bool { return strings.ContainsRune("=,*", r) || !unicode.IsPrint(r) }
+	reserved := func(r rune) bool { return strings.ContainsRune(change.SelectorCharacters, r) || !unicode.IsPrint(r) }
 	if text == "" || len(text) > maxName || text != strings.TrimSpace(text) || strings.ContainsFunc(text, reserved) {
 		return fmt.Errorf("%.200q must have 1 to %d bytes of printable text, without = , * or a space at either end", text, maxName)
 	}

@@ -10,7 +10,7 @@ import (
 // Select returns, sorted, the targets that a name or a selector stands for. A selector is "*", or
 // labels that must all match, as in "role=leaf,site=ams". No match is failure.NotFound.
 func (inv *Inventory) Select(selector change.Target) ([]change.Target, error) {
-	if !strings.ContainsAny(string(selector), "=,*") {
+	if !selector.IsSelector() {
 		if _, err := inv.Target(selector); err != nil {
 			return nil, err
 		}

@@ -1,0 +1,124 @@
+// Package auth finds out who is calling, and what they may do. A Guard checks every RPC;
+// handlers then check the targets that it names through the Caller.
+package auth
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/config"
+	"github.com/lockstep-config/lockstep/internal/failure"
+)
+
+// Access is what a method or an operation needs. Nobody has the zero Access.
+type Access uint8
+
+// The levels. Each includes those before it.
+const (
+	Public Access = iota + 1 // no identity at all: for health checks only
+	Read
+	Write
+	Admin // read-write on "*"
+)
+
+// Anonymous is the name of every caller where nobody is identified.
+const Anonymous = "anonymous"
+
+const everything = "*"
+
+// Caller is an identified client. The zero Caller may do nothing.
+type Caller struct {
+	Name string
+	role config.Role
+}
+
+// System returns an administrator, for work that Lockstep does on its own behalf.
+func System(name string) Caller { return NewCaller(name, config.Role{ReadWrite: []string{everything}}) }
+
+// NewCaller returns a caller with this role.
+func NewCaller(name string, role config.Role) Caller { return Caller{Name: name, role: role} }
+
+type callerKey struct{}
+
+// With returns a context that carries c.
+func With(ctx context.Context, c Caller) context.Context {
+	return context.WithValue(ctx, callerKey{}, c)
+}
+
+// From returns the context's caller or, if it has none, one who may do nothing.
+func From(ctx context.Context) Caller {
+	c, _ := ctx.Value(callerKey{}).(Caller)
+	return c
+}
+
+// CanRead reports whether c may see the target's configuration, state and history.
+func (c Caller) CanRead(target change.Target) bool {
+	return covers(c.role.ReadOnly, target) || c.CanWrite(target)
+}
+
+// CanWrite reports whether c may change the target.
+func (c Caller) CanWrite(target change.Target) bool { return covers(c.role.ReadWrite, target) }
+
+// Admin reports whether c may change every target, and the server itself.
+func (c Caller) Admin() bool { return slices.Contains(c.role.ReadWrite, everything) }
+
+// Require returns failure.Denied unless c has this access to each target or, given none, to at least one.
+// Resolve selectors first: only the pattern "*" covers a selector.
+func (c Caller) Require(access Access, targets ...change.Target) error {
+	switch access {
+	case Public:
+		return nil
+	case Read:
+		return c.require("read", "read_only", len(c.role.ReadOnly)+len(c.role.ReadWrite) > 0, c.CanRead, targets)
+	case Write:
+		return c.require("change", "read_write", len(c.role.ReadWrite) > 0, c.CanWrite, targets)
+	}
+	if access == Admin && c.Admin() {
+		return nil
+	}
+	return failure.Denied.Errorf(`%s may not do this: it needs read_write on "*"`, c.who())
+}
+
+func (c Caller) require(verb, key string, some bool, can func(change.Target) bool, targets []change.Target) error {
+	for _, target := range targets {
+		if !can(target) {
+			return failure.Denied.Errorf("%s may not %s %.200s: that needs %s on it", c.who(), verb, target, key)
+		}
+	}
+	if !some {
+		return failure.Denied.Errorf("%s may not %s any target: that needs %s on one", c.who(), verb, key)
+	}
+	return nil
+}
+
+func (c Caller) who() string { return cmp.Or(c.Name, "an unidentified caller") }
+
+func (c Caller) equal(other Caller) bool {
+	return c.Name == other.Name && slices.Equal(c.role.ReadOnly, other.role.ReadOnly) && slices.Equal(c.role.ReadWrite, other.role.ReadWrite)
+}
+
+// covers keeps a pattern such as "leaf*" from matching the selector "leaf=no", which stands for other targets.
+func covers(patterns []string, target change.Target) bool {
+	return slices.ContainsFunc(patterns, func(pattern string) bool {
+		return pattern == everything || !target.IsSelector() && matches(pattern, string(target))
+	})
+}
+
+// matches reports whether name fits pattern, in which * stands for any text.
+func matches(pattern, name string) bool {
+	part, pattern, wild := strings.Cut(pattern, "*")
+	if !wild {
+		return name == part
+	}
+	name, ok := strings.CutPrefix(name, part)
+	for ok {
+		if part, pattern, wild = strings.Cut(pattern, "*"); !wild {
+			return strings.HasSuffix(name, part)
+		}
+		_, name, ok = strings.Cut(name, part)
+	}
+	return false
+}
