@@ -1,0 +1,69 @@
+// Package schema loads YANG modules at run time and answers what the model says: which paths exist, what a value
+// means, which rules hold and which nodes each rule reads. It holds no configuration; package tree does.
+package schema
+
+import (
+	"io/fs"
+	"slices"
+)
+
+// Source says where a model's files are and which of them count.
+type Source struct {
+	// Dirs are searched recursively for .yang files.
+	Dirs []string
+	// FS is searched instead of the disk when it is set; without Dirs, all of it.
+	FS fs.FS
+	// Modules are the implemented modules, the only ones that contribute data nodes. A module that one of them
+	// augments or deviates is implemented too. Empty means every module found.
+	Modules []string
+	// Features gives the enabled features of a module. A module that is not named has all of its features.
+	Features map[string][]string
+}
+
+// Module describes an implemented module, as gNMI Capabilities does.
+type Module struct {
+	Name         string
+	Organization string
+	Version      string // the OpenConfig version, or else the latest revision
+}
+
+// Model is a set of loaded modules. It is immutable and safe for concurrent use.
+type Model struct {
+	root     *Node
+	digest   string
+	modules  []Module
+	warnings []string
+}
+
+// Load reads and resolves a model. Errors are failure.Invalid and carry file:line.
+func Load(source Source) (*Model, error) {
+	l := newLoader(source)
+	m := &Model{}
+	var defs *definition
+	for _, stage := range []func(){
+		l.readModules,
+		l.linkIdentities,
+		func() { defs = l.expandModules() },
+		func() { m.root = l.buildTree(defs) },
+	} {
+		if stage(); l.problems.Len() > 0 {
+			return nil, l.problems.Err()
+		}
+	}
+	m.digest, m.modules = l.digest(), l.implemented()
+	slices.Sort(l.warnings)
+	m.warnings = slices.Compact(l.warnings)
+	return m, nil
+}
+
+// Digest changes exactly when a file that the model uses, or the choice of modules or features, changes.
+func (m *Model) Digest() string { return m.digest }
+
+// Modules returns the implemented modules, sorted by name.
+func (m *Model) Modules() []Module { return slices.Clone(m.modules) }
+
+// Warnings names the constructs that are not enforced, each with file:line.
+func (m *Model) Warnings() []string { return slices.Clone(m.warnings) }
+
+// Root returns the nameless container that holds the top-level nodes.
+func (m *Model) Root() *Node { return m.root }

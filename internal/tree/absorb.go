@@ -1,0 +1,96 @@
+package tree
+
+import (
+	"strings"
+
+	"github.com/lockstep-config/lockstep/internal/leaf"
+	"github.com/lockstep-config/lockstep/internal/path"
+	"github.com/lockstep-config/lockstep/internal/rawjson"
+)
+
+// Absorb merges what a device reported at a path, and never fails: nodes outside the model and bad values are
+// skipped and counted. Config-false nodes are kept if state is true, and otherwise dropped uncounted. The value may
+// be wrapped in the node's own name, and a list entry in an array.
+func (t *Tree) Absorb(p path.Path, value []byte, state bool) (skipped int) {
+	route, err := t.model.Extend(nil, p)
+	if err != nil {
+		return 1
+	}
+	if strings.TrimSpace(string(value)) == "" {
+		return 0
+	}
+	v, err := rawjson.Parse(value)
+	if err != nil {
+		return 1
+	}
+	d := decoder{state: dropState, reject: func([]byte, error) { skipped++ }}
+	if state {
+		d.state = keepState
+	}
+	way := hops(route)
+	if len(way) > 0 {
+		v = unwrap(way[len(way)-1], v)
+	}
+	if noData(v) && !t.model.End(route).Presence {
+		return 0
+	}
+	// The key of an OpenConfig entry comes with its configuration. Alone, it may belong to an entry that only has state.
+	if !state && t.model.End(route).Mirror() != nil {
+		return 0
+	}
+	if f, ok := d.at(t.model.Root(), way, v); ok {
+		e := &editor{tree: t}
+		e.write(write{way: way, value: f})
+		e.settleOrders()
+	}
+	return skipped
+}
+
+func noData(v rawjson.Value) bool {
+	return v.Kind() == rawjson.Null || v.Kind() >= rawjson.Array && v.Empty()
+}
+
+// unwrap brings a device's value into the shape that the specification asks for.
+func unwrap(h hop, v rawjson.Value) rawjson.Value {
+	if name, inner, ok := onlyMember(v); ok && h.schema.Parent.Child(name) == h.schema {
+		// A child may have its parent's name. Then only a value that the child cannot have shows a wrapper.
+		if child := h.schema.Child(name); child == nil || child.HasValue() && holdsObject(inner) {
+			v = inner
+		}
+	}
+	if h.predicate != leaf.Absent && v.Kind() == rawjson.Array {
+		return entryOf(h, v)
+	}
+	if len(h.schema.Keys) > 0 && h.predicate == leaf.Absent && v.Kind() == rawjson.Object && !v.Empty() {
+		return "[" + v + "]"
+	}
+	return v
+}
+
+func holdsObject(v rawjson.Value) bool {
+	return strings.HasPrefix(strings.TrimLeft(string(v), "[ \t\r\n"), "{")
+}
+
+// entryOf picks the entry from an array, passing over those that have other keys.
+func entryOf(h hop, array rawjson.Value) rawjson.Value {
+	for element := range array.Elements() {
+		if element.Kind() != rawjson.Object {
+			return array
+		}
+		if step, err := entryKeys(h.schema, element); err != nil || step.Predicate() == string(h.predicate) {
+			return element
+		}
+	}
+	return "{}"
+}
+
+func onlyMember(v rawjson.Value) (name string, value rawjson.Value, ok bool) {
+	if v.Kind() != rawjson.Object {
+		return "", "", false
+	}
+	count := 0
+	for name, value = range v.Members() {
+		count++
+	}
+	return name, value, count == 1
+}
