@@ -1,0 +1,117 @@
+package southbound
+
+import (
+	"bytes"
+	"context"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/grpc/codes"
+
+	"github.com/lockstep-config/lockstep/internal/leaf"
+	"github.com/lockstep-config/lockstep/internal/path"
+	"github.com/lockstep-config/lockstep/internal/profile"
+	"github.com/lockstep-config/lockstep/internal/schema"
+	"github.com/lockstep-config/lockstep/internal/tree"
+)
+
+// Read returns the device's configuration within the model, canonical and sorted, with whatever
+// defaults the device reports. It counts the nodes that it skips because the model does not accept them.
+func (c *Conn) Read(ctx context.Context) (leaves []leaf.Leaf, skipped int, err error) {
+	r := c.newReading(false)
+	for _, top := range c.topLevel() {
+		if top.node.Config {
+			if err := c.fetch(ctx, r, top.elems, gnmi.GetRequest_CONFIG); err != nil {
+				return nil, 0, err
+			}
+		}
+	}
+	return r.tree.Leaves(leaf.Root), r.skipped, nil
+}
+
+// topLevel stands in for the root, which some devices cannot get and others answer with every model that they have.
+func (c *Conn) topLevel() []place {
+	var tops []place
+	root := place{node: c.model.Root()}
+	for _, n := range root.node.Children() {
+		tops = append(tops, root.child(n))
+	}
+	return tops
+}
+
+// reading collects what a device reports.
+type reading struct {
+	model   *schema.Model
+	tree    *tree.Tree
+	state   bool
+	skipped int
+}
+
+func (c *Conn) newReading(state bool) *reading {
+	return &reading{model: c.model, tree: tree.New(c.model), state: state}
+}
+
+// fetch gets one path, because a single path without data would fail a Get of several.
+func (c *Conn) fetch(ctx context.Context, into *reading, p path.Path, wanted gnmi.GetRequest_DataType) error {
+	if c.profile.GetType == profile.GetAll || c.onlyAll.Load() {
+		wanted = gnmi.GetRequest_ALL
+	}
+	err := c.get(ctx, into, p, wanted)
+	if c.profile.GetType == profile.GetAuto && wanted != gnmi.GetRequest_ALL && refused(err, codes.Unimplemented, codes.InvalidArgument) {
+		if again := c.get(ctx, into, p, gnmi.GetRequest_ALL); again == nil || transient(again) {
+			c.onlyAll.Store(again == nil)
+			return again
+		}
+	}
+	return err
+}
+
+func (c *Conn) get(ctx context.Context, into *reading, p path.Path, t gnmi.GetRequest_DataType) error {
+	req := &gnmi.GetRequest{Prefix: c.prefix(), Path: []*gnmi.Path{c.path(p)}, Type: t, Encoding: c.readEncoding(c.encoding)}
+	var resp *gnmi.GetResponse
+	err := c.call(ctx, "Get", func(ctx context.Context) (err error) {
+		resp, err = c.client.Get(ctx, req)
+		return err
+	})
+	for _, n := range resp.GetNotification() {
+		into.absorb(n, p)
+	}
+	if refused(err, codes.NotFound) {
+		return nil
+	}
+	return err
+}
+
+func (r *reading) absorb(n *gnmi.Notification, asked path.Path) {
+	for _, u := range n.GetUpdate() {
+		if u.GetVal().GetValue() == nil {
+			continue
+		}
+		p, badPath := path.FromProto(n.Prefix, u.Path)
+		text, badValue := schema.JSONValue(u.Val)
+		if len(p) == 0 && u.Path == nil {
+			p = asked
+		}
+		if badPath != nil || badValue != nil {
+			r.skipped++
+		} else if !r.saysNothing(p, text) {
+			r.skipped += r.tree.Absorb(p, text, r.state)
+		}
+	}
+}
+
+// saysNothing recognizes the empty values that stand for "no data". Absorbing one would make up
+// the list entries on its path. A top-level presence container has no parent to ask, so there {} is data.
+func (r *reading) saysNothing(p path.Path, text []byte) bool {
+	const longestEmpty = 16 // with white space
+	if len(text) > longestEmpty {
+		return false
+	}
+	switch string(bytes.Join(bytes.Fields(text), nil)) {
+	case "", "null", "[]", "[{}]":
+		return true
+	case "{}":
+		_, n, err := r.model.Resolve(p)
+		return err != nil || len(p) > 1 || !n.Presence
+	}
+	return false
+}
