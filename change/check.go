@@ -62,6 +62,21 @@ func (r Request) Check() error {
 	return nil
 }
 
+// CheckNesting applies a server's own limit on the nesting of values, to a request that has passed Check.
+func (r Request) CheckNesting(limit int) error {
+	if limit >= document.MaxNesting {
+		return nil
+	}
+	for _, target := range slices.Sorted(maps.Keys(r.Changes)) {
+		for _, a := range slices.Concat(r.Changes[target].Replace, r.Changes[target].Update) {
+			if value, _ := document.ParseJSON(a.Value); value.Nesting() > limit {
+				return failure.OverLimit.Errorf("%s: %.200s: the value is nested more than %d deep (limits.nesting)", target, a.Path, limit)
+			}
+		}
+	}
+	return nil
+}
+
 // part says whether a request uses a key, and with which kinds that makes sense.
 type part struct {
 	key   string

@@ -21,10 +21,10 @@ import (
 func (r Request) Digest() string {
 	hash := sha256.New()
 	d := digester{out: bufio.NewWriter(hash)}
-	d.text(fmt.Sprintf("%q %q %q %d %t %d %t %d %d", r.Message, cmp.Or(r.Isolation, Serializable), cmp.Or(r.OnReject, Undo),
+	d.text(fmt.Sprintf("%+q %+q %+q %d %t %d %t %d %d", r.Message, cmp.Or(r.Isolation, Serializable), cmp.Or(r.OnReject, Undo),
 		int64(r.ConfirmWithin), r.NoOverwrite, r.Rollback, r.AndLater, r.Revert, r.Restore))
 	for _, targets := range [][]Target{r.Targets, r.Sync, r.Import} {
-		d.text(fmt.Sprintf("%q", slices.Compact(slices.Sorted(slices.Values(targets)))))
+		d.text(fmt.Sprintf("%+q", slices.Compact(slices.Sorted(slices.Values(targets)))))
 	}
 	for _, target := range slices.Sorted(maps.Keys(r.Changes)) {
 		d.text(string(target))

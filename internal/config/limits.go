@@ -14,7 +14,7 @@ type Limits struct {
 	RequestSize Size `yaml:"request_size"` // of one message
 	Leaves      int  `yaml:"leaves"`       // in one transaction
 	Targets     int  `yaml:"targets"`      // in one transaction
-	Nesting     int  `yaml:"nesting"`      // of a path or a value; at most document.MaxNesting
+	Nesting     int  `yaml:"nesting"`      // of a value; at most document.MaxNesting
 	Waiting     int  `yaml:"waiting"`      // changes waiting for one target
 }
 

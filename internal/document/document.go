@@ -95,7 +95,15 @@ func (s *source) syntaxError() error {
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 		offset = max(int(syntax.Offset)-1, 0)
 	}
-	return s.errorAt(offset, fmt.Errorf("not JSON: %w", err))
+	return s.errorAt(offset, notParsed("JSON", err.Error()))
+}
+
+// notParsed restates the message of a library, which has a far higher limit on nesting than ours.
+func notParsed(format, message string) error {
+	if strings.Contains(message, "exceeded max depth") {
+		return ErrTooDeep
+	}
+	return fmt.Errorf("not %s: %s", format, message)
 }
 
 func (s *source) root() (Node, error) {

@@ -76,7 +76,7 @@ func explain(name string, text []byte, err error) error {
 	case strings.Contains(message, "expected alphabetic or numeric"):
 		message += "; quote text that starts with * or &"
 	}
-	return &placedError{file: name, line: max(line, 1), err: fmt.Errorf("not YAML: %s", message)}
+	return &placedError{file: name, line: max(line, 1), err: notParsed("YAML", message)}
 }
 
 // rewriter writes a YAML tree as JSON.
