@@ -16,6 +16,7 @@ type Behaviour uint32
 const (
 	ScalarLeaves           Behaviour = 1 << iota // no PROTO advertised, yet leaves must be scalars and the rest JSON_IETF
 	OnlyJSONIETF                                 // even for a leaf
+	OnlyProto                                    // one typed update a leaf
 	ShallowMerge                                 // an update replaces each member that it names
 	NoRootUpdate                                 // an update of / is refused
 	ValidatesEachOperation                       // not only the outcome of the Set
@@ -89,6 +90,8 @@ func (b Behaviour) encodings() []gnmi.Encoding {
 	switch {
 	case b.has(OnlyJSONIETF):
 		return []gnmi.Encoding{gnmi.Encoding_JSON_IETF}
+	case b.has(OnlyProto):
+		return []gnmi.Encoding{gnmi.Encoding_PROTO}
 	case b.has(ScalarLeaves):
 		return []gnmi.Encoding{gnmi.Encoding_JSON, gnmi.Encoding_JSON_IETF}
 	}

@@ -174,6 +174,8 @@ func (e *edit) dislike(r route, op operation, v value) string {
 	switch b := e.quirks; {
 	case b.has(OnlyJSONIETF) && !ietf:
 		return "only JSON_IETF is supported"
+	case b.has(OnlyProto) && (ietf || plain):
+		return "only PROTO is supported"
 	case b.has(ScalarLeaves) && (plain || ietf == v.isLeaf()):
 		return "a leaf must be a scalar, and anything else JSON_IETF"
 	case b.has(NoRootUpdate) && len(r) == 0 && !replace:

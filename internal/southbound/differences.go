@@ -1,6 +1,7 @@
 package southbound
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -35,7 +36,20 @@ func (c *Conn) Differences(ctx context.Context, diff leaf.Diff, config Config) (
 	if err != nil {
 		return nil, err
 	}
-	return c.withLostEntries(ctx, stillNeeded(edits, held), held, config)
+	needed := stillNeeded(edits, held)
+	lost, err := c.lostEntries(ctx, needed, held)
+	if err != nil {
+		return nil, err
+	}
+	restoring, err := c.restore(ctx, lost, config)
+	if err != nil {
+		return nil, err
+	}
+	all := map[leaf.Path]leaf.Edit{}
+	for _, e := range slices.Concat(needed, restoring) {
+		all[e.path] = leaf.Edit{Path: e.path, Old: e.old, New: e.new}
+	}
+	return slices.SortedFunc(maps.Values(all), func(a, b leaf.Edit) int { return cmp.Compare(a.Path, b.Path) }), nil
 }
 
 func stillNeeded(edits []edit, held map[leaf.Path]leaf.Value) []edit {
@@ -58,48 +72,78 @@ func stillNeeded(edits []edit, held map[leaf.Path]leaf.Value) []edit {
 	return append(needed, unsure...)
 }
 
-// withLostEntries keeps an edit from leaving a husk where the entry around it is gone from the device.
-func (c *Conn) withLostEntries(ctx context.Context, needed []edit, held map[leaf.Path]leaf.Value, config Config) (leaf.Diff, error) {
-	out := map[leaf.Path]leaf.Edit{}
-	for _, e := range needed {
-		out[e.path] = leaf.Edit{Path: e.path, Old: e.old, New: e.new}
+// lostEntries returns the entries that the edits presume, and that neither they nor the device hold.
+// Sent as they are, the edits would leave a husk of each. An entry of an ordered list stands for its list.
+func (c *Conn) lostEntries(ctx context.Context, edits []edit, held map[leaf.Path]leaf.Value) (map[leaf.Path]place, error) {
+	written, unseen := map[leaf.Path]bool{}, map[leaf.Path]place{}
+	for _, e := range edits {
+		written[e.path] = true
 	}
-	unseen := map[leaf.Path]place{} // key leaves
-	for _, e := range needed {
-		for at := range e.upwards() {
-			if e.new != leaf.Absent && at.isEntry() {
-				if key := at.firstKey(); held[key.path] == leaf.Absent && out[key.path].New == leaf.Absent {
-					unseen[key.path] = key
-				}
+	for _, e := range edits {
+		entries, err := c.presumed(e)
+		if err != nil {
+			return nil, err
+		}
+		for _, entry := range entries {
+			if key := entry.firstKey(); held[key.path] == leaf.Absent && !written[key.path] {
+				unseen[key.path] = key
 			}
 		}
 	}
 	held, err := c.readAround(ctx, unseen)
-	if err != nil {
-		return nil, err
-	}
+	lost := map[leaf.Path]place{}
 	for _, key := range unseen {
-		if held[key.path] != leaf.Absent {
-			continue
+		if at := key.parent(); held[key.path] == leaf.Absent {
+			if at.node.OrderedByUser {
+				at = at.parent()
+			}
+			lost[at.path] = at
 		}
-		leaves, err := config(ctx, key.parent().path)
+	}
+	return lost, err
+}
+
+// presumed returns the entries that must exist once an edit is made: those around it, and those that it puts in order.
+func (c *Conn) presumed(e edit) (entries []place, err error) {
+	if e.new == leaf.Absent {
+		return nil, nil
+	}
+	if e.isList() {
+		if entries, err = e.entries(c.model, e.new); err != nil {
+			return nil, err
+		}
+	}
+	for at := range e.upwards() {
+		if at.isEntry() {
+			entries = append(entries, at)
+		}
+	}
+	return entries, nil
+}
+
+// restore returns the edits that give the device all that it is to hold at the places.
+func (c *Conn) restore(ctx context.Context, places map[leaf.Path]place, config Config) ([]edit, error) {
+	var wanted []leaf.Leaf
+	for _, at := range outermost(places) {
+		leaves, err := config(ctx, at.path)
 		if err != nil {
 			return nil, fmt.Errorf("reading a list entry from the store: %w", err)
 		}
-		for _, l := range leaves {
-			out[l.Path] = leaf.Edit{Path: l.Path, New: l.Value}
-		}
+		wanted = append(wanted, leaves...)
 	}
-	diff := leaf.Diff(slices.Collect(maps.Values(out)))
-	diff.Sort()
-	return diff, nil
+	edits, err := locateAll(c.model, leaf.Compare(nil, wanted))
+	if err != nil {
+		return nil, err
+	}
+	held, err := c.readAround(ctx, places)
+	return stillNeeded(edits, held), err
 }
 
 // readAround returns the device's configuration at the places, and perhaps more.
 func (c *Conn) readAround(ctx context.Context, places map[leaf.Path]place) (map[leaf.Path]leaf.Value, error) {
 	r := c.newReading(false)
 	for _, at := range cover(places) {
-		if err := c.fetch(ctx, r, at.elems, gnmi.GetRequest_CONFIG); err != nil {
+		if err := c.fetch(ctx, r, at.addressable().elems, gnmi.GetRequest_CONFIG); err != nil {
 			return nil, err
 		}
 	}
@@ -126,13 +170,18 @@ func cover(places map[leaf.Path]place) []place {
 		}
 		places = wider
 	}
+	return outermost(places)
+}
+
+// outermost returns the places that lie in none of the others.
+func outermost(places map[leaf.Path]place) []place {
 	paths := slices.Sorted(maps.Keys(places))
 	given := setOf(paths)
-	var outermost []place
+	var outer []place
 	for _, p := range paths {
 		if !places[p].parent().within(given) {
-			outermost = append(outermost, places[p])
+			outer = append(outer, places[p])
 		}
 	}
-	return outermost
+	return outer
 }

@@ -1,6 +1,8 @@
 package southbound
 
 import (
+	"strings"
+
 	"github.com/lockstep-config/lockstep/internal/leaf"
 	"github.com/lockstep-config/lockstep/internal/schema"
 )
@@ -9,51 +11,48 @@ import (
 // It leaves out what is only a matter of how devices report: a default that one side spells out, and a
 // secret that reads back changed or under a neighbouring name. Applying its inverse repairs the device.
 func Drift(model *schema.Model, applied, device []leaf.Leaf) leaf.Diff {
-	all := leaf.Compare(applied, device)
-	places := make(map[leaf.Path]place, len(all))
+	var edits []edit
 	oneSided := map[leaf.Path]bool{} // entries and presence containers
-	for _, e := range all {
-		// A leaf that has left the model is none of the device's doing, and cannot be repaired.
-		if at, err := locate(model, e.Path); err == nil {
-			places[e.Path] = at
-			if whole, ok := at.marks(); ok {
-				oneSided[whole.path] = true
-			}
+	nearSecret := map[leaf.Path]bool{}
+	for _, e := range leaf.Compare(applied, device) {
+		at, err := locate(model, e.Path)
+		if err != nil {
+			continue // a leaf that has left the model is none of the device's doing, and cannot be repaired
+		}
+		edits = append(edits, edit{at, e.Old, e.New})
+		if whole, ok := at.marks(); ok {
+			oneSided[whole.path] = true
+		}
+		if at.node.Secret() {
+			nearSecret[container(e.Path)] = true
 		}
 	}
-	secrets := [2]map[leaf.Path]bool{}
+	ours, theirs := secretHolders(model, applied, nearSecret), secretHolders(model, device, nearSecret)
 	var drift leaf.Diff
-	for _, e := range all {
-		at, ok := places[e.Path]
-		switch {
-		case !ok:
-			continue
-		case at.within(oneSided):
-		case at.effective(e.Old) == at.effective(e.New):
-			continue
-		case at.node.Secret():
-			if secrets[0] == nil {
-				secrets = [2]map[leaf.Path]bool{secretHolders(model, applied), secretHolders(model, device)}
-			}
-			if around := at.parent().path; secrets[0][around] && secrets[1][around] {
-				continue
-			}
+	for _, e := range edits {
+		hashed := e.node.Secret() && ours[container(e.path)] && theirs[container(e.path)]
+		if e.within(oneSided) || !hashed && e.effective(e.old) != e.effective(e.new) {
+			drift = append(drift, leaf.Edit{Path: e.path, Old: e.old, New: e.new})
 		}
-		drift = append(drift, e)
 	}
 	return drift
 }
 
-// secretHolders returns the containers and entries that have a secret as a child.
-func secretHolders(model *schema.Model, leaves []leaf.Leaf) map[leaf.Path]bool {
+// secretHolders returns those of the containers that have a secret as a child.
+func secretHolders(model *schema.Model, leaves []leaf.Leaf, containers map[leaf.Path]bool) map[leaf.Path]bool {
 	holders := map[leaf.Path]bool{}
 	for _, l := range leaves {
-		if at, err := locate(model, l.Path); err == nil && at.node.Secret() {
-			holders[at.parent().path] = true
+		if around := container(l.Path); containers[around] {
+			if at, err := locate(model, l.Path); err == nil && at.node.Secret() {
+				holders[around] = true
+			}
 		}
 	}
 	return holders
 }
+
+// container cuts off a leaf's name, which unlike a key has no slash in it.
+func container(p leaf.Path) leaf.Path { return p[:strings.LastIndexByte(string(p), '/')+1] }
 
 // effective returns the value that a leaf has in practice.
 func (p place) effective(v leaf.Value) leaf.Value {

@@ -117,6 +117,19 @@ func entryOrder(v leaf.Value) []string {
 	return predicates
 }
 
+// entries returns the entries that an order of the list names.
+func (p place) entries(model *schema.Model, order leaf.Value) ([]place, error) {
+	var entries []place
+	for _, predicate := range entryOrder(order) {
+		entry, err := locate(model, p.path+leaf.Path(predicate))
+		if err != nil {
+			return nil, err
+		}
+		entries = append(entries, entry)
+	}
+	return entries, nil
+}
+
 func setOf[T comparable](items []T) map[T]bool {
 	set := make(map[T]bool, len(items))
 	for _, item := range items {

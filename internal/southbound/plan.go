@@ -9,7 +9,6 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/lockstep-config/lockstep/internal/leaf"
-	"github.com/lockstep-config/lockstep/internal/path"
 	"github.com/lockstep-config/lockstep/internal/profile"
 	"github.com/lockstep-config/lockstep/internal/schema"
 )
@@ -128,13 +127,11 @@ func (s shape) addDeletes(req *gnmi.SetRequest, st *step) error {
 	case st.action == remove || st.action == assign && st.clearFirst:
 		req.Delete = append(req.Delete, s.path(st.elems))
 	case st.action == reorder && !s.replaces(st):
-		for _, predicate := range entryOrder(st.order.old) {
-			entry, err := path.Parse(string(st.path) + predicate)
-			if err != nil {
-				return unsendable(err)
-			}
-			req.Delete = append(req.Delete, s.path(entry))
+		entries, err := st.entries(s.model, st.order.old)
+		for _, entry := range entries {
+			req.Delete = append(req.Delete, s.path(entry.elems))
 		}
+		return err
 	}
 	return nil
 }
@@ -165,7 +162,12 @@ func (s shape) addWrites(ctx context.Context, req *gnmi.SetRequest, st *step, co
 
 func (s shape) updates(ctx context.Context, st *step, config Config) ([]*gnmi.Update, error) {
 	if st.action == assign {
-		return []*gnmi.Update{s.leaf(st.place, st.edits[0].new)}, nil
+		u, asWanted := s.leaf(st.place, st.edits[0].new)
+		if asWanted || st.node.Kind != schema.Leaf || len(st.elems) == 1 {
+			return []*gnmi.Update{u}, nil
+		}
+		// A device that wants its leaves as scalars still takes JSON for the container around one.
+		return s.subtree(st.parent(), []leaf.Leaf{{Path: st.path, Value: st.edits[0].new}})
 	}
 	var leaves []leaf.Leaf
 	if st.order.old == leaf.Absent { // all of it is new, so the diff holds all of it

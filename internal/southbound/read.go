@@ -66,7 +66,7 @@ func (c *Conn) fetch(ctx context.Context, into *reading, p path.Path, wanted gnm
 }
 
 func (c *Conn) get(ctx context.Context, into *reading, p path.Path, t gnmi.GetRequest_DataType) error {
-	req := &gnmi.GetRequest{Prefix: c.prefix(), Path: []*gnmi.Path{c.path(p)}, Type: t, Encoding: c.readEncoding(c.encoding)}
+	req := &gnmi.GetRequest{Prefix: c.prefix(), Path: []*gnmi.Path{c.path(p)}, Type: t, Encoding: c.getEncoding()}
 	var resp *gnmi.GetResponse
 	err := c.call(ctx, "Get", func(ctx context.Context) (err error) {
 		resp, err = c.client.Get(ctx, req)
@@ -79,6 +79,14 @@ func (c *Conn) get(ctx context.Context, into *reading, p path.Path, t gnmi.GetRe
 		return nil
 	}
 	return err
+}
+
+// getEncoding prefers JSON even where Sets are typed: leaf by leaf, an empty presence container cannot be reported.
+func (c *Conn) getEncoding() gnmi.Encoding {
+	if c.encoding == gnmi.Encoding_PROTO && len(c.encodings) > 0 {
+		return c.readEncoding(gnmi.Encoding_JSON_IETF)
+	}
+	return c.readEncoding(c.encoding)
 }
 
 func (r *reading) absorb(n *gnmi.Notification, asked path.Path) {

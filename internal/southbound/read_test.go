@@ -70,6 +70,15 @@ func TestALostEntryIsNeededWhole(t *testing.T) {
 		diff := r.become(port(`,"mtu":2,"description":"d"`))
 		r.alter(eth0, "")
 		r.repair(r.differences(diff))
+
+		r.become(`{"system":{"step":[{"name":"z","cost":1},{"name":"a"}]}}`)
+		diff = r.become(`{"system":{"step":[{"name":"z","cost":2},{"name":"a"}]}}`)
+		r.alter("/system/step[name=z]", "")
+		r.repair(r.differences(diff))
+
+		diff = r.become(`{"system":{"step":[{"name":"a"},{"name":"z","cost":2}]}}`)
+		r.alter("/system", "")
+		r.repair(r.differences(diff))
 	})
 }
 
@@ -92,4 +101,11 @@ func TestDifferencesOfAWideChange(t *testing.T) {
 	diff := r.become(manyInterfaces(100, "a"))
 	r.alter("/interfaces/interface[name=eth42]/config/mtu", "1")
 	require.Equal(t, []string{"/interfaces/interface[name=eth42]/config/mtu"}, paths(r.differences(diff)))
+}
+
+func TestADeviceThatSpeaksOnlyProto(t *testing.T) {
+	r := routerRig(t, simulator.OnlyProto, profile.Endpoint{})
+	r.become(routerStory().first)
+	r.become(`{"system":{"config":{"serial":"18446744073709551615","gain":"1.5","quiet":[null],"blob":"AAE=","search":["z","a"]},
+		"ssh":{"port":22},"step":[{"name":"z"},{"name":"a"}]}}`)
 }

@@ -83,19 +83,21 @@ func (s shape) json(text []byte) *gnmi.TypedValue {
 	return &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonIetfVal{JsonIetfVal: text}}
 }
 
-// leaf prefers a scalar, but not one that loses something, as a double does of a long decimal64.
-func (s shape) leaf(at place, v leaf.Value) *gnmi.Update {
-	u := &gnmi.Update{Path: s.path(at.elems), Val: s.json([]byte(v))}
+// leaf returns the update of one leaf. It falls back to JSON where a scalar would lose something,
+// as a double does of a long decimal64, and then reports false.
+func (s shape) leaf(at place, v leaf.Value) (u *gnmi.Update, asWanted bool) {
+	u = &gnmi.Update{Path: s.path(at.elems), Val: s.json([]byte(v))}
 	if !at.isLeaf() || s.profile.Leaves == profile.JSONLeaves && s.encoding != gnmi.Encoding_PROTO {
-		return u
+		return u, true
 	}
 	typed := at.node.Typed(v)
 	if text, err := schema.JSONValue(typed); err == nil {
 		if back, err := at.node.Canonical(text); err == nil && back == v {
 			u.Val = typed
+			return u, true
 		}
 	}
-	return u
+	return u, false
 }
 
 // subtree returns the updates that put leaves beneath a place.

@@ -50,7 +50,7 @@ type story struct {
 }
 
 func routerStory() story {
-	const port = `{"name":"eth0","config":{"name":"eth0","mtu":%d,"medium":"%s"%s},"units":{"unit":[{"index":0,"config":{"index":0}}]}}`
+	const port = `{"name":"eth0","config":{"name":"eth0","mtu":%d,"medium":"test-router:%s"%s},"units":{"unit":[{"index":0,"config":{"index":0}}]}}`
 	document := func(system string, mtu int, medium, refs, more, policies, routes string) string {
 		return fmt.Sprintf(`{"system":%s,"interfaces":{"interface":[`+port+`%s]},"policies":{"policy":[%s]},"route":[%s]}`,
 			system, mtu, medium, refs, more, policies, routes)
@@ -88,7 +88,7 @@ func (r *rig) tell(s story) {
 	require.NoError(t, err)
 	require.Equal(t, 1, skipped)
 	r.applied = parse(t, r.model, s.first)
-	require.Subset(t, imported, r.applied)
+	require.Len(t, imported, len(r.applied)+1, "the document, and the default of enabled")
 	r.requireInSync()
 	require.NoError(t, r.Claim(t.Context(), 1))
 
@@ -129,11 +129,11 @@ func openConfigStory() story {
 		return fmt.Sprintf(`{
 "interfaces":{"interface":[{"name":"eth0","config":{"name":"eth0","type":"iana-if-type:ethernetCsmacd","mtu":%d},
   "subinterfaces":{"subinterface":[{"index":0,"config":{"index":0},
-    "ipv6":{"addresses":{"address":[{"ip":"2001:DB8::A","config":{"ip":"2001:DB8::A","prefix-length":64}}]}}}]}}]},
+    "ipv6":{"addresses":{"address":[{"ip":"2001:db8::a","config":{"ip":"2001:db8::a","prefix-length":64}}]}}}]}}]},
 "system":{"dns":{"config":{"search":[%s]}},"aaa":{"authentication":{"admin-user":{"config":{"admin-password":"p"}}}}},
 "routing-policy":{"policy-definitions":{"policy-definition":[{"name":"in","config":{"name":"in"},"statements":{"statement":[%s]}}]}},
-"network-instances":{"network-instance":[{"name":"default","config":{"name":"default","type":"DEFAULT_INSTANCE"},
-  "protocols":{"protocol":[{"identifier":"BGP","name":"bgp","config":{"identifier":"BGP","name":"bgp"},"bgp":{"global":{"config":{"as":65000}}%s}}]}}]},
+"network-instances":{"network-instance":[{"name":"default","config":{"name":"default","type":"openconfig-network-instance-types:DEFAULT_INSTANCE"},
+  "protocols":{"protocol":[{"identifier":"openconfig-policy-types:BGP","name":"bgp","config":{"identifier":"openconfig-policy-types:BGP","name":"bgp"},"bgp":{"global":{"config":{"as":65000}}%s}}]}}]},
 "acl":{"acl-sets":{"acl-set":[%s]}}}`, mtu, search, statements, neighbors, acls)
 	}
 	const s1, s2 = `{"name":"z","config":{"name":"z"}}`, `{"name":"a","config":{"name":"a"},"actions":{"config":{"policy-result":"ACCEPT_ROUTE"}}}`

@@ -39,7 +39,7 @@ func (s shape) leafByLeaf(leaves []leaf.Leaf) ([]*gnmi.Update, error) {
 	})
 	updates := make([]*gnmi.Update, len(all))
 	for i, r := range all {
-		updates[i] = s.leaf(r.place, r.new)
+		updates[i], _ = s.leaf(r.place, r.new)
 	}
 	return updates, nil
 }
