@@ -2,6 +2,7 @@ package simcli_test
 
 import (
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"io"
 	"os"
@@ -12,8 +13,13 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"github.com/stretchr/testify/require"
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/status"
 
+	"github.com/lockstep-config/lockstep/internal/certtest"
 	"github.com/lockstep-config/lockstep/internal/simulator/simcli"
 )
 
@@ -25,18 +31,42 @@ func execute(ctx context.Context, out io.Writer, args ...string) error {
 	return cmd.ExecuteContext(ctx)
 }
 
-func TestFaultsReachARunningDevice(t *testing.T) {
-	initial := filepath.Join(t.TempDir(), "initial.json")
-	require.NoError(t, os.WriteFile(initial, []byte(`{"system":{"mtu":1500}}`), 0o600))
-	ctx, stop := context.WithCancel(t.Context())
+// simulate runs the command until the test ends.
+func simulate(t *testing.T, args ...string) (devices []struct{ Name, Address string }) {
 	printed, out := io.Pipe()
 	ended := make(chan error, 1)
 	go func() {
-		ended <- execute(ctx, out, "leaf1", "leaf2", "--listen", "127.0.0.1:0", "--initial", initial, "--output", "json")
+		ended <- execute(t.Context(), out, append(args, "--listen", "127.0.0.1:0", "--output", "json")...)
 		_ = out.Close()
 	}()
-	var devices []struct{ Name, Address string }
+	t.Cleanup(func() { require.NoError(t, <-ended) })
 	require.NoError(t, json.NewDecoder(printed).Decode(&devices))
+	return devices
+}
+
+func TestMutualTLSAndPassword(t *testing.T) {
+	ca := certtest.NewCA(t)
+	server, client := ca.Issue(t, "sim"), []tls.Certificate{ca.Issue(t, "client").TLS}
+	address := simulate(t, "--tls-cert", server.CertFile, "--tls-key", server.KeyFile, "--tls-client-ca", ca.CertFile,
+		"--username", "admin", "--password", "right")[0].Address
+	ask := func(certs []tls.Certificate, password string) codes.Code {
+		conn, err := grpc.NewClient(address, grpc.WithTransportCredentials(credentials.NewTLS(&tls.Config{RootCAs: ca.Pool(), Certificates: certs})))
+		require.NoError(t, err)
+		defer conn.Close()
+		ctx := metadata.AppendToOutgoingContext(t.Context(), "username", "admin", "password", password)
+		_, err = gnmi.NewGNMIClient(conn).Capabilities(ctx, &gnmi.CapabilityRequest{})
+		return status.Code(err)
+	}
+	require.Equal(t, codes.OK, ask(client, "right"))
+	require.Equal(t, codes.Unauthenticated, ask(client, "wrong"))
+	require.Equal(t, codes.Unavailable, ask(nil, "right"))
+}
+
+func TestFaultsReachARunningDevice(t *testing.T) {
+	initial := filepath.Join(t.TempDir(), "initial.json")
+	require.NoError(t, os.WriteFile(initial, []byte(`{"system":{"mtu":1500}}`), 0o600))
+	ctx := t.Context()
+	devices := simulate(t, "leaf1", "leaf2", "--initial", initial)
 	require.Len(t, devices, 2)
 	require.Equal(t, "leaf2", devices[1].Name)
 	address := devices[1].Address
@@ -66,8 +96,6 @@ func TestFaultsReachARunningDevice(t *testing.T) {
 
 	require.ErrorContains(t, execute(ctx, io.Discard, "fault", address, "refuse", "/a["), "malformed path")
 	require.ErrorContains(t, execute(ctx, io.Discard, "--listen", address), "is in use")
-	stop()
-	require.NoError(t, <-ended)
 }
 
 func TestWrongUsageIsFoundBeforeAnythingRuns(t *testing.T) {
