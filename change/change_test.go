@@ -13,6 +13,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/sharedtest"
 )
 
 const file = `
@@ -257,5 +258,11 @@ func BenchmarkParse(b *testing.B) {
 				require.NoError(b, read())
 			}
 		})
+	}
+}
+
+func TestTheManualsExamplesParse(t *testing.T) {
+	for _, example := range sharedtest.Examples(t, "change-files.md", "yaml") {
+		parse(t, example)
 	}
 }
