@@ -1,0 +1,55 @@
+package tree
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/leaf"
+)
+
+func TestOpenConfigChangesApplyAndRollBack(t *testing.T) {
+	source := openConfigSource(t)
+	tree := New(load(t, source))
+	var diffs []leaf.Diff
+	var configurations [][]byte
+	for i, c := range openConfigChanges(t) {
+		configurations = append(configurations, configuration(t, tree))
+		tried, err := tree.Try(compile(t, tree.model, c))
+		require.NoError(t, err, "change %d", i+1)
+		require.NotEmpty(t, tried)
+		require.Equal(t, tried, apply(t, tree, c))
+		require.NoError(t, tree.Validate())
+		diffs = append(diffs, tried)
+	}
+	configurations = append(configurations, configuration(t, tree))
+	for i, diff := range slices.Backward(diffs) {
+		require.NoError(t, tree.Check(diff.Invert()))
+		require.Empty(t, tree.Patch(diff.Invert()))
+		require.Equal(t, string(configurations[i]), string(configuration(t, tree)))
+	}
+	require.Zero(t, tree.Len())
+	for _, theirs := range yanglint(t, source, configurations[1:]) {
+		require.True(t, theirs.valid, theirs.message)
+	}
+}
+
+func TestDeletingWhatIsReferredToNamesTheReferrer(t *testing.T) {
+	tree := openConfigTree(t, load(t, openConfigSource(t)))
+	const bgp = "/network-instances/network-instance[name=default]/protocols/protocol[identifier=openconfig-policy-types:BGP][name=bgp]/bgp"
+	for deleted, referrer := range map[string]string{
+		"/interfaces/interface[name=Port-Channel1]":                         "/interfaces/interface[name=Ethernet1/3]/ethernet/config/aggregate-id",
+		"/interfaces/interface[name=Loopback0]/subinterfaces":               "/network-instances/network-instance[name=blue]/interfaces/interface[id=Loopback0.0]/config/subinterface",
+		"/acl/acl-sets/acl-set[name=edge][type=ACL_IPV4]":                   "/ingress-acl-set[set-name=edge][type=openconfig-acl:ACL_IPV4]/config/set-name",
+		"/routing-policy/defined-sets/prefix-sets":                          "/statement[name=loopbacks]/conditions/match-prefix-set/config/prefix-set",
+		"/routing-policy/policy-definitions/policy-definition[name=export]": "/apply-policy/config/export-policy",
+		bgp + "/peer-groups":                                                bgp + "/neighbors/neighbor[neighbor-address=192.0.2.0]/config/peer-group",
+		"/network-instances/network-instance[name=default]":                 "/system/ntp/servers/server[address=203.0.113.123]/config/network-instance",
+	} {
+		_, err := tree.Try(compile(t, tree.model, script("delete "+deleted)))
+		require.ErrorContains(t, err, referrer+": it refers to ")
+		require.True(t, failure.Invalid.Is(err))
+	}
+}

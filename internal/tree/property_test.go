@@ -1,0 +1,98 @@
+package tree
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/lockstep-config/lockstep/internal/leaf"
+	"github.com/lockstep-config/lockstep/internal/schema"
+)
+
+// corpus is a model, with a valid configuration for random changes to start from.
+type corpus struct {
+	name   string
+	source func(testing.TB) schema.Source
+	start  func(testing.TB, *schema.Model) *Tree
+}
+
+var (
+	ownCorpus        = corpus{"own models", func(testing.TB) schema.Source { return ownSource() }, ownTree}
+	openConfigCorpus = corpus{"OpenConfig", openConfigSource, openConfigTree}
+)
+
+func (c corpus) generator(tb testing.TB, seed uint64) *generator {
+	source := c.source(tb)
+	return newGenerator(tb, seed, c.start(tb, load(tb, source)), source)
+}
+
+func TestIncrementalValidationAgreesWithTheWholeTree(t *testing.T) {
+	for _, test := range []struct {
+		corpus
+		changes int
+	}{{ownCorpus, 8000}, {openConfigCorpus, 600}} {
+		t.Run(test.name, func(t *testing.T) {
+			g, refused := test.generator(t, 1), 0
+			for i := range test.changes {
+				if i%150 == 0 {
+					g.tree = test.start(t, g.tree.model)
+				}
+				if !checkChange(t, g) {
+					refused++
+				}
+			}
+			require.InDelta(t, 0.4, float64(refused)/float64(test.changes), 0.3, "both verdicts must be common")
+		})
+	}
+}
+
+// checkChange compares the ways to judge and to make one random change. It keeps a change that is valid, and
+// sometimes one that is not, so that later ones meet violations which they did not introduce.
+func checkChange(t *testing.T, g *generator) (valid bool) {
+	tree := g.tree
+	plan, c := g.plan()
+	story := describe(func() string {
+		text, _ := json.Marshal(c)
+		return fmt.Sprintf("%s\n%s", text, configuration(t, tree))
+	})
+	leaves, old := tree.Leaves(leaf.Root), tree.violations()
+
+	e, err := tree.run(plan)
+	require.NoError(t, err)
+	after, whole := tree.Leaves(leaf.Root), without(tree.violations(), old)
+	require.Equal(t, len(after), tree.Len(), story)
+	incremental, diff := e.judge(), e.diff()
+	same(t, whole, incremental, story)
+	same(t, leaves, tree.Leaves(leaf.Root), story)
+	same(t, leaf.Compare(leaves, after), diff, story)
+
+	// Half of a diff stands for a revert that meets later changes: it can break what no operation can.
+	part := slices.DeleteFunc(slices.Clone(diff), func(leaf.Edit) bool { return g.chance(50) })
+	for _, d := range []leaf.Diff{diff, part} {
+		e = &editor{tree: tree, recording: true}
+		require.Empty(t, e.patch(d), story)
+		same(t, d.Apply(leaves), tree.Leaves(leaf.Root), story)
+		same(t, without(tree.violations(), old), e.judge(), story)
+	}
+	require.Equal(t, len(leaves), tree.Len(), story)
+
+	if len(whole) == 0 || g.chance(3) {
+		require.Empty(t, tree.Patch(diff))
+	}
+	return len(whole) == 0
+}
+
+// describe is a message that is only worded when a test fails.
+type describe func() string
+
+func (d describe) String() string { return d() }
+
+func same[S ~[]E, E comparable](t *testing.T, want, got S, story describe) {
+	t.Helper()
+	if !slices.Equal(want, got) {
+		require.Equal(t, want, got, story)
+	}
+}
