@@ -1,18 +1,25 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	enumspb "go.temporal.io/api/enums/v1"
 	"go.temporal.io/api/operatorservice/v1"
 	"go.temporal.io/api/serviceerror"
 	"go.temporal.io/api/workflowservice/v1"
 	"go.temporal.io/sdk/client"
+)
+
+const (
+	refreshTimeout = 30 * time.Second
+	refreshPause   = 250 * time.Millisecond // a server takes 10 queries a second by default
 )
 
 // checkNamespace lets any other error pass: a client may have the right to work in a namespace, but not to describe it.
@@ -25,9 +32,30 @@ func checkNamespace(ctx context.Context, c client.Client, o client.Options) erro
 	return nil
 }
 
-// EnsureSearchAttributes registers those of wanted that the namespace lacks. If it cannot, the error
-// gives the command that does, and workflows must not set the attributes, since Temporal refuses unknown ones.
+// EnsureSearchAttributes registers those of wanted that the namespace lacks, and returns once they can be used.
+// If it cannot, the error gives the command that does, and workflows must not set the attributes,
+// since Temporal refuses unknown ones.
 func EnsureSearchAttributes(ctx context.Context, c client.Client, namespace string, wanted map[string]enumspb.IndexedValueType) error {
+	if err := register(ctx, c, namespace, wanted); err != nil || len(wanted) == 0 {
+		return err
+	}
+	// The server learns of its own new attributes only when it next refreshes its cache of namespaces.
+	ctx, cancel := context.WithTimeout(ctx, refreshTimeout)
+	defer cancel()
+	for {
+		err := search(ctx, c, namespace, slices.Sorted(maps.Keys(wanted))...)
+		if _, unknown := errors.AsType[*serviceerror.InvalidArgument](err); !unknown && ctx.Err() == nil {
+			return nil
+		}
+		select {
+		case <-ctx.Done():
+			return fmt.Errorf("the search attributes are registered, but Temporal does not accept them yet: %w", cmp.Or(err, ctx.Err()))
+		case <-time.After(refreshPause):
+		}
+	}
+}
+
+func register(ctx context.Context, c client.Client, namespace string, wanted map[string]enumspb.IndexedValueType) error {
 	missing, err := missingAttributes(ctx, c, namespace, wanted)
 	if err != nil || len(missing) == 0 {
 		return err
@@ -58,16 +86,17 @@ func missingAttributes(ctx context.Context, c client.Client, namespace string, w
 			return nil, fmt.Errorf("search attribute %s is a %s in namespace %s, and Lockstep needs a %s; remove it with: temporal operator search-attribute remove --namespace %s --name %s",
 				name, kind, namespace, wanted[name], namespace, name)
 		}
-		if present || err != nil && searchable(ctx, c, namespace, name) {
+		if present || err != nil && search(ctx, c, namespace, name) == nil {
 			delete(missing, name)
 		}
 	}
 	return missing, nil
 }
 
-// searchable finds an attribute without the operator service, which hosted servers close to their users:
-// a query that names an unknown attribute is refused.
-func searchable(ctx context.Context, c client.Client, namespace, name string) bool {
-	_, err := c.ListWorkflow(ctx, &workflowservice.ListWorkflowExecutionsRequest{Namespace: namespace, PageSize: 1, Query: name + " IS NOT NULL"})
-	return err == nil
+// search fails unless the server knows these attributes. It does not need the operator service,
+// which a hosted server may close to its users.
+func search(ctx context.Context, c client.Client, namespace string, names ...string) error {
+	query := strings.Join(names, " IS NOT NULL AND ") + " IS NOT NULL"
+	_, err := c.ListWorkflow(ctx, &workflowservice.ListWorkflowExecutionsRequest{Namespace: namespace, PageSize: 1, Query: query})
+	return err
 }

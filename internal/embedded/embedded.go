@@ -57,12 +57,10 @@ func Start(ctx context.Context, o Options) (*Server, error) {
 	if s.frontend, err = claim("Temporal", "--temporal-listen", o.Listen, o.AllowInsecure); err != nil {
 		return nil, err
 	}
-	if o.UIListen != "" {
-		if s.ui, err = startUI(ctx, o, s.Address()); err != nil {
-			return nil, err
-		}
+	if err = s.start(ctx, o); err == nil && o.UIListen != "" {
+		s.ui, err = startUI(ctx, o, s.Address())
 	}
-	if err := s.start(ctx, o); err != nil {
+	if err != nil {
 		return nil, errors.Join(err, s.Stop())
 	}
 	s.log.serving.Store(true)

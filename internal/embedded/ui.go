@@ -15,7 +15,7 @@ type ui struct {
 	address string
 }
 
-// startUI connects to the frontend only when a browser asks, so the frontend need not be up yet.
+// startUI needs the frontend up: the UI dials it at once, and after a refusal shows errors until it tries again.
 func startUI(ctx context.Context, o Options, frontend string) (*ui, error) {
 	address, err := claim("the Temporal UI", "--ui-listen", o.UIListen, o.AllowInsecure)
 	if err != nil {
