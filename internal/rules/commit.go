@@ -29,6 +29,17 @@ func (tx *Transaction) commitBlocker(t *Target) Index {
 	return 0
 }
 
+// AwaitsContact reports whether a target's first contact is under way, so that validation
+// would do better to wait for its baseline.
+func AwaitsContact(s State, i Index) bool {
+	for _, p := range s.Proposals(i) {
+		if t := s.Target(p.Target); t.Baseline == 0 && t.Link != LinkUnreachable {
+			return s.Transaction(i).Writes()
+		}
+	}
+	return false
+}
+
 // Admit returns why the target, as it stands, refuses a transaction whatever it contains, or nil.
 func Admit(tx *Transaction, t *Target) *Failure {
 	switch {
@@ -70,10 +81,11 @@ type Checked struct {
 }
 
 // Validate records the outcome of validation: one diff a proposal. A rollback or a sync brings none.
-func Validate(s State, i Index, checked []Checked) {
+// It reports whether it did.
+func Validate(s State, i Index, checked []Checked) bool {
 	tx := s.Transaction(i)
 	if tx.Status != change.Pending || tx.Failure != nil || !CanValidate(s, i) {
-		return
+		return false
 	}
 	for _, c := range checked {
 		p := s.Proposal(i, c.Target)
@@ -82,6 +94,7 @@ func Validate(s State, i Index, checked []Checked) {
 	}
 	tx.Status = change.Validated
 	s.Record(Event{Kind: EventValidate, Index: i})
+	return true
 }
 
 // Fail records why an uncommitted transaction is to be aborted. It has no effect after commit.
@@ -107,18 +120,19 @@ func Abort(s State, i Index) {
 
 // Commit merges a validated transaction into the configuration of all its targets, at one revision.
 // If a target was written since validation, as a take-back does, the transaction is Pending again instead.
-func Commit(s State, i Index) {
+// It reports whether it committed.
+func Commit(s State, i Index) bool {
 	tx := s.Transaction(i)
 	if tx.Status != change.Validated {
-		return
+		return false
 	}
 	if f := Objection(s, i); f != nil {
 		tx.fail(f)
-		return
+		return false
 	}
 	if stale(s, tx) {
 		tx.Status = change.Pending
-		return
+		return false
 	}
 	tx.Status = change.Committed
 	proposals := s.Proposals(i)
@@ -136,6 +150,7 @@ func Commit(s State, i Index) {
 	}
 	tx.Revision = s.Revision()
 	settle(s, tx, proposals...)
+	return true
 }
 
 // Writes reports whether the transaction brings diffs of its own, and so can be rolled back.

@@ -48,6 +48,7 @@ func Extend(s State, i Index, within change.Duration) error {
 	}
 	tx.ConfirmWithin = time.Duration(within)
 	tx.Deadline = s.Now().Add(tx.ConfirmWithin)
+	s.Record(Event{Kind: EventExtend, Index: i})
 	return nil
 }
 

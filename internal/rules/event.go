@@ -20,6 +20,7 @@ type EventKind string
 const (
 	EventValidate EventKind = "validate"
 	EventConfirm  EventKind = "confirm"
+	EventExtend   EventKind = "extend" // its deadline for confirmation moved
 	EventEnd      EventKind = "end"
 )
 

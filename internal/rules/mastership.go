@@ -33,10 +33,6 @@ type Mastership struct {
 	Link   Link `json:"link,omitempty"`
 	// Reason says why the link is unreachable. It may quote the device.
 	Reason string `json:"reason,omitempty"`
-	// Skipped counts the nodes of the baseline that lay outside the model.
-	Skipped int `json:"skipped,omitempty"`
-	// Drifted counts the leaves that differed at the latest drift check.
-	Drifted int `json:"drifted,omitempty"`
 }
 
 // Master is a node's claim to a target in one term. Every action of a master presents it.

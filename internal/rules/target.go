@@ -38,6 +38,19 @@ type Target struct {
 	Stuck []Index `json:"stuck,omitempty"`
 
 	Mastership
+	Findings
+}
+
+// Findings is what has been noticed about a target. No rule depends on it.
+type Findings struct {
+	// Skipped counts the nodes of the baseline that lay outside the model.
+	Skipped int `json:"skipped,omitempty"`
+	// Drifted counts the leaves that differed at the latest drift check.
+	Drifted int `json:"drifted,omitempty"`
+	// Model is the digest of the model that the stored configuration was last held against,
+	// and Misfit says what that model does not accept of it.
+	Model  string `json:"model,omitempty"`
+	Misfit string `json:"misfit,omitempty"`
 }
 
 // Clone returns a copy that shares nothing with t.

@@ -1,6 +1,10 @@
 package rules
 
-import "github.com/lockstep-config/lockstep/change"
+import (
+	"fmt"
+
+	"github.com/lockstep-config/lockstep/change"
+)
 
 // Wait says why one target of a transaction is outstanding.
 type Wait struct {
@@ -20,6 +24,20 @@ const (
 	ForDevice     WaitReason = "device" // its link is not ready
 	ForAnswer     WaitReason = "answer" // its master is at work
 )
+
+// String says what is waited for. It quotes no device.
+func (w Wait) String() string {
+	switch w.For {
+	case ForCommitTurn:
+		return fmt.Sprintf("transaction %d to commit", w.Behind)
+	case ForApplyTurn:
+		return fmt.Sprintf("transaction %d to finish", w.Behind)
+	case ForDevice:
+		return "a connection to the device"
+	default:
+		return "the device's answer"
+	}
+}
 
 // Waits returns what holds up a transaction. A proposal that only waits for its siblings is left out.
 func Waits(s State, i Index) []Wait {

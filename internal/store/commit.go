@@ -129,3 +129,19 @@ func (s *Store) History(ctx context.Context, target change.Target, after rules.R
 		}
 	}
 }
+
+// Between returns the net change of a target's configuration from one revision to a later one.
+// It costs what was committed between them.
+func (s *Store) Between(ctx context.Context, target change.Target, from, to rules.Revision) (leaf.Diff, error) {
+	var diffs []leaf.Diff
+	for c, err := range s.History(ctx, target, from) {
+		if err != nil {
+			return nil, err
+		}
+		if c.Revision > to {
+			break
+		}
+		diffs = append(diffs, c.Diff)
+	}
+	return leaf.Compose(diffs), nil
+}

@@ -1,9 +1,11 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"maps"
+	"math"
 	"slices"
 	"time"
 
@@ -138,11 +140,12 @@ func (s *Store) logByPath(ctx context.Context, f Filter) ([]Entry, error) {
 	return page, nil
 }
 
-// Unfinished returns the transactions that have not ended, oldest first.
-func (s *Store) Unfinished(ctx context.Context) ([]*rules.Transaction, error) {
-	var unfinished []*rules.Transaction
-	err := s.read(ctx, "SELECT record FROM transactions WHERE status IN (?, ?, ?, ?) ORDER BY idx",
-		row{string(change.Pending), string(change.Validated), string(change.Committed), string(change.Unconfirmed)}, records(&unfinished))
+// Unfinished returns the transactions that have not ended, oldest first: up to limit, or all if that is zero.
+func (s *Store) Unfinished(ctx context.Context, limit int) ([]rules.Index, error) {
+	var unfinished []rules.Index
+	err := s.read(ctx, "SELECT idx FROM transactions WHERE status IN (?, ?, ?, ?) ORDER BY idx + 0 LIMIT ?", // "+ 0" keeps to the index of statuses.
+		row{string(change.Pending), string(change.Validated), string(change.Committed), string(change.Unconfirmed), cmp.Or(limit, math.MaxInt32)},
+		column(&unfinished))
 	return unfinished, err
 }
 

@@ -16,6 +16,8 @@ import (
 type Submission struct {
 	ID     string `json:"-"`
 	Caller string `json:"-"`
+	// Size is that of the stored request, in bytes.
+	Size int `json:"-"`
 
 	Request change.Request `json:"request"`
 	// Targets are those that the request resolved to, and that its caller may write.
@@ -52,9 +54,9 @@ func (s *Store) Submit(ctx context.Context, sub Submission) error {
 // Submission returns the submission with this ID.
 func (s *Store) Submission(ctx context.Context, id string) (Submission, error) {
 	sub, found := Submission{ID: id}, false
-	err := s.read(ctx, "SELECT caller, body FROM submissions WHERE id = ?", row{id}, func(rows *sql.Rows) error {
+	err := s.read(ctx, "SELECT caller, length(body), body FROM submissions WHERE id = ?", row{id}, func(rows *sql.Rows) error {
 		found = true
-		return rows.Scan(&sub.Caller, record[Submission]{&sub})
+		return rows.Scan(&sub.Caller, &sub.Size, record[Submission]{&sub})
 	})
 	if err == nil && !found {
 		err = failure.NotFound.Errorf("no request was submitted under the ID %q", id)
@@ -82,7 +84,7 @@ func (sub Submission) Changes() map[change.Target]change.Change {
 		}
 	}
 	for target, c := range sub.Request.Changes {
-		if _, isSelector := sub.Selected[target]; !isSelector {
+		if !target.IsSelector() {
 			add(target, c)
 		}
 	}

@@ -1,0 +1,5 @@
+export CGO_ENABLED := 0
+
+.PHONY: build
+build:
+	go build -ldflags '-s -w' -o bin/lockstep ./cmd/lockstep

@@ -1,0 +1,98 @@
+// Package activities holds what Lockstep's workflows run: the five phases of a transaction,
+// the giving of turns, and the mastership activity.
+//
+// Each is idempotent, since the rules that it runs check their own preconditions in the store.
+// None gives Temporal a configuration value or a credential.
+package activities
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"go.temporal.io/sdk/activity"
+	"go.temporal.io/sdk/temporal"
+	"go.temporal.io/sdk/worker"
+
+	"github.com/lockstep-config/lockstep/internal/dispatch"
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/inventory"
+	"github.com/lockstep-config/lockstep/internal/master"
+	"github.com/lockstep-config/lockstep/internal/planner"
+	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/workflows"
+)
+
+// Activities is what one node's activities work with.
+type Activities struct {
+	Store      *store.Store
+	Inventory  *inventory.Live
+	Planner    *planner.Planner
+	Trees      *planner.Trees
+	Fleet      *master.Fleet
+	Dispatcher *dispatch.Dispatcher
+	// Metrics is told how long each run of a phase took.
+	Metrics func(workflows.Activity, time.Duration)
+	// Searchable is set when the namespace has the search attributes.
+	Searchable bool
+}
+
+// Register adds the activities that any node may run.
+func (a *Activities) Register(r worker.ActivityRegistry) {
+	for name, phase := range map[workflows.Activity]func(context.Context, workflows.Step) (workflows.Progress, error){
+		workflows.Initialize: a.Initialize, workflows.Validate: a.Validate, workflows.Commit: a.Commit,
+		workflows.Apply: a.Apply, workflows.Abort: a.Abort,
+	} {
+		register(r, name, func(ctx context.Context, step workflows.Step) (workflows.Progress, error) {
+			defer func(began time.Time) { a.Metrics(name, time.Since(began)) }(time.Now())
+			return phase(ctx, step)
+		})
+	}
+	register(r, workflows.Enqueue, a.Enqueue)
+	register(r, workflows.GiveTurns, a.GiveTurns)
+}
+
+// RegisterMastership adds the mastership activity, to the worker of this node's own task queue.
+func (a *Activities) RegisterMastership(r worker.ActivityRegistry) {
+	r.RegisterActivityWithOptions(a.Master, activity.RegisterOptions{Name: string(workflows.Master)})
+}
+
+// Master owns the connections to this node's share of the targets, for as long as it runs.
+func (a *Activities) Master(ctx context.Context) error {
+	defer heartbeat(ctx)()
+	a.Fleet.Run(ctx)
+	return ctx.Err()
+}
+
+// register gives an activity its heartbeat, and keeps Temporal from retrying what retrying cannot cure.
+func register[In, Out any](r worker.ActivityRegistry, name workflows.Activity, run func(context.Context, In) (Out, error)) {
+	r.RegisterActivityWithOptions(func(ctx context.Context, in In) (Out, error) {
+		defer heartbeat(ctx)()
+		out, err := run(ctx, in)
+		if kind, definite := failure.KindOf(err); definite && kind != failure.Unavailable && !errors.Is(err, store.ErrUnavailable) {
+			err = temporal.NewNonRetryableApplicationError(err.Error(), kind.String(), nil)
+		}
+		return out, err
+	}, activity.RegisterOptions{Name: string(name)})
+}
+
+// heartbeat beats for an ordinary activity until stop is called. The SDK sends only as many as the timeout needs.
+func heartbeat(ctx context.Context) (stop func()) {
+	if activity.GetInfo(ctx).IsLocalActivity {
+		return func() {}
+	}
+	beating, stop := context.WithCancel(ctx)
+	go func() {
+		tick := time.NewTicker(2 * time.Second)
+		defer tick.Stop()
+		for {
+			select {
+			case <-tick.C:
+				activity.RecordHeartbeat(ctx)
+			case <-beating.Done():
+				return
+			}
+		}
+	}()
+	return stop
+}

@@ -1,0 +1,152 @@
+package activities
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/rules"
+	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/workflows"
+)
+
+const (
+	// patience is how long a phase waits in place. Most turns come sooner, and need no round trip through Temporal.
+	patience = time.Second
+	// contactPatience is how long validation waits for the baseline of a device that is being connected.
+	contactPatience = 5 * time.Second
+	// largeRequest is the size in bytes from which validation and commit are ordinary activities.
+	largeRequest = 1 << 20
+	// inlineCaller is the caller of a transaction that was started in Temporal itself.
+	inlineCaller = "temporal"
+)
+
+// Initialize puts the transaction in the log, with one proposal a target.
+func (a *Activities) Initialize(ctx context.Context, step workflows.Step) (workflows.Progress, error) {
+	sub, err := a.submission(ctx, step)
+	if err != nil {
+		return workflows.Progress{}, err
+	}
+	var progress workflows.Progress
+	limit := a.Inventory.Current().Limits.Waiting
+	err = a.Store.Step(ctx, func(st *store.State) error {
+		tx := st.ByID(step.ID)
+		if tx == nil {
+			tx = rules.Initialize(st, rules.NewTransaction(step.ID, sub.Request), sub.Targets, limit)
+		}
+		progress = a.progress(st, tx)
+		return nil
+	})
+	progress.Message, progress.Caller, progress.Large = sub.Request.Message, sub.Caller, sub.Size > largeRequest
+	return progress, err
+}
+
+// submission returns the transaction's request from the store, where it first puts one that came as the workflow's input.
+func (a *Activities) submission(ctx context.Context, step workflows.Step) (store.Submission, error) {
+	sub, err := a.Store.Submission(ctx, step.ID)
+	if step.Request == nil {
+		return sub, err
+	}
+	if failure.NotFound.Is(err) {
+		if err = change.CheckID(step.ID); err == nil {
+			sub, err = a.Planner.Resolve(ctx, *step.Request)
+		}
+		sub.ID, sub.Caller, sub.Inline = step.ID, inlineCaller, true
+	}
+	if err != nil {
+		return sub, err
+	}
+	sub.Request = *step.Request // The store refuses it if the ID is another request's.
+	return sub, a.Store.Submit(ctx, sub)
+}
+
+// Validate waits a little for the transaction's turn, checks it against its targets' models, and records its diffs.
+func (a *Activities) Validate(ctx context.Context, step workflows.Step) (workflows.Progress, error) {
+	var turn, contacted bool
+	progress, err := a.await(ctx, step.ID, patience, func(st *store.State, tx *rules.Transaction) bool {
+		if turn = rules.CanValidate(st, tx.Index); turn {
+			if f := rules.Objection(st, tx.Index); f != nil {
+				rules.Fail(st, tx.Index, f)
+			}
+			contacted = !rules.AwaitsContact(st, tx.Index)
+		}
+		return turn || tx.Status != change.Pending || tx.Failure != nil
+	})
+	if err != nil || !turn || progress.Status != change.Pending || progress.Failure != nil {
+		return progress, err
+	}
+	if !contacted {
+		if _, err := a.await(ctx, step.ID, contactPatience, func(st *store.State, tx *rules.Transaction) bool {
+			return !rules.AwaitsContact(st, tx.Index)
+		}); err != nil {
+			return progress, err
+		}
+	}
+	sub, err := a.Store.Submission(ctx, step.ID)
+	if err != nil {
+		return progress, err
+	}
+	results, refused, err := a.Planner.Plan(ctx, sub)
+	if err != nil {
+		return progress, err
+	}
+	checked := make([]rules.Checked, len(results))
+	for n, r := range results {
+		checked[n] = r.Checked
+	}
+	return a.step(ctx, step.ID, func(st *store.State, tx *rules.Transaction) {
+		if refused != nil {
+			rules.Fail(st, tx.Index, refused)
+		} else if rules.Validate(st, tx.Index, checked) {
+			for _, r := range results {
+				st.SetScopes(st.Proposal(tx.Index, r.Target), r.Scopes)
+			}
+		}
+	})
+}
+
+// Commit makes the transaction part of the configuration, on all of its targets at once.
+func (a *Activities) Commit(ctx context.Context, step workflows.Step) (workflows.Progress, error) {
+	var committed []rules.Checked
+	var revision rules.Revision
+	progress, err := a.step(ctx, step.ID, func(st *store.State, tx *rules.Transaction) {
+		if !rules.Commit(st, tx.Index) || !tx.Writes() {
+			return
+		}
+		revision = tx.Revision
+		for _, p := range st.Proposals(tx.Index) {
+			committed = append(committed, rules.Checked{Target: p.Target, Base: p.Base, Diff: st.Diff(p)})
+		}
+	})
+	if err != nil {
+		return progress, err
+	}
+	for _, c := range committed {
+		a.Trees.Advance(c, revision)
+	}
+	return progress, nil
+}
+
+// Apply releases the proposals to their masters as their turns come, and waits for the devices: a little,
+// or, given what the workflow has seen, until there is news.
+func (a *Activities) Apply(ctx context.Context, step workflows.Step) (workflows.Progress, error) {
+	limit := patience
+	if step.Seen != nil {
+		limit = 0
+	}
+	return a.await(ctx, step.ID, limit, func(st *store.State, tx *rules.Transaction) bool {
+		rules.Expire(st, tx.Index)
+		rules.Release(st, tx.Index)
+		return tx.Status != change.Committed || step.Seen != nil && !slices.Equal(step.Seen, a.progress(st, tx).Proposals)
+	})
+}
+
+// Abort ends a transaction that has failed or was canceled, unless it has committed, and frees its successors.
+func (a *Activities) Abort(ctx context.Context, step workflows.Step) (workflows.Progress, error) {
+	return a.step(ctx, step.ID, func(st *store.State, tx *rules.Transaction) {
+		rules.Fail(st, tx.Index, rules.Failf(failure.Canceled, "canceled before commit"))
+		rules.Abort(st, tx.Index)
+	})
+}

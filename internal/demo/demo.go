@@ -1,0 +1,68 @@
+// Package demo lays out a small network of simulated devices, with a model and a configuration file for it.
+package demo
+
+import (
+	"embed"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/lockstep-config/lockstep/internal/simulator"
+)
+
+//go:embed yang change.yaml
+var files embed.FS
+
+// The files that Start writes.
+const (
+	ConfigFile = "lockstep.yaml"
+	ChangeFile = "change.yaml"
+)
+
+// Device is one simulated switch.
+type Device struct {
+	Name, Role string
+	*simulator.Device
+}
+
+// Network is the demo's devices.
+type Network []Device
+
+// Start runs three devices on loopback, and writes into dir the model, a configuration file and a first change.
+func Start(dir string) (Network, error) {
+	if err := os.CopyFS(dir, files); err != nil {
+		return nil, err
+	}
+	config := strings.Builder{}
+	config.WriteString("models:\n  switch:\n    dirs: [yang]\n    modules: [lockstep-demo]\n" +
+		"defaults:\n  model: switch\n  insecure: true\ntargets:\n")
+	var network Network
+	for _, d := range []Device{{Name: "leaf1", Role: "leaf"}, {Name: "leaf2", Role: "leaf"}, {Name: "spine1", Role: "spine"}} {
+		var err error
+		if d.Device, err = simulator.Start(simulator.Options{NoJournal: true, Config: fmt.Appendf(nil, factoryConfig, d.Name)}); err != nil {
+			network.Close()
+			return nil, err
+		}
+		network = append(network, d)
+		fmt.Fprintf(&config, "  %s:\n    address: %s\n    labels: {role: %s}\n", d.Name, d.Address(), d.Role)
+	}
+	if err := os.WriteFile(filepath.Join(dir, ConfigFile), []byte(config.String()), 0o600); err != nil {
+		network.Close()
+		return nil, err
+	}
+	return network, nil
+}
+
+// factoryConfig is what a device holds before Lockstep first reaches it.
+const factoryConfig = `{
+	"system": {"config": {"hostname": %q}},
+	"interfaces": {"interface": [{"name": "eth0", "config": {"name": "eth0", "mtu": 1500}}]}
+}`
+
+// Close stops the devices.
+func (n Network) Close() {
+	for _, d := range n {
+		d.Close()
+	}
+}

@@ -1,0 +1,38 @@
+package leaf
+
+import (
+	"slices"
+	"strings"
+)
+
+// PathSet answers whether a path overlaps any of many, in time that follows the path's length.
+type PathSet struct{ sorted []Path }
+
+// NewPathSet returns the set of these paths.
+func NewPathSet(paths []Path) PathSet { return PathSet{slices.Sorted(slices.Values(paths))} }
+
+// Overlaps reports whether p overlaps a path of the set.
+func (s PathSet) Overlaps(p Path) bool {
+	if p == Root {
+		return len(s.sorted) > 0
+	}
+	if s.has(Root) || s.has(p) || s.hasPrefix(p+"/") || s.hasPrefix(p+"[") {
+		return true
+	}
+	for end := 1; end < len(p); end++ {
+		if (p[end] == '/' || p[end] == '[') && s.has(p[:end]) {
+			return true
+		}
+	}
+	return false
+}
+
+func (s PathSet) has(p Path) bool {
+	_, found := slices.BinarySearch(s.sorted, p)
+	return found
+}
+
+func (s PathSet) hasPrefix(prefix Path) bool {
+	at, _ := slices.BinarySearch(s.sorted, prefix)
+	return at < len(s.sorted) && strings.HasPrefix(string(s.sorted[at]), string(prefix))
+}

@@ -1,0 +1,116 @@
+package master
+
+import (
+	"context"
+	"slices"
+
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/inventory"
+	"github.com/lockstep-config/lockstep/internal/leaf"
+	"github.com/lockstep-config/lockstep/internal/rules"
+	"github.com/lockstep-config/lockstep/internal/southbound"
+	"github.com/lockstep-config/lockstep/internal/store"
+)
+
+// Unreachable returns the error for a target whose link is not ready.
+func Unreachable(t *rules.Target) error {
+	why := t.Reason
+	if why == "" {
+		why = "it is still being connected"
+	}
+	return failure.Unavailable.Errorf("%s is unreachable: %s", t.Name, why)
+}
+
+// Read lends a connection to a device, for reading only: the master's own if that is on this node, and otherwise
+// one that lasts for the call. A device that cannot be reached is failure.Unavailable.
+func (f *Fleet) Read(ctx context.Context, target *inventory.Target, read func(*southbound.Conn) error) error {
+	if s := f.session(target.Name); s != nil && sameSession(s.target, target) {
+		if conn := s.ready.Load(); conn != nil {
+			return read(conn)
+		}
+	}
+	if err := f.store.Step(ctx, func(st *store.State) error {
+		if t := st.Target(target.Name); t.Link == rules.LinkUnreachable {
+			return Unreachable(t)
+		}
+		return nil
+	}); err != nil {
+		return err
+	}
+	conn, err := southbound.Dial(ctx, target.Endpoint, target.Model)
+	if err != nil {
+		return failure.Unavailable.Errorf("%s is unreachable: %w", target.Name, err)
+	}
+	defer conn.Close()
+	return read(conn)
+}
+
+// traffic tells whether anything can have been sent to a device between two moments.
+type traffic struct {
+	turn     rules.Index
+	term     rules.Term
+	head     rules.Proposal
+	revision rules.Revision
+}
+
+// Drift returns the edits from what was applied to a target (Old) to what its device holds (New).
+// Leaves that transactions were changing during the check are left out.
+func (f *Fleet) Drift(ctx context.Context, target *inventory.Target) (leaf.Diff, error) {
+	var moving []leaf.Diff
+	observe := func(into *traffic) error {
+		return f.store.Step(ctx, func(st *store.State) error {
+			t := st.Target(target.Name)
+			if t.Baseline == 0 {
+				return Unreachable(t)
+			}
+			*into = traffic{turn: t.Turns().Apply, term: t.Term, revision: st.Revision()}
+			if len(t.Queue) > 0 {
+				head := st.Proposal(t.Queue[0], t.Name)
+				into.head = *head
+				moving = append(moving, st.Diff(head), rules.Unapplied(st, t.Name))
+			}
+			return nil
+		})
+	}
+	var before, after traffic
+	if err := observe(&before); err != nil {
+		return nil, err
+	}
+	drift, err := f.compare(ctx, target)
+	if err != nil {
+		return nil, err
+	}
+	if err := observe(&after); err != nil {
+		return nil, err
+	}
+	if after.revision = before.revision; after == before && !before.head.State.InFlight() {
+		return drift, nil
+	}
+	for c, err := range f.store.History(ctx, target.Name, before.revision) {
+		if err != nil {
+			return nil, err
+		}
+		moving = append(moving, c.Diff)
+	}
+	changing := map[leaf.Path]bool{}
+	for _, e := range slices.Concat(moving...) {
+		changing[e.Path] = true
+	}
+	return slices.DeleteFunc(drift, func(e leaf.Edit) bool { return changing[e.Path] }), nil
+}
+
+func (f *Fleet) compare(ctx context.Context, target *inventory.Target) (drift leaf.Diff, err error) {
+	applied, err := f.store.Applied(ctx, target.Name, leaf.Root)
+	if err != nil {
+		return nil, err
+	}
+	err = f.Read(ctx, target, func(conn *southbound.Conn) error {
+		held, _, err := conn.Read(ctx)
+		if err != nil {
+			return failure.Unavailable.Errorf("cannot read %s: %w", target.Name, err)
+		}
+		drift = southbound.Drift(target.Model, applied, held)
+		return nil
+	})
+	return drift, err
+}

@@ -1,0 +1,106 @@
+package master
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/leaf"
+	"github.com/lockstep-config/lockstep/internal/rules"
+	"github.com/lockstep-config/lockstep/internal/southbound"
+)
+
+// do carries out a job. An error is transient: the job is done again on the next connection.
+func (s *session) do(ctx context.Context, conn *southbound.Conn, job *rules.Job) (rules.Outcome, error) {
+	var err error
+	timed := !job.Deadline.IsZero() && s.target.Endpoint.Profile.CommitConfirmed
+	switch job.Action {
+	case rules.ActionSend:
+		err = s.send(ctx, conn, job, timed)
+	case rules.ActionUndo:
+		if timed {
+			err = conn.Cancel(ctx, timerID(job))
+		}
+		if err == nil || isRefusal(err) {
+			err = s.converge(ctx, conn, job.Diff)
+		}
+	case rules.ActionSync:
+		err = s.synchronize(ctx, conn)
+	case rules.ActionConfirm:
+		// A refusal means that the device's timer has fired, or that an earlier attempt got through.
+		if err = conn.Confirm(ctx, timerID(job)); isRefusal(err) {
+			err = s.converge(ctx, conn, job.Diff)
+		}
+	}
+	if refusal, ok := errors.AsType[*southbound.Refusal](err); ok {
+		return rules.Outcome{Refusal: &rules.Refusal{Kind: failure.Kind(refusal.Code), Text: refusal.Text}}, nil
+	}
+	// What the model cannot express would fail the same way on every connection.
+	if kind, ok := failure.KindOf(err); ok && (kind == failure.Invalid || kind == failure.NotFound) {
+		return rules.Outcome{Refusal: &rules.Refusal{Kind: failure.Precondition, Text: err.Error()}}, nil
+	}
+	return rules.Outcome{Armed: timed && job.Action == rules.ActionSend && len(job.Diff) > 0}, err
+}
+
+func isRefusal(err error) bool {
+	_, ok := errors.AsType[*southbound.Refusal](err)
+	return ok
+}
+
+func timerID(job *rules.Job) string { return fmt.Sprintf("lockstep-%d", job.Index) }
+
+func (s *session) send(ctx context.Context, conn *southbound.Conn, job *rules.Job, timed bool) error {
+	for _, undo := range job.Retry {
+		if err := s.converge(ctx, conn, undo); err != nil {
+			return err
+		}
+	}
+	var timer southbound.Timer
+	if timed {
+		// The device's timer runs a little longer than Lockstep's, so that a confirmation in time finds it running.
+		timer = southbound.Timer{ID: timerID(job), Within: max(time.Until(job.Deadline), 0).Round(time.Second) + time.Second}
+		// While an earlier attempt is pending, the device takes no other Set.
+		if job.Again {
+			if err := conn.Cancel(ctx, timer.ID); err != nil && !isRefusal(err) {
+				return err
+			}
+		}
+	}
+	return conn.Apply(ctx, job.Diff, s.after(job.Diff), timer)
+}
+
+// converge sends what of diff the device still lacks. Often that is nothing, and a device
+// that refuses to have a path set would refuse its undo as well.
+func (s *session) converge(ctx context.Context, conn *southbound.Conn, diff leaf.Diff) error {
+	needed, err := conn.Differences(ctx, diff, s.after(diff))
+	if isRefusal(err) {
+		needed, err = diff, nil
+	}
+	if err != nil {
+		return err
+	}
+	return conn.Apply(ctx, needed, s.after(diff), southbound.Timer{})
+}
+
+// after returns what the device is to hold once it has diff.
+func (s *session) after(diff leaf.Diff) southbound.Config {
+	return func(ctx context.Context, under leaf.Path) ([]leaf.Leaf, error) {
+		applied, err := s.store.Applied(ctx, s.target.Name, under)
+		return diff.Under(under).Apply(applied), err
+	}
+}
+
+// synchronize makes the device hold its applied configuration.
+func (s *session) synchronize(ctx context.Context, conn *southbound.Conn) error {
+	applied, err := s.store.Applied(ctx, s.target.Name, leaf.Root)
+	if err != nil {
+		return err
+	}
+	held, _, err := conn.Read(ctx)
+	if err != nil {
+		return err
+	}
+	return conn.Apply(ctx, southbound.Drift(s.target.Model, applied, held).Invert(), s.after(nil), southbound.Timer{})
+}

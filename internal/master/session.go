@@ -1,0 +1,160 @@
+package master
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"sync/atomic"
+	"time"
+
+	"github.com/lockstep-config/lockstep/internal/inventory"
+	"github.com/lockstep-config/lockstep/internal/rules"
+	"github.com/lockstep-config/lockstep/internal/southbound"
+	"github.com/lockstep-config/lockstep/internal/store"
+)
+
+// The pause between two connections. The longest stays well under the time that a change waits for its devices.
+const (
+	shortestPause = 50 * time.Millisecond
+	longestPause  = 2 * time.Second
+)
+
+// session masters one target, over one connection after another.
+type session struct {
+	store  *store.Store
+	target *inventory.Target
+	master rules.Master
+	log    *slog.Logger
+
+	// ready is the connection while it is synchronized.
+	ready atomic.Pointer[southbound.Conn]
+	// reason is what the store says of an unreachable device, so that a repeated failure writes nothing.
+	reason  string
+	backoff time.Duration
+
+	stop context.CancelFunc
+	done chan struct{}
+}
+
+func startSession(ctx context.Context, st *store.Store, target *inventory.Target, m rules.Master, log *slog.Logger) *session {
+	s := &session{store: st, target: target, master: m, log: log.With("target", target.Name), done: make(chan struct{})}
+	ctx, s.stop = context.WithCancel(ctx)
+	go s.run(ctx)
+	return s
+}
+
+func (s *session) over() bool {
+	select {
+	case <-s.done:
+		return true
+	default:
+		return false
+	}
+}
+
+func (s *session) run(ctx context.Context) {
+	defer close(s.done)
+	for {
+		began := time.Now()
+		err := s.connect(ctx)
+		if ctx.Err() == nil && !errors.Is(err, rules.ErrDeposed) {
+			err = s.disconnect(ctx, err)
+		}
+		if ctx.Err() != nil || errors.Is(err, rules.ErrDeposed) {
+			return
+		}
+		if time.Since(began) > longestPause {
+			s.backoff = 0
+		}
+		s.backoff = min(max(2*s.backoff, shortestPause), longestPause)
+		pause(ctx, s.backoff/2+rand.N(s.backoff/2))
+	}
+}
+
+func (s *session) disconnect(ctx context.Context, cause error) error {
+	if cause.Error() == s.reason {
+		return nil
+	}
+	// The cause may quote the device, and so a value: "lockstep targets" shows it to those who may read the target.
+	s.log.Warn("target is unreachable", "term", s.master.Term)
+	err := s.store.Step(ctx, func(st *store.State) error { return rules.Disconnect(st, s.master, cause.Error()) })
+	if err == nil {
+		s.reason = cause.Error()
+	}
+	return err
+}
+
+// connect lasts for one connection, and so one term. It returns why that ended.
+func (s *session) connect(ctx context.Context) error {
+	conn, err := southbound.Dial(ctx, s.target.Endpoint, s.target.Model)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	var known bool
+	var next rules.Master
+	if err := s.store.Step(ctx, func(st *store.State) (err error) {
+		known = st.Target(s.target.Name).Baseline != 0
+		next, err = rules.BeginTerm(st, s.master)
+		return err
+	}); err != nil {
+		return err
+	}
+	s.master, s.reason = next, ""
+	// From here on the device refuses whatever an earlier term still has on its way.
+	if err := conn.Claim(ctx, uint64(s.master.Term)); err != nil {
+		return err
+	}
+	switch {
+	case !known:
+		err = s.importBaseline(ctx, conn)
+	case !s.target.Persistent:
+		err = s.synchronize(ctx, conn)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot synchronize: %w", err)
+	}
+	s.ready.Store(conn)
+	defer s.ready.Store(nil)
+	s.log.Debug("target is ready", "term", s.master.Term)
+	return s.work(ctx, conn)
+}
+
+// work does the target's jobs, one at a time, until the connection or the term ends.
+func (s *session) work(ctx context.Context, conn *southbound.Conn) error {
+	released := s.store.Watch(store.OnJob(s.target.Name))
+	defer released.Close()
+	// Each step of the store records what was done and fetches the next job.
+	record := func(st *store.State) error { return rules.Synchronized(st, s.master) }
+	for {
+		var job *rules.Job
+		if err := s.store.Step(ctx, func(st *store.State) (err error) {
+			if err = record(st); err == nil {
+				job, err = rules.NextJob(st, s.master)
+			}
+			return err
+		}); err != nil {
+			return err
+		}
+		if job == nil {
+			record = func(*store.State) error { return nil }
+			select {
+			case <-released.C:
+				continue
+			case <-conn.Done():
+				return errors.New("the connection was lost")
+			case <-ctx.Done():
+				return ctx.Err()
+			}
+		}
+		// A Set that ends without an answer may still arrive. Only a new term shuts it out, so the connection ends too.
+		outcome, err := s.do(ctx, conn, job)
+		if err != nil {
+			return fmt.Errorf("transaction %d: %w", job.Index, err)
+		}
+		s.backoff = 0
+		record = func(st *store.State) error { return rules.Report(st, s.master, job, outcome) }
+	}
+}

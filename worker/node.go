@@ -1,0 +1,145 @@
+// Package worker assembles and runs one Lockstep node: the store, Temporal and its workers,
+// the masters of the devices, and the gNMI and management servers.
+package worker
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+
+	"github.com/lockstep-config/lockstep/activities"
+	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/cluster"
+	"github.com/lockstep-config/lockstep/internal/config"
+	"github.com/lockstep-config/lockstep/internal/coordinator"
+	"github.com/lockstep-config/lockstep/internal/dispatch"
+	"github.com/lockstep-config/lockstep/internal/inventory"
+	"github.com/lockstep-config/lockstep/internal/master"
+	"github.com/lockstep-config/lockstep/internal/metrics"
+	"github.com/lockstep-config/lockstep/internal/planner"
+	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/workflows"
+)
+
+// Node is a running server.
+type Node struct {
+	options   Options
+	log       *slog.Logger
+	name      workflows.Node
+	addresses Addresses
+
+	listeners   listeners
+	guard       *auth.Guard
+	metrics     *metrics.Metrics
+	bystanders  *dispatch.Bystanders
+	store       *store.Store
+	temporal    *cluster.Client
+	searchable  bool
+	coordinator *coordinator.Coordinator
+
+	reloading sync.Mutex
+	// undo holds what Stop does, in the order in which it was started.
+	undo []func() error
+}
+
+// Start returns once the node takes requests. Its devices may still be connecting.
+// The embedded Temporal never closes its database, so a process starts only once on the same data folder.
+func Start(ctx context.Context, o Options) (*Node, error) {
+	n := &Node{options: o, log: o.Logger, metrics: metrics.New(), bystanders: dispatch.NewBystanders()}
+	if err := n.start(ctx); err != nil {
+		return nil, errors.Join(err, n.Stop())
+	}
+	return n, nil
+}
+
+func (n *Node) start(ctx context.Context) error {
+	// What is most often wrong comes first, before anything is written.
+	cfg, err := config.Load(n.options.Config)
+	if err != nil {
+		return err
+	}
+	inv, err := n.buildInventory(cfg, nil)
+	if err != nil {
+		return err
+	}
+	if n.guard, err = auth.NewGuard(cfg.Security, methods(), n.log); err != nil {
+		return err
+	}
+	if err := auth.CheckListen(n.options.Listen, cfg.Security.Secured(), n.options.AllowInsecure); err != nil {
+		return err
+	}
+	for _, step := range []func(context.Context) error{n.lockData, n.listen, n.openStore, n.connectTemporal} {
+		if err := step(ctx); err != nil {
+			return err
+		}
+	}
+	live := inventory.NewLive(inv)
+	fleet, trees := master.NewFleet(string(n.name), n.store, live, n.log), planner.NewTrees(n.store)
+	c := &coordinator.Coordinator{
+		Store: n.store, Inventory: live, Fleet: fleet, Trees: trees, Log: n.log,
+		Planner:    planner.New(n.store, live, fleet, trees),
+		Dispatcher: dispatch.New(n.temporal.Client, n.store, n.log),
+	}
+	n.coordinator = c
+	if err := n.startWorkers(ctx, &activities.Activities{
+		Store: n.store, Inventory: live, Planner: c.Planner, Trees: trees, Fleet: fleet, Dispatcher: c.Dispatcher,
+		Metrics: n.metrics.Phase, Searchable: n.searchable,
+	}); err != nil {
+		return err
+	}
+	n.background(c.Dispatcher.Resume, c.Dispatcher.Sweep, c.WatchDrift, c.Review,
+		func(ctx context.Context) { c.Dispatcher.WakeBystanders(ctx, n.bystanders) })
+	n.serve(inv.Limits)
+	return nil
+}
+
+func (n *Node) buildInventory(cfg *config.Config, previous *inventory.Inventory) (*inventory.Inventory, error) {
+	inv, err := inventory.Build(cfg, previous)
+	if err != nil {
+		return nil, err
+	}
+	for name, model := range inv.Models() {
+		if warnings := model.Warnings(); len(warnings) > 0 && (previous == nil || previous.Models()[name] != model) {
+			n.log.Warn(fmt.Sprintf(`%d constructs of the model are not enforced; "lockstep models check" lists them`, len(warnings)),
+				"model", name, "first", warnings[0])
+		}
+	}
+	return inv, nil
+}
+
+// background runs loops until the node stops.
+func (n *Node) background(loops ...func(context.Context)) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	for _, loop := range loops {
+		running.Go(func() { loop(ctx) })
+	}
+	n.onStop(func() {
+		cancel()
+		running.Wait()
+	})
+}
+
+func (n *Node) onStop(stop func()) {
+	n.undo = append(n.undo, func() error {
+		stop()
+		return nil
+	})
+}
+
+// Addresses returns where the node listens.
+func (n *Node) Addresses() Addresses { return n.addresses }
+
+// Stop lets calls in progress finish for a moment, hands the node's targets over, and frees its ports.
+// Unfinished transactions go on at another node, or at the next start.
+func (n *Node) Stop() error {
+	var err error
+	for _, undo := range slices.Backward(n.undo) {
+		err = errors.Join(err, undo())
+	}
+	n.undo = nil
+	return err
+}

@@ -1,0 +1,50 @@
+package worker
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/config"
+	"github.com/lockstep-config/lockstep/internal/coordinator"
+	"github.com/lockstep-config/lockstep/internal/failure"
+)
+
+// Reload reads the configuration file and the models again, as SIGHUP does. If they are
+// refused, the running configuration stays in place. Either way the log says what happened.
+func (n *Node) Reload(ctx context.Context) error {
+	_, err := n.reload(auth.With(ctx, auth.System("signal")), false)
+	return err
+}
+
+func (n *Node) reload(ctx context.Context, force bool) (coordinator.Reloaded, error) {
+	n.reloading.Lock()
+	defer n.reloading.Unlock()
+	r, err := n.replaceInventory(ctx, force)
+	if err != nil {
+		n.log.Error("the reload failed", "cause", err)
+		return r, err
+	}
+	n.log.Info("reloaded", "added", len(r.Added), "changed", len(r.Changed), "removed", len(r.Removed), "warnings", len(r.Warnings))
+	return r, nil
+}
+
+func (n *Node) replaceInventory(ctx context.Context, force bool) (coordinator.Reloaded, error) {
+	current := n.coordinator.Inventory.Current()
+	refused := func(err error) (coordinator.Reloaded, error) {
+		return coordinator.Reloaded{}, failure.Invalid.Errorf("%w; the running configuration stays in place", err)
+	}
+	cfg, err := config.Load(n.options.Config)
+	if err != nil {
+		return refused(err)
+	}
+	next, err := n.buildInventory(cfg, current)
+	if err != nil {
+		return refused(err)
+	}
+	r, err := n.coordinator.Reload(ctx, next, force, func() error { return n.guard.Replace(cfg.Security) })
+	if next.Limits.RequestSize != current.Limits.RequestSize {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("limits.request_size is %d from the next start on", next.Limits.RequestSize))
+	}
+	return r, err
+}

@@ -1,0 +1,116 @@
+package worker
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"time"
+
+	temporal "go.temporal.io/sdk/worker"
+
+	"github.com/lockstep-config/lockstep/activities"
+	"github.com/lockstep-config/lockstep/internal/cluster"
+	"github.com/lockstep-config/lockstep/internal/datadir"
+	"github.com/lockstep-config/lockstep/internal/embedded"
+	"github.com/lockstep-config/lockstep/workflows"
+)
+
+func (n *Node) connectTemporal(ctx context.Context) (err error) {
+	t := n.options.Temporal
+	o := cluster.Options{
+		Address: t.Address, Namespace: t.Namespace, APIKey: t.APIKey, Identity: string(n.name), Logger: n.log,
+		TLS: cluster.TLS{Enabled: t.TLS, CA: t.CA, Cert: t.Cert, Key: t.Key, ServerName: t.ServerName},
+	}
+	if t.Address == "" {
+		server, err := embedded.Start(ctx, embedded.Options{
+			File: datadir.Temporal(n.options.Data), Listen: n.options.TemporalListen, UIListen: n.options.UIListen,
+			AllowInsecure: n.options.AllowInsecure, SearchAttributes: workflows.SearchAttributes(), Logger: n.log,
+		})
+		if err != nil {
+			return err
+		}
+		n.undo = append(n.undo, server.Stop)
+		n.addresses.UI = server.UIURL()
+		o = cluster.Options{Address: server.Address(), Namespace: embedded.Namespace, Embedded: true, Identity: o.Identity, Logger: n.log}
+	}
+	if n.temporal, err = cluster.Dial(ctx, o); err != nil {
+		return err
+	}
+	n.onStop(n.temporal.Close)
+	n.addresses.Temporal = n.temporal.Address
+	if !o.Embedded {
+		err = cluster.EnsureSearchAttributes(ctx, n.temporal.Client, n.temporal.Namespace, workflows.SearchAttributes())
+	}
+	if n.searchable = err == nil; !n.searchable {
+		n.log.Warn("transactions cannot be listed by index, status or target in Temporal", "cause", err)
+	}
+	return nil
+}
+
+func (n *Node) startWorkers(ctx context.Context, a *activities.Activities) error {
+	shared := temporal.New(n.temporal.Client, workflows.TaskQueue, temporal.Options{
+		// An activity that waits holds a slot, and the one that it waits for must never lack one.
+		MaxConcurrentActivityExecutionSize: math.MaxInt32,
+		StickyScheduleToStartTimeout:       2 * time.Second,
+		// Workflow code computes little, but a node that validates a huge change may not get to it within a second.
+		DeadlockDetectionTimeout: workflows.TaskTimeout,
+	})
+	workflows.Register(shared)
+	a.Register(shared)
+	own := temporal.New(n.temporal.Client, n.name.TaskQueue(), temporal.Options{DisableWorkflowWorker: true, MaxConcurrentActivityTaskPollers: 1})
+	a.RegisterMastership(own)
+	for _, w := range []temporal.Worker{shared, own} {
+		if err := w.Start(); err != nil {
+			return fmt.Errorf("cannot start a Temporal worker: %w", err)
+		}
+		n.onStop(w.Stop)
+	}
+	n.onStop(a.Fleet.Close)
+	n.background(n.keepMastering)
+	return n.awaitLease(ctx)
+}
+
+// mastershipPatience is how long a Mastership workflow gets to start its activity before it is replaced.
+const mastershipPatience = 10 * time.Second
+
+// keepMastering starts the node's Mastership workflow, and again whenever its activity is not running.
+func (n *Node) keepMastering(ctx context.Context) {
+	tick := time.NewTicker(250 * time.Millisecond)
+	defer tick.Stop()
+	var next time.Time
+	for {
+		if n.coordinator.Fleet.Running() {
+			next = time.Time{}
+		} else if time.Now().After(next) {
+			starting, cancel := context.WithTimeout(ctx, mastershipPatience)
+			if err := n.coordinator.Dispatcher.StartMastership(starting, n.name); err == nil {
+				next = time.Now().Add(mastershipPatience)
+			} else if next = time.Now().Add(time.Second); ctx.Err() == nil {
+				n.log.Warn("cannot start the Mastership workflow", "cause", err)
+			}
+			cancel()
+		}
+		select {
+		case <-tick.C:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// awaitLease keeps requests out until the node has claimed its targets: until then the store
+// may call a target ready whose master was an earlier run of this node.
+func (n *Node) awaitLease(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	tick := time.NewTicker(10 * time.Millisecond)
+	defer tick.Stop()
+	for !n.coordinator.Fleet.Leased() {
+		select {
+		case <-tick.C:
+		case <-ctx.Done():
+			return fmt.Errorf("the mastership activity did not start: %w", ctx.Err())
+		}
+	}
+	return nil
+}
