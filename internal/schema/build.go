@@ -60,6 +60,7 @@ func (l *loader) build(d *definition, at place) {
 	if d.removed || d.operation() {
 		return
 	}
+	l.checkProperties(d)
 	// Config true beneath config false is what a deviation to config false leaves behind, so it is no error.
 	at.config = at.config && d.props.arg("config") != "false"
 	if at.config && d.module.implemented {
@@ -77,6 +78,24 @@ func (l *loader) build(d *definition, at place) {
 		}
 	default:
 		l.buildNode(d, at)
+	}
+}
+
+// properties gives the nodes that a property applies to, for those that would otherwise be misread or ignored.
+var properties = map[string][]string{
+	"presence": {"container"}, "key": {"list"}, "unique": {"list"}, "type": {"leaf", "leaf-list"},
+	"min-elements": {"list", "leaf-list"}, "max-elements": {"list", "leaf-list"}, "ordered-by": {"list", "leaf-list"},
+	"default": {"leaf", "leaf-list", "choice"}, "mandatory": {"leaf", "choice", "anydata", "anyxml"},
+	"must": {"container", "list", "leaf", "leaf-list", "anydata", "anyxml"},
+}
+
+func (l *loader) checkProperties(d *definition) {
+	for _, s := range d.props {
+		applies, limited := properties[s.keyword]
+		_, restricts := restrictions[s.keyword]
+		if limited && !slices.Contains(applies, d.keyword) || !limited && restricts {
+			l.failf(s, "%s does not apply to %s %s", s.keyword, d.keyword, d.name)
+		}
 	}
 }
 

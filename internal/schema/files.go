@@ -7,6 +7,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -55,6 +56,27 @@ func (l *loader) index() {
 	}
 	if len(l.files) == 0 && l.problems.Len() == 0 {
 		l.problems.Add(fmt.Errorf("there is no .yang file in %q", dirs))
+	}
+}
+
+var header = regexp.MustCompile(`(?m)^[\s\x{feff}]*(?:sub)?module\s+["']?([\w.-]+)["']?\s*\{`)
+
+// reindex lists the files by the module that they declare. That reads them all, so it waits until the names fail.
+func (l *loader) reindex() {
+	if l.reindexed {
+		return
+	}
+	byName := l.files
+	l.files, l.reindexed = map[string][]*file{}, true
+	for _, stem := range sortedKeys(byName) {
+		for _, f := range byName[stem] {
+			name := stem
+			data, _ := fs.ReadFile(f.fsys, f.name) // If the file is needed, parse reports this error.
+			if m := header.FindSubmatch(data); m != nil {
+				name = string(m[1])
+			}
+			l.files[name] = append(l.files[name], f)
+		}
 	}
 }
 

@@ -27,6 +27,9 @@ func (n *Node) Instance(v leaf.Value) (Instance, error) { return n.parseInstance
 var errInstanceSyntax = errors.New("is not an instance-identifier such as /module:list[key='value']/leaf")
 
 func (n *Node) parseInstance(text string, prefixes xpath.Prefixes) (Instance, error) {
+	if len(text) > leaf.MaxPathLength {
+		return Instance{}, fmt.Errorf("is longer than a path may be: %d bytes", leaf.MaxPathLength)
+	}
 	if prefixes == nil {
 		prefixes = func(module string) (string, bool) { return module, true }
 	}
@@ -36,7 +39,7 @@ func (n *Node) parseInstance(text string, prefixes xpath.Prefixes) (Instance, er
 		return Instance{}, errInstanceSyntax
 	}
 	var in Instance
-	at := n.From(0)[0].Parent
+	at := n.root()
 	for _, s := range p.Steps {
 		if s.Axis != xpath.Child || s.Name.Local == "" {
 			return Instance{}, errInstanceSyntax

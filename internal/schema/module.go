@@ -22,11 +22,12 @@ type module struct {
 
 // loader holds the state of one Load.
 type loader struct {
-	source   Source
-	files    map[string][]*file
-	modules  map[string]*module
-	problems Problems
-	warnings []string
+	source    Source
+	files     map[string][]*file
+	reindexed bool
+	modules   map[string]*module
+	problems  Problems
+	warnings  []string
 
 	active     map[*statement]bool // definitions being resolved: meeting one again is a cycle
 	features   map[*statement]bool
@@ -69,6 +70,7 @@ func (l *loader) readModules() {
 	}
 	names := slices.Sorted(slices.Values(l.source.Modules))
 	if len(names) == 0 {
+		l.reindex()
 		names = slices.DeleteFunc(sortedKeys(l.files), func(name string) bool {
 			f := l.find(name, "")
 			return f == nil || f.top.keyword == "submodule"
@@ -94,6 +96,10 @@ func (l *loader) readModules() {
 
 func (l *loader) open(keyword, name, revision string) (*file, error) {
 	f := l.find(name, revision)
+	if f == nil || f.top.arg != name {
+		l.reindex()
+		f = l.find(name, revision)
+	}
 	switch {
 	case len(l.files[name]) == 0:
 		return nil, fmt.Errorf("%s %s is missing: no folder of the model has %[2]s.yang%s", keyword, name, suggest(name, sortedKeys(l.files)))

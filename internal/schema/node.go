@@ -176,6 +176,13 @@ func (n *Node) String() string {
 	return "/" + strings.Join(names, "/")
 }
 
+func (n *Node) root() *Node {
+	for n.Parent != nil {
+		n = n.Parent
+	}
+	return n
+}
+
 // walk visits n and all that lies beneath it.
 func (n *Node) walk(visit func(*Node)) {
 	visit(n)

@@ -71,8 +71,8 @@ func (l *loader) follow(n *Node, e xpath.Expr, inPredicate bool) (*Reference, er
 		return nil, errLeafrefSyntax
 	}
 	at, steps := n, p.Steps
-	for p.Absolute && at.Parent != nil {
-		at = at.Parent
+	if p.Absolute {
+		at = n.root()
 	}
 	for ; len(steps) > 0 && steps[0].Axis == xpath.Parent; steps = steps[1:] {
 		if at = at.Parent; at == nil {

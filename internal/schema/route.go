@@ -3,7 +3,9 @@ package schema
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/leaf"
@@ -80,6 +82,9 @@ func At(where string, err error) error {
 	}
 	if len(where) > leaf.MaxPathLength {
 		where = fmt.Sprintf("%.200s...", where)
+	}
+	if strings.ContainsFunc(where, unicode.IsControl) {
+		where = strconv.Quote(where) // Each problem stays on its line.
 	}
 	return kind.Errorf("%s: %w", where, err)
 }

@@ -3,6 +3,7 @@ package tree
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/lockstep-config/lockstep/internal/leaf"
 	"github.com/lockstep-config/lockstep/internal/schema"
@@ -106,7 +107,9 @@ func (e *editor) undo() {
 
 // diff returns the net effect of the changes.
 func (e *editor) diff() leaf.Diff {
-	slices.SortFunc(e.edits, func(a, b timedEdit) int { return cmp.Or(cmp.Compare(a.Path, b.Path), a.time-b.time) })
+	slices.SortFunc(e.edits, func(a, b timedEdit) int {
+		return cmp.Or(strings.Compare(string(a.Path), string(b.Path)), a.time-b.time)
+	})
 	out := make(leaf.Diff, 0, len(e.edits))
 	for _, edit := range e.edits {
 		if last := len(out) - 1; last >= 0 && out[last].Path == edit.Path {

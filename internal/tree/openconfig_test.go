@@ -45,8 +45,8 @@ func TestDeletingWhatIsReferredToNamesTheReferrer(t *testing.T) {
 		"/acl/acl-sets/acl-set[name=edge][type=ACL_IPV4]":                   "/ingress-acl-set[set-name=edge][type=openconfig-acl:ACL_IPV4]/config/set-name",
 		"/routing-policy/defined-sets/prefix-sets":                          "/statement[name=loopbacks]/conditions/match-prefix-set/config/prefix-set",
 		"/routing-policy/policy-definitions/policy-definition[name=export]": "/apply-policy/config/export-policy",
-		bgp + "/peer-groups":                                                bgp + "/neighbors/neighbor[neighbor-address=192.0.2.0]/config/peer-group",
-		"/network-instances/network-instance[name=default]":                 "/system/ntp/servers/server[address=203.0.113.123]/config/network-instance",
+		bgp + "/peer-groups": bgp + "/neighbors/neighbor[neighbor-address=192.0.2.0]/config/peer-group",
+		"/network-instances/network-instance[name=default]": "/system/ntp/servers/server[address=203.0.113.123]/config/network-instance",
 	} {
 		_, err := tree.Try(compile(t, tree.model, script("delete "+deleted)))
 		require.ErrorContains(t, err, referrer+": it refers to ")

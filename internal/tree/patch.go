@@ -2,7 +2,6 @@ package tree
 
 import (
 	"errors"
-	"strings"
 
 	"github.com/lockstep-config/lockstep/internal/leaf"
 	"github.com/lockstep-config/lockstep/internal/path"
@@ -118,7 +117,7 @@ func storedValue(way []hop, stored leaf.Value) (leaf.Value, error) {
 	case last.schema.Presence && stored == present:
 		return present, nil
 	case keepsOrder(last.schema) && last.keys == nil && v.Kind() == rawjson.Array:
-		return leaf.Value(strings.Clone(string(stored))), nil
+		return stored, nil
 	}
 	return leaf.Absent, errNotLeaf
 }
