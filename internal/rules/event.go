@@ -8,8 +8,10 @@ type Event struct {
 	Index  Index         `json:"index,omitempty"`
 	Target change.Target `json:"target,omitempty"`
 	Term   Term          `json:"term,omitempty"`
-	// Isolation is set on EventInitialize, and Status on EventEnd.
+	// Request, Isolation and OnReject are set on EventInitialize, and Status on EventEnd.
+	Request   change.Kind      `json:"request,omitempty"`
 	Isolation change.Isolation `json:"isolation,omitempty"`
+	OnReject  change.OnReject  `json:"on_reject,omitempty"`
 	Status    change.Status    `json:"status,omitempty"`
 }
 

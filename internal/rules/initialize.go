@@ -62,6 +62,6 @@ func propose(s State, tx *Transaction, t *Target) *Proposal {
 	if tx.Serializable() {
 		t.Serializable = append(t.Serializable, tx.Index)
 	}
-	s.Record(Event{Kind: EventInitialize, Index: tx.Index, Target: t.Name, Isolation: tx.Isolation})
+	s.Record(Event{Kind: EventInitialize, Index: tx.Index, Target: t.Name, Request: tx.Kind, Isolation: tx.Isolation, OnReject: tx.OnReject})
 	return p
 }
