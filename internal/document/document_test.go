@@ -96,7 +96,7 @@ func TestErrorsNameTheLineAndCause(t *testing.T) {
 		{"f", "\n" + `["\ud800x"]`, "f:2: a \\u escape is half"},
 		{"f", "a:\n\tb: 1", "f:2: not YAML: found character that cannot start any token; indent with spaces"},
 		{"f", "a: 1\nb: [1, 2\n", "f:2: not YAML"},
-		{"f", "a: 1\nb: c: d\n", "f:2: not YAML"},
+		{"f", "a: 1\nb: c: d\n", "f:2: not YAML: mapping values are not allowed in this context; quote"},
 		{"f", "a: 1\n*: 2", "f:2: not YAML: did not find expected alphabetic or numeric character; quote"},
 		{"f", "a: 1\n---\nb: 2", "f:3: a second YAML document"},
 		{"f", "a: 1\nb: *hunter2", "f:2: an alias names no anchor"},
@@ -154,7 +154,7 @@ func TestDecodingOverridesDefaultsAndLeavesThemAlone(t *testing.T) {
 
 func TestDecodingErrors(t *testing.T) {
 	for text, want := range map[string]string{
-		"on: true\nnmae: a":         `f:2: unknown key "nmae" (did you mean "name"?)`,
+		"on: true\nnaem: a":         `f:2: unknown key "naem" (did you mean "name"?)`,
 		"colour: red":               `f:1: unknown key "colour"; the keys here are count, labels, list, name, on, wait`,
 		"count: 256":                `f:1: count: "256" is not a whole number from 0 to 255`,
 		"on: 1":                     `f:1: on: "1" is neither true nor false`,

@@ -73,6 +73,8 @@ func explain(name string, text []byte, err error) error {
 		message += " in what starts here; check the indentation, and quote text that holds brackets or \": \""
 	case strings.Contains(message, "cannot start any token"):
 		message += "; indent with spaces, not tabs, and quote a value that starts with @, % or `"
+	case strings.Contains(message, "mapping values are not allowed"):
+		message += `; quote a value that holds ": ", and check the indentation, and that a plain space follows the key above`
 	case strings.Contains(message, "expected alphabetic or numeric"):
 		message += "; quote text that starts with * or &"
 	}

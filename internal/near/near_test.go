@@ -13,7 +13,7 @@ import (
 func TestHint(t *testing.T) {
 	names := slices.Values([]string{"mtu", "leaf2", "leaf1", "on_reject", "description"})
 	for typed, meant := range map[string]string{
-		"mut": "mtu", "MTU": "mtu", "on-reject": "on_reject", "descriptoin": "description", "leaf": "leaf1", "laef2": "leaf2",
+		"mut": "mtu", "MTU": "mtu", "on-reject": "on_reject", "descrpiton": "description", "leaf": "leaf1", "laef2": "leaf2",
 	} {
 		assert.Equal(t, ` (did you mean "`+meant+`"?)`, near.Hint(typed, names), typed)
 	}
