@@ -1,0 +1,155 @@
+package trace
+
+import (
+	"cmp"
+	"encoding/binary"
+	"slices"
+
+	"github.com/lockstep-config/lockstep/change"
+)
+
+type transaction struct {
+	index change.Index
+	kind  change.Kind
+	// holds is set when a refused change stays in force.
+	holds   bool
+	targets []change.Target
+}
+
+type target struct {
+	name change.Target
+	// term is zero until the trace has named one.
+	term  uint64
+	ready bool
+	// proposals holds those of the unfinished transactions, and force the changes in force; both by index.
+	proposals []proposal
+	force     []layer
+}
+
+type proposal struct {
+	index        change.Index
+	state        state
+	serializable bool
+	// inverted holds the changes whose time in force a rollback ends, newest first.
+	inverted []layer
+}
+
+// layer is a change in force.
+type layer struct {
+	index   change.Index
+	applied bool
+}
+
+type state string
+
+const (
+	pending   state = "not committed"
+	committed state = "not released"
+	released  state = "with its device"
+	undoing   state = "being undone"
+	applied   state = "applied"
+	skipped   state = "skipped"
+	gone      state = "given up"
+)
+
+func (s state) atRest() bool { return s == applied || s == skipped || s == gone }
+
+func (c *Checker) findTransaction(i change.Index) (int, bool) {
+	return slices.BinarySearchFunc(c.transactions, i, func(tx transaction, i change.Index) int { return cmp.Compare(tx.index, i) })
+}
+
+// transaction returns nil unless the transaction is unfinished.
+func (c *Checker) transaction(i change.Index) *transaction {
+	if at, ok := c.findTransaction(i); ok {
+		return &c.transactions[at]
+	}
+	return nil
+}
+
+// target returns a pointer that lasts until another target is first named.
+func (c *Checker) target(name change.Target) *target {
+	at, ok := slices.BinarySearchFunc(c.targets, name, func(t target, name change.Target) int { return cmp.Compare(t.name, name) })
+	if !ok {
+		c.targets = slices.Insert(c.targets, at, target{name: name})
+	}
+	return &c.targets[at]
+}
+
+// split returns the proposals before i, that of i or nil, and those after it.
+func (t *target) split(i change.Index) (earlier []proposal, own *proposal, later []proposal) {
+	at, ok := slices.BinarySearchFunc(t.proposals, i, func(p proposal, i change.Index) int { return cmp.Compare(p.index, i) })
+	if !ok {
+		return t.proposals[:at], nil, t.proposals[at:]
+	}
+	return t.proposals[:at], &t.proposals[at], t.proposals[at+1:]
+}
+
+func (t *target) findLayer(i change.Index) (int, bool) {
+	return slices.BinarySearchFunc(t.force, i, func(l layer, i change.Index) int { return cmp.Compare(l.index, i) })
+}
+
+func (t *target) inForce(i change.Index) bool {
+	_, ok := t.findLayer(i)
+	return ok
+}
+
+func (t *target) push(l layer) {
+	at, _ := t.findLayer(l.index)
+	t.force = slices.Insert(t.force, at, l)
+}
+
+// Clone returns a checker that goes on from here without affecting c.
+func (c *Checker) Clone() *Checker {
+	clone := &Checker{first: c.first, last: c.last, transactions: slices.Clone(c.transactions), targets: slices.Clone(c.targets)}
+	// A transaction's targets and a proposal's inverted are only appended to, so they are shared until then.
+	for n := range clone.transactions {
+		clone.transactions[n].targets = slices.Clip(clone.transactions[n].targets)
+	}
+	for n := range clone.targets {
+		t := &clone.targets[n]
+		t.proposals, t.force = slices.Clone(t.proposals), slices.Clone(t.force)
+		for m := range t.proposals {
+			t.proposals[m].inverted = slices.Clip(t.proposals[m].inverted)
+		}
+	}
+	return clone
+}
+
+// AppendFingerprint appends bytes that are the same for two checkers exactly when they are in the same state.
+func (c *Checker) AppendFingerprint(b []byte) []byte {
+	f := fingerprint(b).number(uint64(c.first)).number(uint64(c.last)).number(uint64(len(c.transactions)))
+	for _, tx := range c.transactions {
+		f = f.number(uint64(tx.index)).text(string(tx.kind)).flag(tx.holds)
+	}
+	for _, t := range c.targets {
+		if t.term == 0 && len(t.proposals)+len(t.force) == 0 {
+			continue
+		}
+		f = f.text(string(t.name)).number(t.term).flag(t.ready).layers(t.force).number(uint64(len(t.proposals)))
+		for _, p := range t.proposals {
+			f = f.number(uint64(p.index)).text(string(p.state)).flag(p.serializable).layers(p.inverted)
+		}
+	}
+	return f.text("")
+}
+
+type fingerprint []byte
+
+func (f fingerprint) number(n uint64) fingerprint { return binary.AppendUvarint(f, n) }
+
+func (f fingerprint) text(s string) fingerprint { return append(f.number(uint64(len(s))), s...) }
+
+func (f fingerprint) flag(set bool) fingerprint {
+	if set {
+		return append(f, 1)
+	}
+	return append(f, 0)
+}
+
+func (f fingerprint) layers(layers []layer) fingerprint {
+	f = f.number(uint64(len(layers)))
+	for _, l := range layers {
+		f = f.number(uint64(l.index)).flag(l.applied)
+	}
+	return f
+}
