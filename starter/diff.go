@@ -1,0 +1,92 @@
+package starter
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/lockstep-config/lockstep/api"
+	"github.com/lockstep-config/lockstep/change"
+)
+
+// TargetDiff is how two configurations of one target differ.
+type TargetDiff struct {
+	Target change.Target `json:"target"`
+	// Edits is sorted by path.
+	Edits []Edit `json:"edits"`
+	// Set is what the device would get, in a dry run that asks for it. It is nil if the device would get nothing.
+	Set *Set `json:"set,omitempty"`
+	// Failure is why Drift could not check the device.
+	Failure *Failure `json:"error,omitempty"`
+}
+
+// Set is a gNMI request whose JSON is protobuf's.
+type Set struct{ *gnmi.SetRequest }
+
+// MarshalJSON writes the request in protobuf's JSON mapping.
+func (s Set) MarshalJSON() ([]byte, error) { return protojson.Marshal(s.SetRequest) }
+
+// UnmarshalJSON reads what MarshalJSON writes.
+func (s *Set) UnmarshalJSON(data []byte) error {
+	s.SetRequest = &gnmi.SetRequest{}
+	return protojson.Unmarshal(data, s.SetRequest)
+}
+
+// DryRunOption adjusts a dry run.
+type DryRunOption func(*api.DryRunRequest)
+
+// WithSets asks for the Set that each device would get.
+func WithSets() DryRunOption { return func(r *api.DryRunRequest) { r.Sets = true } }
+
+// DryRun validates a request against what is committed now, and returns what it would change on each of its targets.
+// It leaves no trace in the log or on a device.
+func (c *Client) DryRun(ctx context.Context, r change.Request, options ...DryRunOption) ([]TargetDiff, error) {
+	if err := r.Check(); err != nil {
+		return nil, err
+	}
+	return c.dryRun(ctx, r, "", options)
+}
+
+func (c *Client) dryRun(ctx context.Context, r change.Request, candidate string, options []DryRunOption) ([]TargetDiff, error) {
+	request, err := encode(r)
+	if err != nil {
+		return nil, err
+	}
+	in := &api.DryRunRequest{Request: request, Candidate: candidate}
+	for _, option := range options {
+		option(in)
+	}
+	return diffsOf(unary(ctx, c, c.api.DryRun, in))
+}
+
+// Diff returns what turns the configuration just after one transaction into that just after another,
+// on the given targets or on all. Either may be the earlier.
+func (c *Client) Diff(ctx context.Context, from, to change.Index, targets ...change.Target) ([]TargetDiff, error) {
+	return diffsOf(unary(ctx, c, c.api.Diff, &api.DiffRequest{From: uint64(from), To: uint64(to), Targets: texts[string](targets)}))
+}
+
+// Drift compares the given devices, or all, with what was applied to them. It returns an entry for each,
+// whose edits have what was applied as Old, and what the device holds as New.
+func (c *Client) Drift(ctx context.Context, targets ...change.Target) ([]TargetDiff, error) {
+	return diffsOf(unary(ctx, c, c.api.Drift, &api.DriftRequest{Targets: texts[string](targets)}))
+}
+
+func diffsOf(out *api.Diffs, err error) ([]TargetDiff, error) {
+	if err != nil {
+		return nil, err
+	}
+	diffs := make([]TargetDiff, len(out.GetTargets()))
+	for n, d := range out.GetTargets() {
+		diffs[n] = TargetDiff{Target: change.Target(d.GetTarget()), Edits: each(d.GetEdits(), editOf), Failure: failureOf(d.GetFailure())}
+		if len(d.GetSet()) > 0 {
+			diffs[n].Set = &Set{&gnmi.SetRequest{}}
+			if err := proto.Unmarshal(d.GetSet(), diffs[n].Set.SetRequest); err != nil {
+				return nil, fmt.Errorf("cannot read the Set for %s: %w", d.GetTarget(), err)
+			}
+		}
+	}
+	return diffs, nil
+}

@@ -1,0 +1,66 @@
+package starter
+
+import (
+	"context"
+	"math"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/lockstep-config/lockstep/api"
+	"github.com/lockstep-config/lockstep/change"
+)
+
+// Show returns a transaction with each target's state and edits. Its error is never the transaction's own Failure.
+func (c *Client) Show(ctx context.Context, index change.Index) (Transaction, error) {
+	return c.show(ctx, &api.ShowRequest{Transaction: &api.ShowRequest_Index{Index: uint64(index)}, Edits: true})
+}
+
+// ShowID is Show for the transaction with this ID.
+func (c *Client) ShowID(ctx context.Context, id string) (Transaction, error) {
+	return c.show(ctx, &api.ShowRequest{Transaction: &api.ShowRequest_Id{Id: id}, Edits: true})
+}
+
+func (c *Client) show(ctx context.Context, in *api.ShowRequest) (Transaction, error) {
+	out, err := unary(ctx, c, c.api.Show, in)
+	return transactionOf(out), err
+}
+
+// Query chooses transactions. A zero field does not filter.
+type Query struct {
+	Target change.Target
+	// Path keeps the transactions that changed a leaf at or beneath it.
+	Path         string
+	Caller       string
+	Status       change.Status
+	Since, Until time.Time
+
+	// Before starts a page of Log below this index, and Limit is its greatest length. The server has a default and a maximum.
+	Before change.Index
+	Limit  int
+}
+
+func (q Query) filter() *api.Filter {
+	f := &api.Filter{Target: string(q.Target), Path: q.Path, Caller: q.Caller, Status: string(q.Status)}
+	if !q.Since.IsZero() {
+		f.Since = timestamppb.New(q.Since)
+	}
+	if !q.Until.IsZero() {
+		f.Until = timestamppb.New(q.Until)
+	}
+	return f
+}
+
+// Log returns a page of the log, newest first, and the next page's Before, which is zero at the end.
+func (c *Client) Log(ctx context.Context, q Query) (page []Transaction, next change.Index, err error) {
+	limit := uint32(min(max(q.Limit, 0), math.MaxInt32))
+	out, err := unary(ctx, c, c.api.Log, &api.LogRequest{Filter: q.filter(), Before: uint64(q.Before), Limit: limit})
+	return each(out.GetTransactions(), transactionOf), change.Index(out.GetNext()), err
+}
+
+// Follow passes each matching transaction above the index after to receive, once, as it ends.
+// It returns when ctx ends, receive fails or the connection breaks.
+func (c *Client) Follow(ctx context.Context, q Query, after change.Index, receive func(Transaction) error) error {
+	return stream(ctx, c, c.api.Follow, &api.FollowRequest{Filter: q.filter(), After: uint64(after)},
+		func(t *api.Transaction) error { return receive(transactionOf(t)) })
+}
