@@ -4,6 +4,7 @@ package demo
 import (
 	"embed"
 	"fmt"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
@@ -29,8 +30,12 @@ type Device struct {
 // Network is the demo's devices.
 type Network []Device
 
-// Start runs three devices on loopback, and writes into dir the model, a configuration file and a first change.
-func Start(dir string) (Network, error) {
+// Start runs three devices, on consecutive ports from listen or on any if its port is 0.
+// It writes into dir, which must be empty, the model, a configuration file and a first change.
+func Start(dir string, listen netip.AddrPort) (Network, error) {
+	if entries, _ := os.ReadDir(dir); len(entries) > 0 { // CopyFS creates a folder that is missing, and reports any other trouble.
+		return nil, fmt.Errorf("%s is not empty; the demo's devices start afresh, so its store must too", dir)
+	}
 	if err := os.CopyFS(dir, files); err != nil {
 		return nil, err
 	}
@@ -40,9 +45,13 @@ func Start(dir string) (Network, error) {
 	var network Network
 	for _, d := range []Device{{Name: "leaf1", Role: "leaf"}, {Name: "leaf2", Role: "leaf"}, {Name: "spine1", Role: "spine"}} {
 		var err error
-		if d.Device, err = simulator.Start(simulator.Options{NoJournal: true, Config: fmt.Appendf(nil, factoryConfig, d.Name)}); err != nil {
+		o := simulator.Options{Listen: listen.String(), NoJournal: true, Config: fmt.Appendf(nil, factoryConfig, d.Name)}
+		if d.Device, err = simulator.Start(o); err != nil {
 			network.Close()
-			return nil, err
+			return nil, fmt.Errorf("cannot start %s: %w; choose other ports with --device-listen", d.Name, err)
+		}
+		if listen.Port() != 0 {
+			listen = netip.AddrPortFrom(listen.Addr(), listen.Port()+1)
 		}
 		network = append(network, d)
 		fmt.Fprintf(&config, "  %s:\n    address: %s\n    labels: {role: %s}\n", d.Name, d.Address(), d.Role)
