@@ -32,7 +32,7 @@ func TestFind(t *testing.T) {
 		{"/net/client", defaults, ``},
 		{"/net", View{Depth: 1}, `{}`},
 		{"/net", View{Defaults: true, Depth: 1}, `{"mode":"plain","limit":100}`},
-		{"/checks", View{Depth: 2}, `{"rung":[{"id":2,"height":1},{"id":1,"height":2}]}`},
+		{"/checks", View{Depth: 2}, `{"total":100,"rung":[{"id":2,"height":1},{"id":1,"height":2}]}`},
 	} {
 		assert.Equal(t, test.want, matchedJSON(t, tree, test.pattern, test.view), test)
 	}

@@ -79,6 +79,7 @@ func ownTree(tb testing.TB, model *schema.Model) *Tree {
 		update /net/port[name=b] {"medium": "fibre", "slot": 2, "peer": "a"}
 		update /net/route [{"table": "b", "metric": 2, "via": "a"}, {"table": "a", "metric": 1}]
 		update /net/uplink {"table": "a", "metric": 1, "ports": ["b"]}
+		update /checks/total 100
 		update /checks/rung [{"id": 2, "height": 1}, {"id": 1, "height": 2}]`))
 	require.NoError(tb, tree.Validate())
 	return tree

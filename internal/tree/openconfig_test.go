@@ -1,13 +1,18 @@
 package tree
 
 import (
+	"os"
+	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/leaf"
+	"github.com/lockstep-config/lockstep/internal/schema"
+	"github.com/lockstep-config/lockstep/internal/sharedtest"
 )
 
 func TestOpenConfigChangesApplyAndRollBack(t *testing.T) {
@@ -52,4 +57,22 @@ func TestDeletingWhatIsReferredToNamesTheReferrer(t *testing.T) {
 		require.ErrorContains(t, err, referrer+": it refers to ")
 		require.True(t, failure.Invalid.Is(err))
 	}
+}
+
+func TestTheDocumentedDeviationFreesPolicyStatements(t *testing.T) {
+	page, err := os.ReadFile(filepath.Join(sharedtest.Root(), "docs", "models.md"))
+	require.NoError(t, err)
+	_, module, _ := strings.Cut(string(page), "```yang\n")
+	module, _, _ = strings.Cut(module, "```")
+	dir := t.TempDir()
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "site-deviations.yang"), []byte(module), 0o600))
+
+	try := func(module string) error {
+		model := load(t, schema.Source{Dirs: []string{dir, sharedtest.OpenConfig(t)}, Modules: []string{module}})
+		_, err := New(model).Try(compile(t, model, script(`update /routing-policy/policy-definitions/policy-definition[name=p] `+
+			`{"config": {"name": "p"}, "statements": {"statement": [{"name": "s", "config": {"name": "s"}}]}}`)))
+		return err
+	}
+	require.ErrorContains(t, try("openconfig-bgp-policy"), "set-med-action must be set")
+	require.NoError(t, try("site-deviations"))
 }

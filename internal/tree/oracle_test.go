@@ -65,14 +65,21 @@ func TestVerdictsAgreeWithYanglint(t *testing.T) {
 	for _, test := range []struct {
 		corpus
 		count int
-	}{{ownCorpus, 3000}, {openConfigCorpus, 500}} {
+	}{{ownCorpus, 5000}, {openConfigCorpus, 500}} {
 		t.Run(test.name, func(t *testing.T) {
 			sharedtest.Program(t, "yanglint")
 			g := test.generator(t, 2)
 			configurations := test.configurations(t, g, test.count)
-			valid, explained := 0, map[string]int{}
+			valid, explained, broken := 0, map[string]int{}, map[string]bool{}
 			for i, theirs := range yanglint(t, test.source(t), configurations) {
 				ours, err := fromJSON(g.tree.model, configurations[i])
+				if ours != nil && err != nil {
+					v := newValidator()
+					v.subtree(ours.root)
+					for _, s := range v.broken {
+						broken[statementOf(s.rule)] = true
+					}
+				}
 				if theirs.valid != (err == nil) {
 					why := explain(configurations[i], theirs, err)
 					assert.NotEmpty(t, why, "Lockstep: %v\nyanglint: %s\n%s", err, theirs.message, configurations[i])
@@ -87,13 +94,47 @@ func TestVerdictsAgreeWithYanglint(t *testing.T) {
 			}
 			t.Logf("%d configurations, %d valid for both; disagreements: %v", test.count, valid, explained)
 			require.InDelta(t, 0.5, float64(valid)/float64(test.count), 0.25, "both verdicts must be common")
+			if test.name == ownCorpus.name {
+				requireEveryRuleBroken(t, g.tree.model.Root(), broken)
+			}
 		})
 	}
 }
 
-// explain returns the part of the RFC by which yanglint is wrong in a disagreement, or nothing.
+// explain returns the rule by which yanglint 2.1.30 is wrong in a disagreement, or nothing.
 func explain(configuration []byte, theirs verdict, ours error) string {
+	only := func(problem string) bool {
+		return ours != nil && strings.HasPrefix(ours.Error(), problem) && !strings.Contains(ours.Error(), "\n")
+	}
+	switch {
+	case only(`/net/backup/port: it refers to "a"`) && !bytes.Contains(configuration, []byte(`"port":"a"`)):
+		return "RFC 7950 7.6.1: a default in use counts as a leaf that is present, so its leafref must resolve"
+	case only("/types/safe-medium: ") && !bytes.Contains(configuration, []byte(`"safe-medium":"test-types:coax"`)):
+		return "RFC 7950 9.10.2: an identity must be derived from all bases, not from one"
+	case strings.Contains(theirs.message, `"/test-rules:checks/code"`) && bytes.Contains(configuration, []byte(`"code":"éß"`)):
+		return "XPath 1.0 4.2: string-length() counts characters, not bytes"
+	}
 	return ""
+}
+
+// statementOf names a rule. The when of a uses or a choice is one statement, but a rule for each of its nodes.
+func statementOf(rule *schema.Rule) string {
+	if rule.Condition != nil {
+		return fmt.Sprint(rule.Node, rule.Condition)
+	}
+	return fmt.Sprint(rule.Node, rule.Kind, rule.Child)
+}
+
+// requireEveryRuleBroken keeps the corpus honest: a rule that no configuration breaks is not compared.
+func requireEveryRuleBroken(t *testing.T, s *schema.Node, broken map[string]bool) {
+	for _, rule := range s.Rules {
+		// JSON that breaks these is refused as it is read.
+		unreadable := rule.Kind == schema.IntactRule || rule.Kind == schema.ChoiceRule && !rule.Choice.Mandatory
+		assert.True(t, broken[statementOf(rule)] || unreadable, "no configuration breaks %s", statementOf(rule))
+	}
+	for _, child := range s.Children() {
+		requireEveryRuleBroken(t, child, broken)
+	}
 }
 
 // configurations returns distinct ones: each a random change away from a valid one, or a valid one with its JSON damaged.
@@ -101,7 +142,7 @@ func (c corpus) configurations(t *testing.T, g *generator, count int) (out [][]b
 	seen := map[string]bool{}
 	for i := 0; len(out) < count; i++ {
 		if i%100 == 0 {
-			g.tree = c.start(t, g.tree.model)
+			c.restart(t, g)
 		}
 		var data []byte
 		if g.chance(35) {

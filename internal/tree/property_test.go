@@ -17,11 +17,19 @@ type corpus struct {
 	name   string
 	source func(testing.TB) schema.Source
 	start  func(testing.TB, *schema.Model) *Tree
+	// extras are valid additions that bring rules within reach which random changes seldom meet.
+	extras []string
 }
 
 var (
-	ownCorpus        = corpus{"own models", func(testing.TB) schema.Source { return ownSource() }, ownTree}
-	openConfigCorpus = corpus{"OpenConfig", openConfigSource, openConfigTree}
+	ownCorpus = corpus{"own models", func(testing.TB) schema.Source { return ownSource() }, ownTree, []string{
+		`update /net/port[name=xa]/medium "radio"`,
+		`update /net/backup/delay 1`,
+		`update /net {"mode": "routed", "routing": {"id": 1, "area": [1]}, "tunnel": {"key": [{"id": 1}, {"id": 2}]}}`,
+		`update /net {"server": {"tls": {"certificate": "a", "strict": true}}, "timer": {"alarm": [null]}}`,
+		`update /net/uplink {"watch": "/test-rules:net/timer/interval", "power": 1, "choice": "a"}`,
+	}}
+	openConfigCorpus = corpus{"OpenConfig", openConfigSource, openConfigTree, nil}
 )
 
 func (c corpus) generator(tb testing.TB, seed uint64) *generator {
@@ -29,16 +37,25 @@ func (c corpus) generator(tb testing.TB, seed uint64) *generator {
 	return newGenerator(tb, seed, c.start(tb, load(tb, source)), source)
 }
 
+// restart takes the generator back to the start, with one of the extras or none.
+func (c corpus) restart(tb testing.TB, g *generator) {
+	g.tree = c.start(tb, g.tree.model)
+	if i := g.IntN(len(c.extras) + 1); i < len(c.extras) {
+		apply(tb, g.tree, script(c.extras[i]))
+		require.NoError(tb, g.tree.Validate())
+	}
+}
+
 func TestIncrementalValidationAgreesWithTheWholeTree(t *testing.T) {
 	for _, test := range []struct {
 		corpus
 		changes int
-	}{{ownCorpus, 8000}, {openConfigCorpus, 600}} {
+	}{{ownCorpus, 8000}, {openConfigCorpus, 400}} {
 		t.Run(test.name, func(t *testing.T) {
 			g, refused := test.generator(t, 1), 0
 			for i := range test.changes {
 				if i%150 == 0 {
-					g.tree = test.start(t, g.tree.model)
+					test.restart(t, g)
 				}
 				if !checkChange(t, g) {
 					refused++

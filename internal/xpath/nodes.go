@@ -61,9 +61,10 @@ func (ev *evaluator[N]) candidates(n N, s Step) []N {
 		return nil
 	case s.Test == Text:
 		var leaves []N
-		if s.Axis == Descendant || s.Axis == DescendantOrSelf {
+		switch s.Axis {
+		case Descendant, DescendantOrSelf:
 			leaves = ev.subtree(nil, n)
-		} else if s.Axis == Child {
+		case Child:
 			leaves = []N{n}
 		}
 		return slices.DeleteFunc(leaves, func(n N) bool { value, _ := ev.doc.Value(n); return value == "" })
