@@ -50,6 +50,8 @@ func (a *Activities) Register(r worker.ActivityRegistry) {
 	}
 	register(r, workflows.Enqueue, a.Enqueue)
 	register(r, workflows.GiveTurns, a.GiveTurns)
+	register(r, workflows.CheckCandidate, a.CheckCandidate)
+	register(r, workflows.AbortCandidate, a.AbortCandidate)
 }
 
 // RegisterMastership adds the mastership activity, to the worker of this node's own task queue.

@@ -34,6 +34,9 @@ func (a *Activities) Initialize(ctx context.Context, step workflows.Step) (workf
 	err = a.Store.Step(ctx, func(st *store.State) error {
 		tx := st.ByID(step.ID)
 		if tx == nil {
+			if !st.Submitted(step.ID) {
+				return failure.Aborted.Errorf("the request was withdrawn before it reached the log")
+			}
 			tx = rules.Initialize(st, rules.NewTransaction(step.ID, sub.Request), sub.Targets, limit)
 		}
 		progress = a.progress(st, tx)

@@ -95,6 +95,11 @@ func Summary(kind change.Kind, targets []change.Target, message string) string {
 	if message != "" {
 		line = fmt.Sprintf("%.*s (%s)", shownMessage, message, line)
 	}
+	return fitSummary(line)
+}
+
+// fitSummary returns as much of a line as a summary holds, in Markdown.
+func fitSummary(line string) string {
 	runes := []rune(line)
 	for encodedSize(literal(string(runes))) > maxSummary {
 		runes = runes[:len(runes)*3/4]

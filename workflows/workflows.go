@@ -52,6 +52,7 @@ var _ Registry = worker.WorkflowReplayer(nil)
 func Register(r Registry) {
 	r.RegisterWorkflowWithOptions(Transaction, workflow.RegisterOptions{Name: TransactionName})
 	r.RegisterWorkflowWithOptions(Target, workflow.RegisterOptions{Name: TargetName})
+	r.RegisterWorkflowWithOptions(Candidate, workflow.RegisterOptions{Name: CandidateName})
 	r.RegisterWorkflowWithOptions(Mastership, workflow.RegisterOptions{Name: MastershipName})
 }
 

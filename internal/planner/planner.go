@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -36,6 +37,17 @@ type Result struct {
 	rules.Checked
 	// Scopes is what it writes, whether or not that changes anything.
 	Scopes []leaf.Path
+}
+
+// writtenOrRemoved adds to the scopes what goes as a side effect, as the other cases of a choice do.
+func (r Result) writtenOrRemoved() []leaf.Path {
+	paths := slices.Clone(r.Scopes)
+	for _, e := range r.Diff {
+		if e.New == leaf.Absent {
+			paths = append(paths, e.Path)
+		}
+	}
+	return paths
 }
 
 // maxFailedTargets bounds the targets whose errors are reported together.
@@ -107,7 +119,7 @@ func (p *planning) target(ctx context.Context, name change.Target) (Result, erro
 		r, err = p.change(ctx, target)
 	}
 	if err == nil && p.sub.Snapshot != nil {
-		err = p.Conflict(ctx, name, *p.sub.Snapshot, r.Scopes)
+		err = p.Conflict(ctx, name, *p.sub.Snapshot, r.writtenOrRemoved())
 	}
 	if err == nil && p.sub.Request.NoOverwrite {
 		err = p.untouched(ctx, target, r)

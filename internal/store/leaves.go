@@ -27,12 +27,15 @@ func (s *Store) checkHorizon(ctx context.Context, at rules.Revision) error {
 	return err
 }
 
-// RevisionAt returns the revision that was the latest at a time.
+// RevisionAt returns the revision that was the latest at a time, or failure.Pruned if that is past the horizon.
 func (s *Store) RevisionAt(ctx context.Context, at time.Time) (rules.Revision, error) {
 	var revision rules.Revision
 	err := s.read(ctx, "SELECT revision FROM commits WHERE committed <= ? ORDER BY committed DESC, revision DESC LIMIT 1",
 		row{at.UnixNano()}, into(&revision))
-	return revision, err
+	if err != nil {
+		return 0, err
+	}
+	return s.horizonAt(ctx, at, revision)
 }
 
 // subtree returns a range of paths that holds all that under contains, and perhaps siblings with a longer name.

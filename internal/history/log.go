@@ -1,0 +1,147 @@
+package history
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/store"
+)
+
+// The sizes of a page of the log.
+const (
+	DefaultPage = 50
+	MaxPage     = 1000
+)
+
+// Log returns a page of the transactions that match, newest first, as the caller may see them.
+// next is the Before of the following page, or zero if this is the last.
+func (s *Service) Log(ctx context.Context, q Query) (entries []store.Entry, next change.Index, err error) {
+	r, err := s.search(ctx, q)
+	if err != nil {
+		return nil, 0, err
+	}
+	limit := min(cmp.Or(q.Limit, DefaultPage), MaxPage)
+	f := r.filter
+	f.Paths, f.Before, f.Limit = r.prefixes(), min(q.Before, maxIndex), limit+1
+	for {
+		page, err := r.store.Log(ctx, f)
+		if err != nil {
+			return nil, 0, err
+		}
+		for _, e := range page {
+			e, ok, err := r.admit(ctx, e)
+			switch {
+			case err != nil:
+				return nil, 0, err
+			case ok && len(entries) == limit:
+				return entries, entries[limit-1].Index, nil
+			case ok:
+				entries = append(entries, e)
+			}
+		}
+		if len(page) < f.Limit {
+			return entries, 0, nil
+		}
+		f.Before, f.Limit = page[len(page)-1].Index, min(2*f.Limit, MaxPage)
+	}
+}
+
+// Follow sends each matching transaction with an index above after, once: at once if it has ended, or else when it does.
+// It returns when ctx ends or send fails. A slow send delays nobody else.
+func (s *Service) Follow(ctx context.Context, q Query, after change.Index, send func(store.Entry) error) error {
+	r, err := s.search(ctx, q)
+	if err != nil {
+		return err
+	}
+	changes := r.store.Watch(store.OnLog)
+	defer changes.Close()
+	f := &follower{search: r, send: send, seen: min(after, maxIndex)}
+	for {
+		if err := f.sendEnded(ctx); err != nil {
+			return err
+		}
+		if err := f.sendNew(ctx); err != nil {
+			return err
+		}
+		select {
+		case <-changes.C:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+type follower struct {
+	*search
+	send func(store.Entry) error
+	seen change.Index
+	// running holds the transactions up to seen that had not ended, ascending.
+	running []change.Index
+}
+
+func (f *follower) sendEnded(ctx context.Context) error {
+	if len(f.running) == 0 {
+		return nil
+	}
+	unfinished, err := f.store.Unfinished(ctx, 0)
+	if err != nil {
+		return err
+	}
+	running := f.running
+	f.running = nil
+	for _, i := range running {
+		if _, still := slices.BinarySearch(unfinished, i); still {
+			f.running = append(f.running, i)
+			continue
+		}
+		e, err := f.store.Entry(ctx, i)
+		if err == nil {
+			err = f.offer(ctx, e)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *follower) sendNew(ctx context.Context) error {
+	newest, err := f.store.Log(ctx, store.Filter{After: f.seen, Limit: 1})
+	if err != nil || len(newest) == 0 {
+		return err
+	}
+	filter := f.filter
+	// The status counts once a transaction has ended.
+	filter.Status, filter.Before, filter.OldestFirst, filter.Limit = "", newest[0].Index+1, true, MaxPage
+	for {
+		filter.After = f.seen
+		page, err := f.store.Log(ctx, filter)
+		if err != nil {
+			return err
+		}
+		for _, e := range page {
+			if f.seen = e.Index; !e.Status.Ended() {
+				f.running = append(f.running, e.Index)
+			} else if err := f.offer(ctx, e); err != nil {
+				return err
+			}
+		}
+		if len(page) < filter.Limit {
+			f.seen = newest[0].Index // What the filter passed over is not searched again.
+			return nil
+		}
+	}
+}
+
+func (f *follower) offer(ctx context.Context, e store.Entry) error {
+	if f.filter.Status != "" && e.Status != f.filter.Status {
+		return nil
+	}
+	e, ok, err := f.admit(ctx, e)
+	if !ok || err != nil {
+		return err
+	}
+	return f.send(e)
+}

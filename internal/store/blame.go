@@ -1,0 +1,44 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"time"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/leaf"
+	"github.com/lockstep-config/lockstep/internal/rules"
+)
+
+// Blame is a committed leaf, and who last set it.
+type Blame struct {
+	leaf.Leaf
+	// Index is zero, and Caller empty, for what the device held at first contact.
+	Index  rules.Index
+	Caller string
+	// Time is when the transaction was logged, or the baseline imported. It is zero for a baseline past the horizon.
+	Time time.Time
+}
+
+// Blame returns a target's committed leaves at or beneath a path, sorted.
+func (s *Store) Blame(ctx context.Context, target change.Target, under leaf.Path) ([]Blame, error) {
+	from, below := subtree(under)
+	var all []Blame
+	err := s.read(ctx, `SELECT l.path, l.value, l.idx, COALESCE(s.caller, ''), COALESCE(t.created, (
+			SELECT c.committed FROM commits c WHERE c.target = l.target AND c.revision = l.revision AND c.idx = 0), 0)
+		FROM leaves l LEFT JOIN transactions t ON t.idx = l.idx LEFT JOIN submissions s ON s.id = t.id
+		WHERE l.target = ? AND l.path >= ? AND l.path < ? AND l.value <> '' ORDER BY l.path`,
+		row{string(target), from, below}, func(rows *sql.Rows) error {
+			var b Blame
+			var nanos int64
+			err := rows.Scan(&b.Path, &b.Value, &b.Index, &b.Caller, &nanos)
+			if nanos != 0 {
+				b.Time = time.Unix(0, nanos).UTC()
+			}
+			if under.Contains(b.Path) {
+				all = append(all, b)
+			}
+			return err
+		})
+	return all, err
+}
