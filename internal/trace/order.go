@@ -8,7 +8,6 @@ import (
 )
 
 func (c *Checker) initialize(e rules.Event) {
-	c.first = min(c.first, e.Index)
 	if e.Index > c.last {
 		c.last = e.Index
 		c.transactions = append(c.transactions, transaction{index: e.Index, kind: e.Request, holds: e.OnReject == change.Hold})
@@ -114,9 +113,7 @@ func (c *Checker) leave(e rules.Event, t *target, happens string) layer {
 		c.violate(Order, e, "%s while %d is in force on top of it", happens, t.force[len(t.force)-1].index)
 	}
 	if !ok {
-		if e.Index >= c.first {
-			c.violate(Order, e, "%s, though it is not in force", happens)
-		}
+		c.violate(Order, e, "%s, though it is not in force", happens)
 		return layer{index: e.Index, applied: true}
 	}
 	left := t.force[at]
@@ -137,9 +134,7 @@ func (c *Checker) rollBack(e rules.Event) {
 			return
 		}
 	}
-	if e.Index >= c.first {
-		c.violate(Order, e, "is rolled back, though no rollback has committed")
-	}
+	c.violate(Order, e, "is rolled back, though no rollback has committed")
 }
 
 func (c *Checker) takeBack(e rules.Event) {
@@ -169,7 +164,7 @@ func (c *Checker) mastership(e rules.Event) {
 	switch term := uint64(e.Term); {
 	case e.Kind == rules.EventTerm && term <= t.term:
 		c.violate(Order, e, "term %d begins after term %d", term, t.term)
-	case e.Kind != rules.EventTerm && term != t.term && t.term != 0:
+	case e.Kind != rules.EventTerm && term != t.term:
 		c.violate(Order, e, "the event %q comes from term %d during term %d", e.Kind, term, t.term)
 	default:
 		t.term, t.ready = term, e.Kind == rules.EventReady
@@ -179,7 +174,7 @@ func (c *Checker) mastership(e rules.Event) {
 // checkTerm holds an event that names a term against the target's own.
 func (c *Checker) checkTerm(e rules.Event, t *target) {
 	switch term := uint64(e.Term); {
-	case term == 0 || t.term == 0 && c.first != 0:
+	case term == 0:
 	case term != t.term:
 		c.violate(Order, e, "has the event %q from term %d during term %d", e.Kind, term, t.term)
 	case !t.ready:

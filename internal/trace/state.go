@@ -17,8 +17,7 @@ type transaction struct {
 }
 
 type target struct {
-	name change.Target
-	// term is zero until the trace has named one.
+	name  change.Target
 	term  uint64
 	ready bool
 	// proposals holds those of the unfinished transactions, and force the changes in force; both by index.
@@ -100,7 +99,7 @@ func (t *target) push(l layer) {
 
 // Clone returns a checker that goes on from here without affecting c.
 func (c *Checker) Clone() *Checker {
-	clone := &Checker{first: c.first, last: c.last, transactions: slices.Clone(c.transactions), targets: slices.Clone(c.targets)}
+	clone := &Checker{last: c.last, transactions: slices.Clone(c.transactions), targets: slices.Clone(c.targets)}
 	// A transaction's targets and a proposal's inverted are only appended to, so they are shared until then.
 	for n := range clone.transactions {
 		clone.transactions[n].targets = slices.Clip(clone.transactions[n].targets)
@@ -117,7 +116,7 @@ func (c *Checker) Clone() *Checker {
 
 // AppendFingerprint appends bytes that are the same for two checkers exactly when they are in the same state.
 func (c *Checker) AppendFingerprint(b []byte) []byte {
-	f := fingerprint(b).number(uint64(c.first)).number(uint64(c.last)).number(uint64(len(c.transactions)))
+	f := fingerprint(b).number(uint64(c.last)).number(uint64(len(c.transactions)))
 	for _, tx := range c.transactions {
 		f = f.number(uint64(tx.index)).text(string(tx.kind)).flag(tx.holds)
 	}

@@ -6,7 +6,6 @@ package trace
 
 import (
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -45,16 +44,11 @@ func (v Violation) String() string {
 
 // Checker follows one trace. The zero value expects it from its beginning.
 type Checker struct {
-	// first is the oldest transaction whose events are all there, and last the newest so far.
-	first, last  change.Index
+	last         change.Index  // the newest transaction so far
 	transactions []transaction // the unfinished ones, by index
 	targets      []target      // by name
 	found        []Violation
 }
-
-// Resume returns a checker for a trace whose beginning has been pruned.
-// It passes over the transactions that were initialized before the trace starts.
-func Resume() *Checker { return &Checker{first: math.MaxUint64} }
 
 // Check takes the events of one atomic write, and returns what they violate.
 func (c *Checker) Check(write []rules.Event) []Violation {
@@ -94,15 +88,6 @@ func (c *Checker) event(e rules.Event) {
 		c.initialize(e)
 	case rules.EventRollBack:
 		c.rollBack(e)
-	default:
-		if e.Index >= c.first {
-			c.advance(e)
-		}
-	}
-}
-
-func (c *Checker) advance(e rules.Event) {
-	switch e.Kind {
 	case rules.EventValidate:
 		c.validate(e)
 	case rules.EventEnd:

@@ -124,14 +124,6 @@ func TestEachCheckCanFail(t *testing.T) {
 	}
 }
 
-func TestResumePassesOverWhatWasPruned(t *testing.T) {
-	const tail = "apply 6 a @3, end 6 applied; initialize 7 a rollback; commit 7 a, roll-back 6 a; release 7 a @3; refuse 7 a @3, take-back 7 a, reinstate 6 a"
-	assert.NotEmpty(t, feed(t, new(trace.Checker), tail))
-	c := trace.Resume()
-	assert.Empty(t, feed(t, c, tail))
-	assert.NotEmpty(t, feed(t, c, "initialize 8 a; commit 8 a; release 8 a @3"), "what follows is still checked")
-}
-
 func TestStanding(t *testing.T) {
 	c := new(trace.Checker)
 	require.Empty(t, feed(t, c, connected+applied1+applied2+"initialize 3 a rollback; commit 3 a, roll-back 2 a; release 3 a @1; initialize 4 a; commit 4 a"))

@@ -120,8 +120,9 @@ func (v *verifier) judge(ctx context.Context, r reading) (f finding, err error) 
 	name := r.target.Name
 	standing := v.checker.Standing(name)
 	var t rules.Target
+	var horizon rules.Revision
 	if err := v.Store.Step(ctx, func(st *store.State) error {
-		t = st.Target(name).Clone()
+		t, horizon = st.Target(name).Clone(), st.Horizon()
 		return nil
 	}); err != nil {
 		return f, err
@@ -129,7 +130,7 @@ func (v *verifier) judge(ctx context.Context, r reading) (f finding, err error) 
 	if slices.Contains(v.moved[name], 0) {
 		return finding{overtaken: true, unchecked: errors.New("it reconnected during the check")}, nil
 	}
-	committed, err := v.committed(ctx, &t, standing.InForce, r.stored)
+	committed, err := v.committed(ctx, &t, horizon, standing.InForce, r.stored)
 	if err != nil {
 		return f, err
 	}
@@ -143,7 +144,7 @@ func (v *verifier) judge(ctx context.Context, r reading) (f finding, err error) 
 		f.unchecked = r.unchecked
 	case t.Held() != nil:
 		f.unchecked = errors.New("it is held")
-	case t.Link != rules.LinkReady || !standing.Ready && !v.pruned:
+	case t.Link != rules.LinkReady || !standing.Ready:
 		f.unchecked = errors.New("it is not synchronized")
 	default:
 		ahead, err := v.diffs(ctx, name, standing.Unapplied)

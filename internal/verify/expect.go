@@ -24,14 +24,14 @@ func net(diffs []committedDiff) leaf.Diff {
 	return leaf.Compose(all)
 }
 
-// diffs returns those of the transactions' diffs on a target that have not been pruned.
+// diffs returns the transactions' diffs on a target. One that has been pruned is empty.
 func (v *verifier) diffs(ctx context.Context, name change.Target, indexes []change.Index) ([]committedDiff, error) {
 	const perStep = 128 // Every change waits while a step runs.
 	var diffs []committedDiff
 	for some := range slices.Chunk(indexes, perStep) {
 		if err := v.Store.Step(ctx, func(st *store.State) error {
 			for _, i := range some {
-				if p := st.Proposal(i, name); p != nil && p.Revision > st.Horizon() {
+				if p := st.Proposal(i, name); p != nil {
 					diffs = append(diffs, committedDiff{p.Revision, st.Diff(p)})
 				}
 			}
@@ -58,14 +58,14 @@ func (v *verifier) paths(ctx context.Context, name change.Target, indexes []chan
 // committed works out a target's configuration from the changes that the trace has in force. It uses no undo,
 // so whatever a rollback or a take-back left behind shows as a difference.
 // Where pruning has left no change to go by, it can only take the store's word.
-func (v *verifier) committed(ctx context.Context, t *rules.Target, inForce []change.Index, stored []leaf.Leaf) ([]leaf.Leaf, error) {
+func (v *verifier) committed(ctx context.Context, t *rules.Target, horizon rules.Revision, inForce []change.Index, stored []leaf.Leaf) ([]leaf.Leaf, error) {
 	changes, err := v.diffs(ctx, t.Name, inForce)
 	if err != nil {
 		return nil, err
 	}
 	var base []leaf.Leaf
-	if v.pruned {
-		changes = slices.DeleteFunc(changes, func(c committedDiff) bool { return c.revision <= t.Baseline })
+	if horizon >= max(t.Baseline, 1) {
+		changes = slices.DeleteFunc(changes, func(c committedDiff) bool { return c.revision <= horizon })
 		if len(changes) == 0 {
 			return stored, nil
 		}

@@ -10,7 +10,6 @@ import (
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/coordinator"
-	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/rules"
 	"github.com/lockstep-config/lockstep/internal/trace"
 )
@@ -44,16 +43,9 @@ func Run(ctx context.Context, c *coordinator.Coordinator, emit func(jsonLine []b
 	if err := auth.From(ctx).Require(auth.Admin); err != nil {
 		return Report{}, err
 	}
-	horizon, _, err := c.Store.Revisions(ctx)
-	if err != nil {
-		return Report{}, err
-	}
 	v := &verifier{
-		Coordinator: c, emit: emit, checker: new(trace.Checker), pruned: horizon > 0,
+		Coordinator: c, emit: emit, checker: new(trace.Checker),
 		early: map[change.Target][]change.Index{}, moved: map[change.Target][]change.Index{},
-	}
-	if v.pruned {
-		v.checker = trace.Resume()
 	}
 	if err := v.follow(ctx); err != nil {
 		return Report{}, err
@@ -61,20 +53,13 @@ func Run(ctx context.Context, c *coordinator.Coordinator, emit func(jsonLine []b
 	if err := v.compareAll(ctx); err != nil {
 		return Report{}, err
 	}
-	// Pruning that overtakes the reader leaves a gap in the trace, which would pass for violations.
-	now, _, err := c.Store.Revisions(ctx)
-	if err == nil && now != horizon && len(v.report.Violations) > 0 {
-		err = failure.Aborted.Errorf("history was pruned during the check; run it again")
-	}
-	return v.report, err
+	return v.report, nil
 }
 
 type verifier struct {
 	*coordinator.Coordinator
 	emit    func([]byte) error
 	checker *trace.Checker
-	// pruned is set when the beginning of the history may be gone.
-	pruned bool
 	// seq is the latest write that was read.
 	seq int64
 	// early holds the changes that were in force at each target's first contact.

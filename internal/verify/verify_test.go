@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -190,11 +191,31 @@ func TestWhatAnUndoLeavesBehindIsFound(t *testing.T) {
 	r.expect(1, "Consistency: leaf1: the store should not have "+banner, "Consistency: leaf1: the device should not have "+banner)
 }
 
+func TestPruningHidesNoFaultAndMakesNone(t *testing.T) {
+	t.Parallel()
+	r := connected(t)
+	r.finish(r.commit(change.Request{}, rename))
+	waiting := r.commit(change.Request{}, addBanner)
+	_, latest, err := r.Store.Revisions(r.ctx)
+	require.NoError(t, err)
+	require.NoError(t, r.Store.MoveHorizon(r.ctx, latest))
+	require.NoError(t, r.Store.Collect(r.ctx, time.Now()))
+	r.expect(1)
+	r.finish(waiting)
+	r.finish(r.commit(change.Request{}, leaf.Edit{Path: banner, Old: addBanner.New}))
+	r.expect(1)
+	r.step(func(st *store.State) { st.Write(name, leaf.Diff{rename}.Invert(), rules.Author{}) })
+	require.NoError(t, r.device.Alter(hostname, ""))
+	r.expect(1, "Consistency: leaf1: the store has another value at "+hostname, "Consistency: leaf1: the device lacks "+hostname)
+}
+
 func TestTheTraceIsChecked(t *testing.T) {
 	t.Parallel()
 	r := connected(t)
 	i := r.commit(change.Request{}, addBanner)
-	r.step(func(st *store.State) { st.Record(rules.Event{Kind: rules.EventRelease, Index: i, Target: name, Term: 7}) })
+	r.step(func(st *store.State) {
+		st.Record(rules.Event{Kind: rules.EventRelease, Index: i, Target: name, Term: 7})
+	})
 	r.expect(1, `Order: leaf1: transaction 1 has the event "release" from term 7 during term 1`)
 }
 
