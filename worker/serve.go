@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
+	"slices"
 	"time"
 
 	"go.temporal.io/sdk/client"
@@ -19,6 +20,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/config"
+	"github.com/lockstep-config/lockstep/internal/northbound"
 )
 
 // grace is how long calls in progress may take when the node stops. Streams never end by themselves.
@@ -38,7 +40,7 @@ func methods() map[string]auth.Access {
 }
 
 func (n *Node) serve(limits config.Limits) {
-	server := grpc.NewServer(append(n.guard.ServerOptions(),
+	server := grpc.NewServer(append(slices.Concat(northbound.ServerOptions(n.log), n.guard.ServerOptions()),
 		grpc.MaxRecvMsgSize(int(limits.RequestSize)),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 		grpc.WaitForHandlers(true))...)

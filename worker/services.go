@@ -1,16 +1,27 @@
 package worker
 
 import (
+	"maps"
+
 	"google.golang.org/grpc"
 
+	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/candidate"
 	"github.com/lockstep-config/lockstep/internal/history"
+	"github.com/lockstep-config/lockstep/internal/management"
+	"github.com/lockstep-config/lockstep/internal/northbound"
 )
 
-func serviceMethods() map[string]auth.Access { return nil }
+func serviceMethods() map[string]auth.Access {
+	all := northbound.Methods()
+	maps.Copy(all, management.Methods())
+	return all
+}
 
 func (n *Node) registerServices(server *grpc.Server) {
 	past, candidates := history.New(n.coordinator), candidate.New(n.coordinator)
 	n.background(past.Prune, candidates.Sweep)
+	northbound.New(n.coordinator, past, candidates).Register(server)
+	api.RegisterManagementServer(server, management.New(n.coordinator, past, candidates, n.reload))
 }

@@ -1,0 +1,180 @@
+package northbound
+
+import (
+	"sync"
+	"time"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"golang.org/x/sync/semaphore"
+	"google.golang.org/grpc"
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/types/known/emptypb"
+
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/inventory"
+)
+
+const (
+	// smallRequest is the size up to which a request never waits for others.
+	smallRequest = 64 << 10
+	// receivers is how many requests are read from the network at once. Their sizes are unknown until then.
+	receivers = 4
+	// receiveTurn is how long a slow sender keeps others from being read.
+	receiveTurn = 3 * time.Second
+	// heldRequests is how many requests of the largest size may be worked on or wait, undecoded, for their turn.
+	heldRequests = 4
+	// bytesPerPart is the least average size of the nested messages in a request of the largest size.
+	// An empty one takes two bytes on the wire, and a hundred in memory.
+	bytesPerPart = 8
+	// maxPartDepth is far more than gNMI's messages need.
+	maxPartDepth = 16
+	// maxSubscribeRequest is small, since a subscription holds its request for as long as it lasts.
+	maxSubscribeRequest = 4 << 20
+)
+
+// intake bounds the memory of requests: those being worked on are together no larger than one may be.
+type intake struct {
+	inventory *inventory.Live
+	// largest is limits.request_size as gRPC enforces it, which a reload does not change.
+	largest                  int64
+	receiving, held, working *semaphore.Weighted
+}
+
+func newIntake(inv *inventory.Live) *intake {
+	largest := int64(inv.Current().Limits.RequestSize)
+	return &intake{
+		inventory: inv, largest: largest,
+		receiving: semaphore.NewWeighted(receivers), held: semaphore.NewWeighted(heldRequests * largest), working: semaphore.NewWeighted(largest),
+	}
+}
+
+// admit reads a call's only request once there is room for it. Unless it fails, call done after the answer.
+func (in *intake) admit(stream grpc.ServerStream, into proto.Message) (done func(), err error) {
+	raw, err := in.receive(stream)
+	if err == nil {
+		err = in.check(raw, into)
+	}
+	if err != nil {
+		return nil, err
+	}
+	size := int64(len(raw))
+	if size <= smallRequest {
+		return func() {}, decode(raw, into)
+	}
+	if !in.held.TryAcquire(size) {
+		return nil, failure.OverLimit.Errorf("too many large requests are waiting for their turn; try again later")
+	}
+	if err := in.working.Acquire(stream.Context(), size); err != nil {
+		in.held.Release(size)
+		return nil, err
+	}
+	done = func() {
+		in.working.Release(size)
+		in.held.Release(size)
+	}
+	if err = decode(raw, into); err != nil {
+		done()
+	}
+	return done, err
+}
+
+func (in *intake) receive(stream grpc.ServerStream) ([]byte, error) {
+	if err := in.receiving.Acquire(stream.Context(), 1); err != nil {
+		return nil, err
+	}
+	release := sync.OnceFunc(func() { in.receiving.Release(1) })
+	defer release()
+	defer time.AfterFunc(receiveTurn, release).Stop()
+	return receiveRaw(stream)
+}
+
+// receiveRaw returns a message undecoded: to an empty message, every field is an unknown one that it keeps.
+func receiveRaw(stream grpc.ServerStream) ([]byte, error) {
+	var message emptypb.Empty
+	err := stream.RecvMsg(&message)
+	return message.ProtoReflect().GetUnknown(), err
+}
+
+func decode(raw []byte, into proto.Message) error {
+	if err := proto.Unmarshal(raw, into); err != nil {
+		return failure.Invalid.Errorf("malformed request: %w", err)
+	}
+	return nil
+}
+
+// check refuses, before it is decoded, a request that has too many operations or would swell in memory.
+func (in *intake) check(raw []byte, into proto.Message) error {
+	var c census
+	c.count(raw, into.ProtoReflect().Descriptor(), 0)
+	_, isSet := into.(*gnmi.SetRequest)
+	switch leaves, parts := in.inventory.Current().Limits.Leaves, max(in.largest/bytesPerPart, smallRequest); {
+	case isSet && c.operations > leaves:
+		return failure.OverLimit.Errorf("the Set has %d operations; the limit is %d leaves (limits.leaves)", c.operations, leaves)
+	case c.parts > parts:
+		return failure.OverLimit.Errorf("the request has %d path elements, keys and values; the limit is %d, which follows limits.request_size", c.parts, parts)
+	case c.tooDeep:
+		return failure.OverLimit.Errorf("the request's messages are nested more than %d deep", maxPartDepth)
+	}
+	return nil
+}
+
+// census is what an encoded message holds.
+type census struct {
+	operations int   // paths and updates in its own lists
+	parts      int64 // messages and list elements at any depth
+	tooDeep    bool
+}
+
+// count stops at what is malformed, which decoding then reports.
+func (c *census) count(raw []byte, message protoreflect.MessageDescriptor, depth int) {
+	c.tooDeep = c.tooDeep || depth > maxPartDepth
+	for fields := message.Fields(); len(raw) > 0 && !c.tooDeep; {
+		number, kind, tag := protowire.ConsumeTag(raw)
+		if tag < 0 {
+			return
+		}
+		size := protowire.ConsumeFieldValue(number, kind, raw[tag:])
+		if size < 0 {
+			return
+		}
+		if field := fields.ByNumber(number); field != nil && kind == protowire.BytesType {
+			content, _ := protowire.ConsumeBytes(raw[tag:])
+			c.field(content, field, depth)
+		}
+		raw = raw[tag+size:]
+	}
+}
+
+func (c *census) field(content []byte, field protoreflect.FieldDescriptor, depth int) {
+	if depth == 0 && field.IsList() && field.Name() != "extension" {
+		c.operations++
+	}
+	if field.IsList() || field.Message() != nil {
+		c.parts++
+	}
+	if field.Message() != nil {
+		c.count(content, field.Message(), depth+1)
+	}
+}
+
+// checkedStream is the intake of Subscribe.
+type checkedStream struct {
+	grpc.ServerStream
+	intake *intake
+}
+
+func (s checkedStream) RecvMsg(into any) error {
+	raw, err := receiveRaw(s.ServerStream)
+	if err != nil {
+		return err
+	}
+	if len(raw) > maxSubscribeRequest {
+		return failure.OverLimit.Errorf("the SubscribeRequest has %d bytes; the limit is %d", len(raw), maxSubscribeRequest)
+	}
+	if err := s.intake.check(raw, into.(proto.Message)); err != nil {
+		return err
+	}
+	return decode(raw, into.(proto.Message))
+}
