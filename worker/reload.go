@@ -13,14 +13,17 @@ import (
 // Reload reads the configuration file and the models again, as SIGHUP does. If they are
 // refused, the running configuration stays in place. Either way the log says what happened.
 func (n *Node) Reload(ctx context.Context) error {
-	_, err := n.reload(auth.With(ctx, auth.System("signal")), false)
+	_, err := n.reload(auth.With(ctx, auth.System("signal")), coordinator.ReloadOptions{})
 	return err
 }
 
-func (n *Node) reload(ctx context.Context, force bool) (coordinator.Reloaded, error) {
+func (n *Node) reload(ctx context.Context, o coordinator.ReloadOptions) (coordinator.Reloaded, error) {
 	n.reloading.Lock()
 	defer n.reloading.Unlock()
-	r, err := n.replaceInventory(ctx, force)
+	r, err := n.replaceInventory(ctx, o)
+	if o.DryRun {
+		return r, err
+	}
 	if err != nil {
 		n.log.Error("the reload failed", "cause", err)
 		return r, err
@@ -29,7 +32,7 @@ func (n *Node) reload(ctx context.Context, force bool) (coordinator.Reloaded, er
 	return r, nil
 }
 
-func (n *Node) replaceInventory(ctx context.Context, force bool) (coordinator.Reloaded, error) {
+func (n *Node) replaceInventory(ctx context.Context, o coordinator.ReloadOptions) (coordinator.Reloaded, error) {
 	current := n.coordinator.Inventory.Current()
 	refused := func(err error) (coordinator.Reloaded, error) {
 		return coordinator.Reloaded{}, failure.Invalid.Errorf("%w; the running configuration stays in place", err)
@@ -42,7 +45,7 @@ func (n *Node) replaceInventory(ctx context.Context, force bool) (coordinator.Re
 	if err != nil {
 		return refused(err)
 	}
-	r, err := n.coordinator.Reload(ctx, next, force, func() error { return n.guard.Replace(cfg.Security) })
+	r, err := n.coordinator.Reload(ctx, next, o, func() error { return n.guard.Replace(cfg.Security) })
 	if next.Limits.RequestSize != current.Limits.RequestSize {
 		r.Warnings = append(r.Warnings, fmt.Sprintf("limits.request_size is %d from the next start on", next.Limits.RequestSize))
 	}

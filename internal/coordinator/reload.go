@@ -23,10 +23,17 @@ type Reloaded struct {
 	Warnings []string
 }
 
+// ReloadOptions adjust Reload.
+type ReloadOptions struct {
+	Force bool
+	// DryRun reports what would change, and changes nothing.
+	DryRun bool
+}
+
 // Reload puts a new inventory in force. It refuses to remove a target with unfinished transactions, unless forced,
 // which takes them back. accept is the caller's last chance to refuse, once nothing else stands in the way.
 // Calls must not overlap.
-func (c *Coordinator) Reload(ctx context.Context, next *inventory.Inventory, force bool, accept func() error) (Reloaded, error) {
+func (c *Coordinator) Reload(ctx context.Context, next *inventory.Inventory, o ReloadOptions, accept func() error) (Reloaded, error) {
 	if err := auth.From(ctx).Require(auth.Admin); err != nil {
 		return Reloaded{}, err
 	}
@@ -40,21 +47,27 @@ func (c *Coordinator) Reload(ctx context.Context, next *inventory.Inventory, for
 		if _, err := next.Target(t.Name); err == nil || len(t.Queue) == 0 {
 			continue
 		}
-		if _, err := current.Target(t.Name); err == nil && !force {
+		if _, err := current.Target(t.Name); err == nil && !o.Force {
 			return Reloaded{}, failure.Precondition.Errorf(
 				`cannot remove %s: transaction %d is unfinished there; wait for it, roll it back, or run "lockstep reload --force"`,
 				t.Name, t.Queue[0])
 		}
 		busy = append(busy, t)
 	}
-	if err := accept(); err != nil {
-		return Reloaded{}, err
+	if !o.DryRun {
+		if err := accept(); err != nil {
+			return Reloaded{}, err
+		}
+		c.Inventory.Replace(next)
 	}
-	c.Inventory.Replace(next)
 	r := compare(current, next)
 	for _, t := range busy {
-		if !force {
+		if !o.Force {
 			r.Warnings = append(r.Warnings, orphaned(t))
+			continue
+		}
+		if o.DryRun {
+			r.Warnings = append(r.Warnings, fmt.Sprintf("%s: would give up %d unfinished transactions", t.Name, len(t.Queue)))
 			continue
 		}
 		if err := c.Store.Step(ctx, func(st *store.State) error { rules.Drop(st, t.Name); return nil }); err != nil {
@@ -62,7 +75,7 @@ func (c *Coordinator) Reload(ctx context.Context, next *inventory.Inventory, for
 		}
 		r.Warnings = append(r.Warnings, fmt.Sprintf("%s: gave up %d unfinished transactions", t.Name, len(t.Queue)))
 	}
-	misfits, err := c.holdAgainstModels(ctx, next, stored)
+	misfits, err := c.holdAgainstModels(ctx, next, stored, o.DryRun)
 	r.Warnings = append(r.Warnings, misfits...)
 	return r, err
 }
@@ -99,7 +112,7 @@ func (c *Coordinator) Review(ctx context.Context) {
 		}
 	}
 	if err == nil {
-		_, err = c.holdAgainstModels(ctx, inv, stored)
+		_, err = c.holdAgainstModels(ctx, inv, stored, false)
 	}
 	if err != nil && ctx.Err() == nil {
 		c.Log.Warn("cannot check the stored configuration against the models", "cause", err)
@@ -108,7 +121,7 @@ func (c *Coordinator) Review(ctx context.Context) {
 
 // holdAgainstModels checks the stored configuration of each target whose model has changed. What no longer fits
 // is reported and kept: it counts again if the model takes it back.
-func (c *Coordinator) holdAgainstModels(ctx context.Context, inv *inventory.Inventory, stored []*rules.Target) ([]string, error) {
+func (c *Coordinator) holdAgainstModels(ctx context.Context, inv *inventory.Inventory, stored []*rules.Target, dryRun bool) ([]string, error) {
 	findings := map[change.Target]rules.Findings{}
 	checkedWith := map[change.Target]string{}
 	for _, t := range stored {
@@ -126,10 +139,17 @@ func (c *Coordinator) holdAgainstModels(ctx context.Context, inv *inventory.Inve
 			}
 			if found.Misfit = misfit(target, leaves); found.Misfit != "" {
 				warnings = append(warnings, fmt.Sprintf("%s: %s", target.Name, found.Misfit))
-				c.Log.Warn(`the model no longer accepts all that is stored; see "lockstep targets"`, "target", target.Name)
 			}
 		}
 		findings[target.Name] = found
+	}
+	if dryRun {
+		return warnings, nil
+	}
+	for name, found := range findings {
+		if found.Misfit != "" {
+			c.Log.Warn(`the model no longer accepts all that is stored; see "lockstep targets"`, "target", name)
+		}
 	}
 	return warnings, c.Store.Step(ctx, func(st *store.State) error {
 		for name, found := range findings {
