@@ -2350,8 +2350,10 @@ type Candidate struct {
 	Expires *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=expires,proto3" json:"expires,omitempty"`
 	// The targets that it has written to.
 	Targets []string `protobuf:"bytes,6,rep,name=targets,proto3" json:"targets,omitempty"`
-	// The candidates that its write waits for.
-	WaitingFor    []string `protobuf:"bytes,7,rep,name=waiting_for,json=waitingFor,proto3" json:"waiting_for,omitempty"`
+	// What its write waits for.
+	WaitingFor []*Blocker `protobuf:"bytes,7,rep,name=waiting_for,json=waitingFor,proto3" json:"waiting_for,omitempty"`
+	// It has been submitted as a transaction.
+	Committing    bool `protobuf:"varint,8,opt,name=committing,proto3" json:"committing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2428,11 +2430,18 @@ func (x *Candidate) GetTargets() []string {
 	return nil
 }
 
-func (x *Candidate) GetWaitingFor() []string {
+func (x *Candidate) GetWaitingFor() []*Blocker {
 	if x != nil {
 		return x.WaitingFor
 	}
 	return nil
+}
+
+func (x *Candidate) GetCommitting() bool {
+	if x != nil {
+		return x.Committing
+	}
+	return false
 }
 
 type ListCandidatesRequest struct {
@@ -2890,16 +2899,19 @@ const file_api_management_proto_rawDesc = "" +
 	"\x06target\x18\x03 \x01(\tR\x06target\x12\x12\n" +
 	"\x04text\x18\x04 \x01(\tR\x04text\"1\n" +
 	"\x15BeginCandidateRequest\x12\x18\n" +
-	"\amessage\x18\x01 \x01(\tR\amessage\"\xf2\x01\n" +
+	"\amessage\x18\x01 \x01(\tR\amessage\"\xa8\x02\n" +
 	"\tCandidate\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
 	"\x05owner\x18\x02 \x01(\tR\x05owner\x12\x18\n" +
 	"\amessage\x18\x03 \x01(\tR\amessage\x124\n" +
 	"\acreated\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\acreated\x124\n" +
 	"\aexpires\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\x12\x18\n" +
-	"\atargets\x18\x06 \x03(\tR\atargets\x12\x1f\n" +
-	"\vwaiting_for\x18\a \x03(\tR\n" +
-	"waitingFor\"\x17\n" +
+	"\atargets\x18\x06 \x03(\tR\atargets\x125\n" +
+	"\vwaiting_for\x18\a \x03(\v2\x14.lockstep.v1.BlockerR\n" +
+	"waitingFor\x12\x1e\n" +
+	"\n" +
+	"committing\x18\b \x01(\bR\n" +
+	"committing\"\x17\n" +
 	"\x15ListCandidatesRequest\"P\n" +
 	"\x16ListCandidatesResponse\x126\n" +
 	"\n" +
@@ -3034,52 +3046,53 @@ var file_api_management_proto_depIdxs = []int32{
 	33, // 25: lockstep.v1.Verdict.violations:type_name -> lockstep.v1.Violation
 	43, // 26: lockstep.v1.Candidate.created:type_name -> google.protobuf.Timestamp
 	43, // 27: lockstep.v1.Candidate.expires:type_name -> google.protobuf.Timestamp
-	35, // 28: lockstep.v1.ListCandidatesResponse.candidates:type_name -> lockstep.v1.Candidate
-	1,  // 29: lockstep.v1.Management.Submit:input_type -> lockstep.v1.SubmitRequest
-	2,  // 30: lockstep.v1.Management.Wait:input_type -> lockstep.v1.WaitRequest
-	10, // 31: lockstep.v1.Management.DryRun:input_type -> lockstep.v1.DryRunRequest
-	11, // 32: lockstep.v1.Management.Confirm:input_type -> lockstep.v1.ConfirmRequest
-	12, // 33: lockstep.v1.Management.Show:input_type -> lockstep.v1.ShowRequest
-	14, // 34: lockstep.v1.Management.Log:input_type -> lockstep.v1.LogRequest
-	16, // 35: lockstep.v1.Management.Follow:input_type -> lockstep.v1.FollowRequest
-	17, // 36: lockstep.v1.Management.Get:input_type -> lockstep.v1.GetRequest
-	20, // 37: lockstep.v1.Management.Blame:input_type -> lockstep.v1.BlameRequest
-	23, // 38: lockstep.v1.Management.Diff:input_type -> lockstep.v1.DiffRequest
-	24, // 39: lockstep.v1.Management.Targets:input_type -> lockstep.v1.TargetsRequest
-	27, // 40: lockstep.v1.Management.Drift:input_type -> lockstep.v1.DriftRequest
-	28, // 41: lockstep.v1.Management.Reload:input_type -> lockstep.v1.ReloadRequest
-	30, // 42: lockstep.v1.Management.Verify:input_type -> lockstep.v1.VerifyRequest
-	34, // 43: lockstep.v1.Management.BeginCandidate:input_type -> lockstep.v1.BeginCandidateRequest
-	36, // 44: lockstep.v1.Management.ListCandidates:input_type -> lockstep.v1.ListCandidatesRequest
-	38, // 45: lockstep.v1.Management.WriteCandidate:input_type -> lockstep.v1.WriteCandidateRequest
-	38, // 46: lockstep.v1.Management.PreviewWrite:input_type -> lockstep.v1.WriteCandidateRequest
-	40, // 47: lockstep.v1.Management.DiffCandidate:input_type -> lockstep.v1.CandidateRequest
-	40, // 48: lockstep.v1.Management.AbortCandidate:input_type -> lockstep.v1.CandidateRequest
-	3,  // 49: lockstep.v1.Management.Submit:output_type -> lockstep.v1.Update
-	3,  // 50: lockstep.v1.Management.Wait:output_type -> lockstep.v1.Update
-	8,  // 51: lockstep.v1.Management.DryRun:output_type -> lockstep.v1.Diffs
-	4,  // 52: lockstep.v1.Management.Confirm:output_type -> lockstep.v1.Transaction
-	4,  // 53: lockstep.v1.Management.Show:output_type -> lockstep.v1.Transaction
-	15, // 54: lockstep.v1.Management.Log:output_type -> lockstep.v1.LogResponse
-	4,  // 55: lockstep.v1.Management.Follow:output_type -> lockstep.v1.Transaction
-	18, // 56: lockstep.v1.Management.Get:output_type -> lockstep.v1.Leaves
-	21, // 57: lockstep.v1.Management.Blame:output_type -> lockstep.v1.BlameResponse
-	8,  // 58: lockstep.v1.Management.Diff:output_type -> lockstep.v1.Diffs
-	25, // 59: lockstep.v1.Management.Targets:output_type -> lockstep.v1.TargetsResponse
-	8,  // 60: lockstep.v1.Management.Drift:output_type -> lockstep.v1.Diffs
-	29, // 61: lockstep.v1.Management.Reload:output_type -> lockstep.v1.ReloadResponse
-	31, // 62: lockstep.v1.Management.Verify:output_type -> lockstep.v1.VerifyResponse
-	35, // 63: lockstep.v1.Management.BeginCandidate:output_type -> lockstep.v1.Candidate
-	37, // 64: lockstep.v1.Management.ListCandidates:output_type -> lockstep.v1.ListCandidatesResponse
-	39, // 65: lockstep.v1.Management.WriteCandidate:output_type -> lockstep.v1.Blocker
-	8,  // 66: lockstep.v1.Management.PreviewWrite:output_type -> lockstep.v1.Diffs
-	8,  // 67: lockstep.v1.Management.DiffCandidate:output_type -> lockstep.v1.Diffs
-	41, // 68: lockstep.v1.Management.AbortCandidate:output_type -> lockstep.v1.AbortCandidateResponse
-	49, // [49:69] is the sub-list for method output_type
-	29, // [29:49] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	39, // 28: lockstep.v1.Candidate.waiting_for:type_name -> lockstep.v1.Blocker
+	35, // 29: lockstep.v1.ListCandidatesResponse.candidates:type_name -> lockstep.v1.Candidate
+	1,  // 30: lockstep.v1.Management.Submit:input_type -> lockstep.v1.SubmitRequest
+	2,  // 31: lockstep.v1.Management.Wait:input_type -> lockstep.v1.WaitRequest
+	10, // 32: lockstep.v1.Management.DryRun:input_type -> lockstep.v1.DryRunRequest
+	11, // 33: lockstep.v1.Management.Confirm:input_type -> lockstep.v1.ConfirmRequest
+	12, // 34: lockstep.v1.Management.Show:input_type -> lockstep.v1.ShowRequest
+	14, // 35: lockstep.v1.Management.Log:input_type -> lockstep.v1.LogRequest
+	16, // 36: lockstep.v1.Management.Follow:input_type -> lockstep.v1.FollowRequest
+	17, // 37: lockstep.v1.Management.Get:input_type -> lockstep.v1.GetRequest
+	20, // 38: lockstep.v1.Management.Blame:input_type -> lockstep.v1.BlameRequest
+	23, // 39: lockstep.v1.Management.Diff:input_type -> lockstep.v1.DiffRequest
+	24, // 40: lockstep.v1.Management.Targets:input_type -> lockstep.v1.TargetsRequest
+	27, // 41: lockstep.v1.Management.Drift:input_type -> lockstep.v1.DriftRequest
+	28, // 42: lockstep.v1.Management.Reload:input_type -> lockstep.v1.ReloadRequest
+	30, // 43: lockstep.v1.Management.Verify:input_type -> lockstep.v1.VerifyRequest
+	34, // 44: lockstep.v1.Management.BeginCandidate:input_type -> lockstep.v1.BeginCandidateRequest
+	36, // 45: lockstep.v1.Management.ListCandidates:input_type -> lockstep.v1.ListCandidatesRequest
+	38, // 46: lockstep.v1.Management.WriteCandidate:input_type -> lockstep.v1.WriteCandidateRequest
+	38, // 47: lockstep.v1.Management.PreviewWrite:input_type -> lockstep.v1.WriteCandidateRequest
+	40, // 48: lockstep.v1.Management.DiffCandidate:input_type -> lockstep.v1.CandidateRequest
+	40, // 49: lockstep.v1.Management.AbortCandidate:input_type -> lockstep.v1.CandidateRequest
+	3,  // 50: lockstep.v1.Management.Submit:output_type -> lockstep.v1.Update
+	3,  // 51: lockstep.v1.Management.Wait:output_type -> lockstep.v1.Update
+	8,  // 52: lockstep.v1.Management.DryRun:output_type -> lockstep.v1.Diffs
+	4,  // 53: lockstep.v1.Management.Confirm:output_type -> lockstep.v1.Transaction
+	4,  // 54: lockstep.v1.Management.Show:output_type -> lockstep.v1.Transaction
+	15, // 55: lockstep.v1.Management.Log:output_type -> lockstep.v1.LogResponse
+	4,  // 56: lockstep.v1.Management.Follow:output_type -> lockstep.v1.Transaction
+	18, // 57: lockstep.v1.Management.Get:output_type -> lockstep.v1.Leaves
+	21, // 58: lockstep.v1.Management.Blame:output_type -> lockstep.v1.BlameResponse
+	8,  // 59: lockstep.v1.Management.Diff:output_type -> lockstep.v1.Diffs
+	25, // 60: lockstep.v1.Management.Targets:output_type -> lockstep.v1.TargetsResponse
+	8,  // 61: lockstep.v1.Management.Drift:output_type -> lockstep.v1.Diffs
+	29, // 62: lockstep.v1.Management.Reload:output_type -> lockstep.v1.ReloadResponse
+	31, // 63: lockstep.v1.Management.Verify:output_type -> lockstep.v1.VerifyResponse
+	35, // 64: lockstep.v1.Management.BeginCandidate:output_type -> lockstep.v1.Candidate
+	37, // 65: lockstep.v1.Management.ListCandidates:output_type -> lockstep.v1.ListCandidatesResponse
+	39, // 66: lockstep.v1.Management.WriteCandidate:output_type -> lockstep.v1.Blocker
+	8,  // 67: lockstep.v1.Management.PreviewWrite:output_type -> lockstep.v1.Diffs
+	8,  // 68: lockstep.v1.Management.DiffCandidate:output_type -> lockstep.v1.Diffs
+	41, // 69: lockstep.v1.Management.AbortCandidate:output_type -> lockstep.v1.AbortCandidateResponse
+	50, // [50:70] is the sub-list for method output_type
+	30, // [30:50] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_api_management_proto_init() }

@@ -26,15 +26,22 @@ type CandidateInfo struct {
 	Expires time.Time `json:"expires"`
 	// Targets are those that it has written to.
 	Targets []change.Target `json:"targets"`
-	// WaitingFor holds the candidates that its write waits for.
-	WaitingFor []string `json:"waiting_for,omitempty"`
+	// WaitingFor is what its write waits for.
+	WaitingFor []Blocker `json:"waiting_for,omitempty"`
+	// Committing is set once it has been submitted as a transaction.
+	Committing bool `json:"committing,omitempty"`
 }
 
 // Blocker is another candidate's write, which a write waits for.
 type Blocker struct {
-	Candidate, Owner string
-	Target           change.Target
-	Path             string
+	Candidate string        `json:"candidate"`
+	Owner     string        `json:"owner"`
+	Target    change.Target `json:"target"`
+	Path      string        `json:"path"`
+}
+
+func blockerOf(b *api.Blocker) Blocker {
+	return Blocker{Candidate: b.GetCandidate(), Owner: b.GetOwner(), Target: change.Target(b.GetTarget()), Path: b.GetPath()}
 }
 
 // Begin opens a candidate.
@@ -52,7 +59,7 @@ func (c *Client) Candidates(ctx context.Context) ([]CandidateInfo, error) {
 	return each(out.GetCandidates(), func(c *api.Candidate) CandidateInfo {
 		return CandidateInfo{
 			ID: c.GetId(), Owner: c.GetOwner(), Message: c.GetMessage(), Created: timeOf(c.GetCreated()), Expires: timeOf(c.GetExpires()),
-			Targets: texts[change.Target](c.GetTargets()), WaitingFor: c.GetWaitingFor(),
+			Targets: texts[change.Target](c.GetTargets()), WaitingFor: each(c.GetWaitingFor(), blockerOf), Committing: c.GetCommitting(),
 		}
 	}), err
 }
@@ -82,7 +89,7 @@ func (c Candidate) Write(ctx context.Context, changes map[change.Target]change.C
 	}
 	return stream(ctx, c.client, c.client.api.WriteCandidate, in, func(b *api.Blocker) error {
 		if waiting != nil {
-			waiting(Blocker{Candidate: b.GetCandidate(), Owner: b.GetOwner(), Target: change.Target(b.GetTarget()), Path: b.GetPath()})
+			waiting(blockerOf(b))
 		}
 		return nil
 	})
