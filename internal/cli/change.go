@@ -1,0 +1,156 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/starter"
+)
+
+func setCommand() *cobra.Command {
+	var targets []change.Target
+	var path, text string
+	var replace bool
+	cmd := takes(&cobra.Command{
+		Use:   "set",
+		Short: "Set a value on one or more targets",
+		Long: `Set a leaf, or merge an object into a subtree, on every target in one transaction.
+The leaf's YANG type decides what VALUE means. In braces or square brackets, it is YAML or JSON.
+Put -- before a VALUE that starts with a dash and is no number.`,
+		Example: `  lockstep set leaf1,leaf2 /system/config/domain-name example.net
+  lockstep set role=leaf '/interfaces/interface[name=eth0]/config/mtu' 9000 --dry-run
+  lockstep set leaf1 /system/dns/config '{search: [example.net]}' --replace
+  lockstep set spine1 '/interfaces/interface[name=eth0]/config/enabled' false --confirm-within 5m`,
+	}, targetArgument(&targets), pathArgument(&path), textArgument("VALUE", &text, nil))
+	cmd.Flags().BoolVar(&replace, "replace", false, "replace the subtree instead of merging into it")
+	return changeCommand(cmd, func() (change.Request, error) {
+		value, err := change.ParseValue(text)
+		if replace {
+			return onEach(targets, change.Change{Replace: change.Assignments{{Path: path, Value: value}}}), err
+		}
+		return onEach(targets, change.Change{Update: change.Assignments{{Path: path, Value: value}}}), err
+	})
+}
+
+func deleteCommand() *cobra.Command {
+	var targets []change.Target
+	var path string
+	return changeCommand(takes(&cobra.Command{
+		Use:   "delete",
+		Short: "Delete a path on one or more targets",
+		Long:  "Delete a leaf or a subtree on every target in one transaction. Deleting what is absent is no error.",
+		Example: `  lockstep delete leaf1,leaf2 /system/config/domain-name
+  lockstep delete role=leaf '/interfaces/interface[name=eth9]' --dry-run`,
+	}, targetArgument(&targets), pathArgument(&path)), func() (change.Request, error) {
+		return onEach(targets, change.Change{Delete: []string{path}}), nil
+	})
+}
+
+func onEach(targets []change.Target, c change.Change) change.Request {
+	changes := make(map[change.Target]change.Change, len(targets))
+	for _, target := range targets {
+		changes[target] = c
+	}
+	return change.Request{Changes: changes}
+}
+
+func applyCommand() *cobra.Command {
+	var file string
+	cmd := takes(&cobra.Command{
+		Use:   "apply -f FILE",
+		Short: "Make a change file one transaction",
+		Long: `Make a change file, in YAML or JSON, one transaction. Flags override the file's settings.
+
+  message: raise the uplink MTU
+  changes:
+    leaf1:
+      update:
+        /interfaces/interface[name=eth0]/config/mtu: 9000
+      delete:
+        - /interfaces/interface[name=eth9]`,
+		Example: `  lockstep apply -f change.yaml --dry-run --show-set
+  lockstep apply -f change.yaml --id ticket-4711
+  lockstep apply -f - < change.json`,
+	})
+	cmd.Flags().StringVarP(&file, "file", "f", "", "the change `FILE`; - is standard input")
+	required(cmd, "file")
+	return changeCommand(cmd, func() (change.Request, error) { return readChange(cmd, file) })
+}
+
+func required(cmd *cobra.Command, flag string) {
+	_ = cmd.MarkFlagRequired(flag) // It fails only for a flag that does not exist.
+}
+
+// changeCommand completes a command whose request goes into a transaction, or into a candidate.
+func changeCommand(cmd *cobra.Command, request func() (change.Request, error)) *cobra.Command {
+	flags := submissionFlags(cmd, change.KindChange)
+	candidate := candidateFlag(cmd, "write to the candidate with this `ID` instead")
+	return remote(cmd, func(ctx context.Context, s *session) error {
+		for _, name := range []string{"message", "id", "wait", "isolation", "on-reject", "confirm-within", "no-overwrite", "show-set"} {
+			if *candidate != "" && cmd.Flags().Changed(name) {
+				return usagef(`--%s does not go with --candidate: give it to "lockstep candidate commit"`, name)
+			}
+		}
+		r, err := interruptible(ctx, request)
+		switch {
+		case err != nil:
+			return err
+		case *candidate != "":
+			return s.write(ctx, s.Candidate(*candidate), r, flags.dryRun)
+		}
+		return flags.submit(ctx, s, r)
+	})
+}
+
+// interruptible returns when ctx ends, even if read still waits for its input.
+func interruptible[T any](ctx context.Context, read func() (T, error)) (T, error) {
+	var value, none T
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		value, err = read()
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return value, err
+	case <-ctx.Done():
+		return none, ctx.Err()
+	}
+}
+
+// written is the result of a write to a candidate.
+type written struct {
+	Candidate string          `json:"candidate"`
+	Targets   []change.Target `json:"targets"`
+}
+
+func (s *session) write(ctx context.Context, c starter.Candidate, r change.Request, dryRun bool) error {
+	if r.Kind() != change.KindChange {
+		return fmt.Errorf("a candidate takes changes, not a %s", r.Kind())
+	}
+	if !reflect.DeepEqual(r, change.Request{Changes: r.Changes}) {
+		s.stderr.Line(`The candidate takes only the file's changes. Give its message and settings to "lockstep candidate commit".`)
+	}
+	if dryRun {
+		diffs, err := c.Preview(ctx, r.Changes)
+		if err != nil {
+			return err
+		}
+		return result(s.out, diffs, s.out.DryRun)
+	}
+	progress := s.stderr.Progress()
+	err := c.Write(ctx, r.Changes, func(b starter.Blocker) {
+		progress.Show(fmt.Sprintf("waiting for candidate %s of %s", b.Candidate, b.Owner), fmt.Sprintf("it has written %s on %s", b.Path, b.Target))
+	})
+	if progress.Clear(); err != nil {
+		return err
+	}
+	return result(s.out, written{c.ID, slices.Sorted(maps.Keys(r.Changes))}, func(w written) { s.out.Line("Written to candidate %s.", w.Candidate) })
+}

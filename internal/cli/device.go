@@ -1,0 +1,98 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/cli/screen"
+	"github.com/lockstep-config/lockstep/starter"
+)
+
+func targetsCommand() *cobra.Command {
+	var names []change.Target
+	cmd := takes(&cobra.Command{
+		Use:   "targets",
+		Short: "List the targets and how they fare",
+		Long: `List the targets with their state, their latest change in force and their unfinished transactions.
+Of more than 50, it lists those that need attention and counts the rest.`,
+		Example: `  lockstep targets
+  lockstep targets role=leaf --output json`,
+	}, targetArgument(&names).orNone())
+	allFlag(cmd)
+	return remote(cmd, func(ctx context.Context, s *session) error {
+		targets, err := s.Targets(ctx, names...)
+		if err != nil {
+			return err
+		}
+		return result(s.out, targets, s.out.Targets)
+	})
+}
+
+func driftCommand() *cobra.Command {
+	var names []change.Target
+	cmd := takes(&cobra.Command{
+		Use:   "drift",
+		Short: "Compare devices with what was applied to them",
+		Long: `Compare the given devices, or all, with what was applied to them. "+" marks what only the device has, and "-" what it lacks.
+The exit status is 1 if a device differs or cannot be read.`,
+		Example: `  lockstep drift
+  lockstep drift role=leaf`,
+	}, targetArgument(&names).orNone())
+	allFlag(cmd)
+	return remote(cmd, func(ctx context.Context, s *session) error {
+		drifts, err := s.Drift(ctx, names...)
+		if err != nil {
+			return err
+		}
+		return errors.Join(result(s.out, drifts, s.out.Drift), driftError(drifts))
+	})
+}
+
+func driftError(drifts []starter.TargetDiff) (err error) {
+	var drifted []change.Target
+	unchecked := 0
+	for _, d := range drifts {
+		if d.Failure != nil {
+			unchecked++
+		} else if len(d.Edits) > 0 {
+			drifted = append(drifted, d.Target)
+		}
+	}
+	all := screen.Count(len(drifts), "target")
+	if name := change.Target("TARGET"); len(drifted) > 0 {
+		if len(drifted) == 1 {
+			name = drifted[0]
+		}
+		err = fmt.Errorf(`drift on %d of %s; "lockstep sync %s" repairs the device, and "lockstep import %[3]s" keeps what it has`, len(drifted), all, name)
+	}
+	if unchecked > 0 {
+		err = errors.Join(err, fmt.Errorf("%d of %s could not be checked", unchecked, all))
+	}
+	return err
+}
+
+func syncCommand() *cobra.Command {
+	var r change.Request
+	return transactionCommand(takes(&cobra.Command{
+		Use:   "sync",
+		Short: "Make devices hold what was applied to them",
+		Long:  "Repair drift: make the devices hold what was applied to them, as a transaction. Nothing outside their models is touched.",
+		Example: `  lockstep sync leaf1 --dry-run
+  lockstep sync role=leaf`,
+	}, targetArgument(&r.Sync)), change.KindSync, &r)
+}
+
+func importCommand() *cobra.Command {
+	var r change.Request
+	return transactionCommand(takes(&cobra.Command{
+		Use:   "import",
+		Short: "Commit what devices hold",
+		Long:  "Accept drift: commit what the devices hold, as a transaction. Nothing is sent to them.",
+		Example: `  lockstep import leaf1 --dry-run
+  lockstep import leaf1 -m "keep last night's fix"`,
+	}, targetArgument(&r.Import)), change.KindImport, &r)
+}
