@@ -1,0 +1,195 @@
+package chaos_test
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	mathrand "math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	commonpb "go.temporal.io/api/common/v1"
+	enumspb "go.temporal.io/api/enums/v1"
+	"go.temporal.io/api/workflowservice/v1"
+	"go.temporal.io/sdk/client"
+	"google.golang.org/grpc/codes"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/e2e/chaos"
+	"github.com/lockstep-config/lockstep/internal/simulator"
+	"github.com/lockstep-config/lockstep/workflows"
+)
+
+// fault is one kind of trouble. Its strike reports whether it found something to hit.
+type fault struct {
+	name   string
+	strike func(*mathrand.Rand) bool
+}
+
+func always(name string, strike func(*mathrand.Rand)) fault {
+	return fault{name, func(random *mathrand.Rand) bool {
+		strike(random)
+		return true
+	}}
+}
+
+func (r *run) deviceFaults() []fault {
+	inject := func(name string, faults ...simulator.Fault) fault {
+		return always(name, func(random *mathrand.Rand) {
+			device := r.device(pick(random, r.targets))
+			for _, f := range faults {
+				require.NoError(r, device.Inject(f))
+			}
+		})
+	}
+	refuse, applyThenFail := simulator.Fault{Kind: simulator.Refuse, Count: 1}, simulator.Fault{Kind: simulator.ApplyThenFail, Count: 1}
+	return []fault{
+		inject("device refuses", refuse),
+		inject("device applies and refuses", applyThenFail),
+		inject("device refuses the undo too", applyThenFail, refuse),
+		inject("device applies and loses the answer", simulator.Fault{Kind: simulator.ApplyThenFail, Count: 1, Code: codes.Unavailable}),
+		inject("device hangs", simulator.Fault{Kind: simulator.Hang, Count: 1}),
+		always("device goes offline", func(random *mathrand.Rand) {
+			device := r.device(pick(random, r.targets))
+			device.Offline()
+			time.AfterFunc(time.Duration(random.IntN(1500))*time.Millisecond, device.Online)
+		}),
+		always("device restarts empty", func(random *mathrand.Rand) { r.device(pick(random, r.volatile)).RestartEmpty() }),
+	}
+}
+
+// interference is what an operator does to a workflow in Temporal.
+type interference func(context.Context, client.Client, *commonpb.WorkflowExecution, *mathrand.Rand) error
+
+func terminate(ctx context.Context, c client.Client, w *commonpb.WorkflowExecution, _ *mathrand.Rand) error {
+	return c.TerminateWorkflow(ctx, w.WorkflowId, w.RunId, "chaos")
+}
+
+// cancelWorkflow first asks whether the workflow runs, since Temporal accepts the request either way.
+func cancelWorkflow(ctx context.Context, c client.Client, w *commonpb.WorkflowExecution, _ *mathrand.Rand) error {
+	described, err := c.DescribeWorkflowExecution(ctx, w.WorkflowId, w.RunId)
+	if status := described.GetWorkflowExecutionInfo().GetStatus(); status != enumspb.WORKFLOW_EXECUTION_STATUS_RUNNING {
+		return fmt.Errorf("it is %s: %w", status, err)
+	}
+	return c.CancelWorkflow(ctx, w.WorkflowId, w.RunId)
+}
+
+// reset goes back to any of the workflow's tasks.
+func reset(ctx context.Context, c client.Client, w *commonpb.WorkflowExecution, random *mathrand.Rand) error {
+	var tasks []int64
+	for events := c.GetWorkflowHistory(ctx, w.WorkflowId, w.RunId, false, enumspb.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT); events.HasNext(); {
+		e, err := events.Next()
+		if err != nil {
+			return err
+		}
+		if e.EventType == enumspb.EVENT_TYPE_WORKFLOW_TASK_COMPLETED {
+			tasks = append(tasks, e.EventId)
+		}
+	}
+	if len(tasks) == 0 {
+		return fmt.Errorf("%s has finished no task", w.WorkflowId)
+	}
+	_, err := c.ResetWorkflowExecution(ctx, &workflowservice.ResetWorkflowExecutionRequest{
+		Namespace: client.DefaultNamespace, WorkflowExecution: w, Reason: "chaos", WorkflowTaskFinishEventId: pick(random, tasks), RequestId: rand.Text(),
+	})
+	return err
+}
+
+// interfere looks for a workflow of this type and status for a while, and reports whether it hit one.
+func (r *run) interfere(random *mathrand.Rand, with interference, workflow, status string, patience time.Duration) bool {
+	ctx, cancel := context.WithTimeout(r.Context(), patience)
+	defer cancel()
+	c, err := client.NewLazyClient(client.Options{HostPort: r.nodes[0].Addresses().Temporal, Logger: silence()})
+	require.NoError(r, err)
+	defer c.Close()
+	query := fmt.Sprintf("WorkflowType = %q AND ExecutionStatus = %q", workflow, status)
+	for ; ctx.Err() == nil; pause(ctx, 150*time.Millisecond) {
+		list, err := c.ListWorkflow(ctx, &workflowservice.ListWorkflowExecutionsRequest{Query: query, PageSize: 50})
+		if err == nil && len(list.Executions) > 0 && with(ctx, c, pick(random, list.Executions).Execution, random) == nil {
+			return true
+		}
+	}
+	return false
+}
+
+// whileQueued makes two changes wait for a device, so that there are workflows to hit.
+func (r *run) whileQueued(random *mathrand.Rand, do func() bool) bool {
+	name := pick(random, r.targets)
+	r.device(name).Offline()
+	defer r.device(name).Online()
+	ctx, cancel := context.WithTimeout(r.Context(), attemptTime)
+	defer cancel()
+	for range 2 {
+		r.apply(ctx, random, r.plainChange(change.Serializable, name), chaos.Committed)
+	}
+	return do()
+}
+
+func (r *run) workflowFaults() []fault {
+	const patience = 3 * time.Second
+	faults := []fault{{"reset a finished Transaction", func(random *mathrand.Rand) bool {
+		return r.interfere(random, reset, workflows.TransactionName, "Completed", patience)
+	}}}
+	for n, with := range []interference{terminate, cancelWorkflow, reset} {
+		verb := []string{"terminate ", "cancel ", "reset "}[n]
+		for _, workflow := range []string{workflows.TransactionName, workflows.TargetName} {
+			faults = append(faults, fault{verb + workflow, func(random *mathrand.Rand) bool {
+				return r.whileQueued(random, func() bool { return r.interfere(random, with, workflow, "Running", patience) })
+			}})
+		}
+		faults = append(faults, fault{verb + workflows.MastershipName, func(random *mathrand.Rand) bool {
+			if r.interfere(random, with, workflows.MastershipName, "Running", patience/6) {
+				return true
+			}
+			// A node learns that its workflow has gone only at its next heartbeat. A restart brings a new one sooner.
+			node := pick(random, r.nodes)
+			node.Stop()
+			node.Start()
+			return r.interfere(random, with, workflows.MastershipName, "Running", patience)
+		}})
+	}
+	return faults
+}
+
+// plan says how long a storm lasts: until each fault has struck, and both counts are reached.
+type plan struct {
+	transactions, faults int
+	// gap is the number of transactions between two faults.
+	gap   int
+	limit time.Duration
+}
+
+// strike lets the faults strike in rounds, each in a new order, and returns how often each did.
+func (r *run) strike(random *mathrand.Rand, faults []fault, p plan) map[string]int {
+	struck, total, deadline := map[string]int{}, 0, time.Now().Add(p.limit)
+	for round := slices.Clone(faults); len(round) > 0; {
+		random.Shuffle(len(round), func(a, b int) { round[a], round[b] = round[b], round[a] })
+		for _, f := range round {
+			require.False(r, time.Now().After(deadline), "after %s, there are %d transactions and these faults: %v", p.limit, r.newest.Load(), struck)
+			r.awaitProgress(p.gap)
+			r.Logf("%s at %d: %s", time.Now().Format(time.StampMilli), r.newest.Load(), f.name)
+			if f.strike(random) {
+				struck[f.name]++
+				total++
+			}
+		}
+		// The check must hold on a moving installation too. It may well fail to run.
+		if verdict, err := r.verify(); err == nil {
+			require.Empty(r, verdict.Violations)
+		}
+		if round = slices.Clone(faults); total >= p.faults && int(r.newest.Load()) >= p.transactions {
+			round = slices.DeleteFunc(round, func(f fault) bool { return struck[f.name] > 0 })
+		}
+	}
+	return struck
+}
+
+// awaitProgress waits for some more transactions, but not so long that no fault would strike during a recovery.
+func (r *run) awaitProgress(transactions int) {
+	ctx, cancel := context.WithTimeout(r.Context(), time.Duration(transactions)*100*time.Millisecond)
+	defer cancel()
+	for goal := r.newest.Load() + uint64(transactions); r.newest.Load() < goal && ctx.Err() == nil; {
+		pause(ctx, 5*time.Millisecond)
+	}
+}
