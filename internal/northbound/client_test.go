@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"github.com/openconfig/gnmi/proto/gnmi_ext"
@@ -19,6 +20,7 @@ import (
 	"github.com/lockstep-config/lockstep/api/extension"
 	"github.com/lockstep-config/lockstep/internal/path"
 	"github.com/lockstep-config/lockstep/internal/testbed"
+	"github.com/lockstep-config/lockstep/starter"
 )
 
 const (
@@ -35,13 +37,19 @@ type network struct {
 	taken   int
 }
 
-// startNetwork gives each pair of targets, in order, the label pair=N.
 func startNetwork(t testing.TB, targets int, config string) *network {
+	n := newNetwork(t, targets, config)
+	n.Start()
+	return n
+}
+
+// newNetwork gives each pair of targets, in order, the label pair=N.
+func newNetwork(t testing.TB, targets int, config string) *network {
 	o := testbed.Options{Model: testbed.Model{Dir: testdata(t), Modules: []string{"test-switch", "test-vendor"}}, Config: config}
 	for n := range targets {
 		o.Targets = append(o.Targets, testbed.Target{Name: fmt.Sprintf("sw%02d", n), Settings: fmt.Sprintf("labels: {pair: %d}", n/2)})
 	}
-	return &network{Bed: testbed.Start(t, o), options: o}
+	return &network{Bed: testbed.New(t, o), options: o}
 }
 
 // client talks to one target of a network.
@@ -75,6 +83,26 @@ func (c client) to(target string) client { c.target = target; return c }
 func (c client) with(pairs ...string) client {
 	c.ctx = metadata.AppendToOutgoingContext(c.ctx, pairs...)
 	return c
+}
+
+func (c client) within(d time.Duration) client {
+	ctx, cancel := context.WithTimeout(c.ctx, d)
+	c.t.Cleanup(cancel)
+	c.ctx = ctx
+	return c
+}
+
+func (c client) management() *starter.Client {
+	m, err := starter.Dial(c.Addresses().GNMI, starter.Config{})
+	require.NoError(c.t, err)
+	c.t.Cleanup(func() { require.NoError(c.t, m.Close()) })
+	return m
+}
+
+func (c client) show(info extension.Info) starter.Transaction {
+	tx, err := c.management().Show(c.ctx, info.Index)
+	require.NoError(c.t, err)
+	return tx
 }
 
 func (c client) gnmi() gnmi.GNMIClient { return gnmi.NewGNMIClient(c.Conn()) }

@@ -1,7 +1,6 @@
 package northbound_test
 
 import (
-	"context"
 	"fmt"
 	"strings"
 	"testing"
@@ -102,20 +101,13 @@ func TestSet(t *testing.T) {
 		require.Equal(t, "ticket-7", first.ID)
 		require.Equal(t, first, named.mustSet(update(hostname, `"a"`)))
 		named.refused(codes.AlreadyExists, "ticket-7", update(hostname, `"b"`))
-		require.Contains(t, n.MustRun("show", fmt.Sprint(first.Index)), "für Zürich")
+		require.Equal(t, "für Zürich", c.show(first).Message)
 
 		c.with(extension.OnRejectKey, "shrug").refused(codes.InvalidArgument, "undo or hold", update(hostname, `"b"`))
 		require.NoError(t, n.Devices[c.target].Inject(simulator.Fault{Kind: simulator.Refuse, Code: codes.Internal}))
 		c.with(extension.OnRejectKey, "hold").refused(codes.Internal, c.target, update(hostname, `"b"`))
 		c.refused(codes.FailedPrecondition, "held", update(hostname, `"c"`))
 	})
-}
-
-func (c client) within(d time.Duration) client {
-	ctx, cancel := context.WithTimeout(c.ctx, d)
-	c.t.Cleanup(cancel)
-	c.ctx = ctx
-	return c
 }
 
 func testSetAccepts(t *testing.T, c client) {
