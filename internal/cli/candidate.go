@@ -10,7 +10,7 @@ import (
 
 func candidateCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "candidate COMMAND",
+		Use:   "candidate",
 		Short: "Prepare a change step by step",
 		Long: `A candidate is a private copy of the whole network's configuration. Read and write it with --candidate on
 get, set, delete and apply, and then commit it as one transaction. A write waits while another candidate has

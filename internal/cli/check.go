@@ -104,6 +104,11 @@ type rehearsal struct {
 	trees     map[change.Target]*tree.Tree
 }
 
+// brokenRule is an error that the rest of a device's configuration might cure.
+type brokenRule struct{ error }
+
+func (e brokenRule) Unwrap() error { return e.error }
+
 // mostInvalidTargets bounds the targets whose errors are reported together.
 const mostInvalidTargets = 10
 
@@ -113,13 +118,17 @@ func (r rehearsal) apply(request change.Request) (targets int, err error) {
 		return 0, err
 	}
 	var refused []error
+	var hint error
 	for _, name := range slices.Sorted(maps.Keys(changes)) {
 		if err := r.change(name, changes[name]); err != nil && len(refused) < mostInvalidTargets {
+			if _, is := errors.AsType[brokenRule](err); is {
+				hint = errors.New("the check starts from an empty configuration; give what the devices hold as an earlier -f, or use --partial")
+			}
 			kind, _ := failure.KindOf(err)
 			refused = append(refused, kind.Errorf("%s: %s", name, strings.ReplaceAll(err.Error(), "\n", "\n"+string(name)+": ")))
 		}
 	}
-	return len(changes), errors.Join(refused...)
+	return len(changes), errors.Join(append(refused, hint)...)
 }
 
 // resolve returns each target's operations. Without an inventory of targets, a selector is taken for one more target.
@@ -163,6 +172,9 @@ func (r rehearsal) change(name change.Target, c change.Change) error {
 		r.trees[name] = tree.New(model)
 	}
 	diff, err := r.trees[name].Try(plan)
+	if err != nil {
+		return brokenRule{err}
+	}
 	r.trees[name].Patch(diff)
-	return err
+	return nil
 }

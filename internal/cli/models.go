@@ -20,7 +20,7 @@ import (
 
 func modelsCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "models COMMAND",
+		Use:   "models",
 		Short: "Check and explore YANG models",
 		Long:  "Work on the models of a configuration file, or on the YANG files in some folders. No server is needed.",
 		Example: `  lockstep models check

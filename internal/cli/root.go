@@ -47,7 +47,9 @@ func Main(args []string) int {
 	if _, wrong := errors.AsType[usageError](err); ran && !wrong {
 		return statusFailed
 	}
-	stderr.Line("Usage: %s", cmd.UseLine())
+	if !cmd.HasSubCommands() {
+		stderr.Line("Usage: %s", cmd.UseLine())
+	}
 	stderr.Line(`See "%s --help".`, cmd.CommandPath())
 	return statusUsage
 }
@@ -59,7 +61,7 @@ func usagef(format string, args ...any) error { return usageError{fmt.Errorf(for
 
 func newRoot() *cobra.Command {
 	root := &cobra.Command{
-		Use:   "lockstep COMMAND",
+		Use:   "lockstep",
 		Short: "Change many network devices as one transaction",
 		Long: `Lockstep changes the configuration of many network devices as one durable transaction.
 

@@ -24,7 +24,7 @@ const (
 func waitFlag(cmd *cobra.Command, until *stage) {
 	*until = stageApplied
 	choice(cmd, cmd.Flags(), until, "wait", "",
-		"wait until it is applied, committed (even with a device away), or ended (past its confirmation)", stageApplied, stageCommitted, stageEnded)
+		"applied, committed (even with a device away), or ended (past its confirmation)", stageApplied, stageCommitted, stageEnded)
 }
 
 // submission holds the flags of a command that makes a transaction.
