@@ -65,7 +65,7 @@ func (s *Service) Begin(ctx context.Context, message string) (Info, error) {
 		return Info{}, err
 	}
 	c := &mvcc.Candidate{ID: strings.ToLower(rand.Text()[:idLength]), Owner: caller.Name, Message: message, Idle: inv.CandidateIdle}
-	if err := s.core.Store.StepCandidates(ctx, func(st store.Candidates) error {
+	begin := func(st store.Candidates) error {
 		unfinished, number := st.Census()
 		if unfinished >= inv.Limits.Waiting {
 			return failure.OverLimit.Errorf("%d candidates are open, which is the limit (limits.waiting); commit or abort one", unfinished)
@@ -74,7 +74,15 @@ func (s *Service) Begin(ctx context.Context, message string) (Info, error) {
 		mvcc.Begin(st, c)
 		st.Forget(st.Now().Add(-remembered))
 		return nil
-	}); err != nil {
+	}
+	err := s.core.Store.StepCandidates(ctx, begin)
+	if failure.OverLimit.Is(err) {
+		// Some may be over, and nobody has looked yet.
+		if _, err = s.core.Store.UnfinishedCandidates(ctx); err == nil {
+			err = s.core.Store.StepCandidates(ctx, begin)
+		}
+	}
+	if err != nil {
 		return Info{}, err
 	}
 	return describe(c), nil

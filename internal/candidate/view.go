@@ -17,15 +17,25 @@ import (
 // atSnapshot lends a target's configuration as the candidate's snapshot has it. That is the cached tree with the later
 // commits taken out for the moment, so nothing is copied. use must leave it as it is.
 func (s *Service) atSnapshot(ctx context.Context, c *mvcc.Candidate, target *inventory.Target, use func(*tree.Tree) error) error {
+	// Changes to the target wait while its tree is lent, so most of those commits are read beforehand.
+	_, known, err := s.core.Store.Revisions(ctx)
+	if err != nil {
+		return err
+	}
+	later, err := s.core.Store.Between(ctx, target.Name, c.Snapshot, known)
+	if err != nil {
+		return err
+	}
 	return s.core.Trees.Read(ctx, target, func(config *tree.Tree, at rules.Revision) error {
-		if at > c.Snapshot {
-			later, err := s.core.Store.Between(ctx, target.Name, c.Snapshot, at)
+		if at > known {
+			latest, err := s.core.Store.Between(ctx, target.Name, known, at)
 			if err != nil {
 				return err
 			}
-			config.Patch(later.Invert())
-			defer config.Patch(later)
+			later = later.Then(latest)
 		}
+		config.Patch(later.Invert())
+		defer config.Patch(later)
 		return use(config)
 	})
 }

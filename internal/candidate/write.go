@@ -82,15 +82,13 @@ func (w *writer) write(ctx context.Context, d *draft) error {
 	defer renewal.Stop()
 	defer w.leave(ctx, d)
 	for {
-		latest, err := w.try(ctx, d)
-		if err != nil {
+		if err := w.try(ctx, d); err != nil {
 			return err
 		}
 		// Checking after the locks are taken leaves no gap for their last holder to commit in.
 		if err := w.loseConflict(ctx, d); err != nil || len(w.blockers) == 0 {
 			return err
 		}
-		w.checked = latest
 		select {
 		case <-changes.C:
 		case <-renewal.C:
@@ -100,15 +98,15 @@ func (w *writer) write(ctx context.Context, d *draft) error {
 	}
 }
 
-// try adds the draft, or else leaves it waiting for w.blockers. It returns the latest revision.
-func (w *writer) try(ctx context.Context, d *draft) (latest rules.Revision, err error) {
+// try adds the draft, or else leaves it waiting for w.blockers.
+func (w *writer) try(ctx context.Context, d *draft) error {
 	// A write that has lost already must not join a cycle, whose victim might be another.
 	if err := w.loseConflict(ctx, d); err != nil {
-		return 0, err
+		return err
 	}
 	var blockers []Blocker
 	if err := w.step(ctx, w.id, func(st store.Candidates, c *mvcc.Candidate) (err error) {
-		if latest = st.Revision(); c.Written.Count != d.after {
+		if c.Written.Count != d.after {
 			return errOvertaken
 		}
 		if blockers, err = mvcc.Acquire(st, c, d.claim); err != nil || len(blockers) > 0 {
@@ -121,7 +119,7 @@ func (w *writer) try(ctx context.Context, d *draft) (latest rules.Revision, err 
 		}
 		return nil
 	}); err != nil {
-		return 0, err
+		return err
 	}
 	for _, b := range blockers {
 		if w.waiting != nil && !slices.Contains(w.blockers, b) {
@@ -129,13 +127,18 @@ func (w *writer) try(ctx context.Context, d *draft) (latest rules.Revision, err 
 		}
 	}
 	w.blockers = blockers
-	return latest, nil
+	return nil
 }
 
 // loseConflict aborts the candidate if the draft conflicts.
 func (w *writer) loseConflict(ctx context.Context, d *draft) error {
+	_, latest, err := w.core.Store.Revisions(ctx)
+	if err != nil || latest == w.checked {
+		return err
+	}
 	conflict := w.conflict(ctx, d, w.checked)
 	if !failure.Aborted.Is(conflict) {
+		w.checked = latest
 		return conflict
 	}
 	return w.step(ctx, w.id, func(st store.Candidates, c *mvcc.Candidate) error {

@@ -15,6 +15,10 @@ const (
 	MaxPage     = 1000
 )
 
+// plainRounds is how many stretches of the log are read before a path is looked up among its versions.
+// A path that changes often has many versions, and fills a page sooner from the log itself.
+const plainRounds = 3
+
 // Log returns a page of the transactions that match, newest first, as the caller may see them.
 // next is the Before of the following page, or zero if this is the last.
 func (s *Service) Log(ctx context.Context, q Query) (entries []store.Entry, next change.Index, err error) {
@@ -24,8 +28,11 @@ func (s *Service) Log(ctx context.Context, q Query) (entries []store.Entry, next
 	}
 	limit := min(cmp.Or(q.Limit, DefaultPage), MaxPage)
 	f := r.filter
-	f.Paths, f.Before, f.Limit = r.prefixes(), min(q.Before, maxIndex), limit+1
-	for {
+	f.Before, f.Limit = min(q.Before, maxIndex), limit+1
+	for round := 0; ; round++ {
+		if round == plainRounds {
+			f.Paths = r.prefixes()
+		}
 		page, err := r.store.Log(ctx, f)
 		if err != nil {
 			return nil, 0, err
