@@ -1,5 +1,59 @@
 export CGO_ENABLED := 0
 
-.PHONY: build
+VERSION   ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+
+.PHONY: build demo test test-cluster lint explore soak bench histories dist clean
+
 build:
 	go build -ldflags '-s -w' -o bin/lockstep ./cmd/lockstep
+
+demo: build
+	@bin/lockstep demo
+
+# Many tests run the binary, which Go's test cache knows nothing of: hence -count=1.
+test: build
+	go test -count=1 -timeout 20m ./...
+
+# The scenarios again on PostgreSQL, and the chaos test across three nodes.
+test-cluster: build
+	LOCKSTEP_TEST_STORE=postgres go test -count=1 -timeout 20m ./e2e/scenario
+	go test -count=1 -timeout 20m ./e2e/chaos -run Cluster -cluster -v
+
+lint:
+	go build ./...
+	go vet ./...
+	golangci-lint run
+	workflowcheck -config .ci/workflowcheck.yaml ./workflows
+
+# The larger scopes of the exhaustive exploration.
+explore:
+	go test -count=1 -timeout 1h ./internal/rules -run '^TestExplore$$' -deep -v
+
+soak: build
+	go test -count=1 -timeout 1h ./e2e/chaos -run Soak -soak -v
+	go test -count=1 -timeout 1h ./bench -run Soak -soak 10m -v
+
+# Run nothing else meanwhile.
+bench: build
+	go test -count=1 -timeout 1h ./bench -run '^$$' -bench . -benchtime 1x
+	go test -count=1 -timeout 1h -p 1 ./internal/tree ./internal/history ./internal/candidate -run '^$$' -bench . -benchtime 5x
+
+# Records the workflows' histories in a new folder of workflows/testdata. Those already there stay, and must keep replaying.
+histories: build
+	go test -count=1 ./e2e/scenario -record
+
+dist:
+	rm -rf dist
+	set -e; for platform in $(PLATFORMS); do \
+		name=lockstep-$(VERSION)-$${platform%/*}-$${platform#*/}; \
+		GOOS=$${platform%/*} GOARCH=$${platform#*/} go build -trimpath -o dist/$$name/lockstep \
+			-ldflags '-s -w -X github.com/lockstep-config/lockstep/internal/cli.version=$(VERSION)' ./cmd/lockstep; \
+		cp -R README.md docs deploy dist/$$name; \
+		tar -C dist -czf dist/$$name.tar.gz $$name; \
+		rm -r dist/$$name; \
+	done
+	cd dist && shasum -a 256 *.tar.gz > SHA256SUMS
+
+clean:
+	rm -rf bin dist

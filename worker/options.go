@@ -27,6 +27,8 @@ type Options struct {
 	Listen string
 	// HTTPListen serves /healthz, /readyz and /metrics. Empty means not at all.
 	HTTPListen string
+	// Profiling serves Go's profiles there too, under /debug/pprof/.
+	Profiling bool
 	// TemporalListen and UIListen are for the embedded Temporal. An empty UIListen means no UI.
 	TemporalListen, UIListen string
 	// AllowInsecure permits listening beyond loopback without TLS and authentication.

@@ -57,7 +57,12 @@ func (n *Node) startWorkers(ctx context.Context, a *activities.Activities) error
 	})
 	workflows.Register(shared)
 	a.Register(shared)
-	own := temporal.New(n.temporal.Client, n.name.TaskQueue(), temporal.Options{DisableWorkflowWorker: true, MaxConcurrentActivityTaskPollers: 1})
+	own := temporal.New(n.temporal.Client, n.name.TaskQueue(), temporal.Options{
+		DisableWorkflowWorker:            true,
+		MaxConcurrentActivityTaskPollers: 1,
+		// The answer to a heartbeat is how the activity learns that its workflow was terminated.
+		MaxHeartbeatThrottleInterval: 2 * time.Second,
+	})
 	a.RegisterMastership(own)
 	for _, w := range []temporal.Worker{shared, own} {
 		if err := w.Start(); err != nil {

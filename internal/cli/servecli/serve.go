@@ -69,6 +69,7 @@ func (s *server) flags(f *pflag.FlagSet, level slog.Level) {
 	o := &s.options
 	f.StringVar(&o.Listen, "listen", worker.DefaultListen, "the `address` of gNMI, the management service, health and reflection")
 	f.StringVar(&o.HTTPListen, "http-listen", worker.DefaultHTTPListen, "the `address` of /healthz, /readyz and /metrics; empty for none")
+	f.BoolVar(&o.Profiling, "pprof", false, "serve Go's profiles there too, under /debug/pprof/")
 	f.StringVar(&o.TemporalListen, "temporal-listen", worker.DefaultTemporalListen, "the `address` of the embedded Temporal")
 	f.StringVar(&o.UIListen, "ui-listen", worker.DefaultUIListen, "the `address` of the Temporal UI; empty for none")
 	f.BoolVar(&o.AllowInsecure, "allow-insecure", false, "listen beyond loopback even without TLS and authentication")

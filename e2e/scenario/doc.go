@@ -1,0 +1,31 @@
+// Package scenario runs the stories in testdata against the real binary, its Temporal, and simulated devices.
+//
+// A story has the devices leaf1, leaf2 and leaf3, and volatile, which is not persistent. Each line is one of:
+//
+//	set ..., rollback ..., and so on   a lockstep command, which must succeed
+//	temporal ...                       a command of the Temporal CLI, which must succeed
+//	! COMMAND                          one that must exit with status 1
+//	COMMAND &                          one that runs in the background, until "wait" or "! wait"
+//
+//	offline|online|restart|heal DEVICE             "restart" empties it, and "heal" clears its faults
+//	refuse|hang|apply-then-fail DEVICE PATH [VALUE]
+//	once FAULT ...                                 the same, for one Set
+//	alter DEVICE PATH VALUE                        behind Lockstep's back
+//	kill|stop|start                                the server; "hold-start" as the first line leaves the first start to the story
+//	delete-temporal                                removes temporal.db
+//	disk full|free                                 makes every write of the server fail, or work again
+//	record NAME WORKFLOW                           with -record, saves its history for the replay test
+//
+//	expect output TEXT                             of the last command
+//	expect tx INDEX STATUS
+//	expect proposal INDEX DEVICE STATE [TEXT]      TEXT is part of what it waits for, or of its failure
+//	expect store|device DEVICE PATH VALUE|absent
+//	expect sent DEVICE PATH VALUE...               every value that Sets have tried to give the leaf, in order
+//	expect target DEVICE ready|unreachable|held|free|hanging
+//	expect term DEVICE TERM
+//	expect workflow ID STATUS
+//	expect listed QUERY ID...                      what "temporal workflow list" finds
+//
+// An expectation waits until it holds. After the last line, "lockstep verify" must find nothing,
+// and the history of every workflow must replay.
+package scenario

@@ -1,0 +1,156 @@
+package scenario
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
+	"google.golang.org/grpc/codes"
+
+	"github.com/lockstep-config/lockstep/internal/datadir"
+	"github.com/lockstep-config/lockstep/internal/sharedtest"
+	"github.com/lockstep-config/lockstep/internal/simulator"
+	"github.com/lockstep-config/lockstep/internal/testbed"
+	"github.com/lockstep-config/lockstep/starter"
+)
+
+func TestScenarios(t *testing.T) {
+	files, err := filepath.Glob("testdata/*.txt")
+	require.NoError(t, err)
+	require.NotEmpty(t, files)
+	for _, file := range files {
+		t.Run(strings.TrimSuffix(filepath.Base(file), ".txt"), func(t *testing.T) {
+			t.Parallel()
+			text, err := os.ReadFile(file)
+			require.NoError(t, err)
+			tell(t, file, string(text))
+		})
+	}
+}
+
+type story struct {
+	*testbed.Bed
+	t          *testing.T
+	client     *starter.Client
+	last       testbed.Result
+	background []chan testbed.Result
+}
+
+var word = regexp.MustCompile(`'[^']*'|\S+`)
+
+func tell(t *testing.T, file, text string) {
+	targets := append(testbed.Targets("leaf1", "leaf2", "leaf3"), testbed.Target{Name: "volatile", Settings: "persistent: false"})
+	s := &story{t: t, Bed: testbed.New(t, testbed.Options{Targets: targets})}
+	line := 0
+	defer func() {
+		if t.Failed() {
+			t.Logf("at %s:%d", file, line)
+		}
+	}()
+	started := false
+	for text := range strings.Lines(text) {
+		line++
+		words := word.FindAllString(text, -1)
+		if len(words) == 0 || strings.HasPrefix(words[0], "#") {
+			continue
+		}
+		for n := range words {
+			words[n] = strings.Trim(words[n], "'")
+		}
+		if !started {
+			if started = true; words[0] == "hold-start" {
+				continue
+			}
+			s.start()
+		}
+		s.do(words)
+	}
+	s.MustRun("verify")
+	s.replayAll()
+}
+
+func (s *story) start() {
+	s.Start()
+	client, err := starter.Dial(s.Addresses().GNMI, starter.Config{})
+	require.NoError(s.t, err)
+	s.t.Cleanup(func() { require.NoError(s.t, client.Close()) })
+	s.client = client
+}
+
+func (s *story) device(name string) *simulator.Device {
+	require.Contains(s.t, s.Devices, name)
+	return s.Devices[name]
+}
+
+func (s *story) do(words []string) {
+	switch verb, args := words[0], words[1:]; verb {
+	case "expect":
+		testbed.Eventually(s.t, func() error { return s.check(args[0], args[1:]) })
+	case "offline":
+		s.device(args[0]).Offline()
+	case "online":
+		s.device(args[0]).Online()
+	case "restart":
+		s.device(args[0]).RestartEmpty()
+	case "heal":
+		s.device(args[0]).ClearFaults()
+	case "alter":
+		require.NoError(s.t, s.device(args[0]).Alter(args[1], args[2]))
+	case "refuse", "hang", "apply-then-fail":
+		s.inject(words, 0)
+	case "once":
+		s.inject(args, 1)
+	case "kill":
+		s.Kill()
+	case "stop":
+		s.Stop()
+	case "start":
+		s.start()
+	case "delete-temporal":
+		require.NoError(s.t, os.Remove(datadir.Temporal(s.Data())))
+	case "disk":
+		limit := map[string]uint64{"full": 0, "free": unix.RLIM_INFINITY}[args[0]]
+		require.NoError(s.t, unix.Prlimit(s.PID(), unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: limit, Max: unix.RLIM_INFINITY}, nil))
+	case "record":
+		s.record(args[0], args[1])
+	case "!":
+		s.command(args, 1)
+	default:
+		s.command(words, 0)
+	}
+}
+
+func (s *story) inject(words []string, count int) {
+	kinds := map[string]simulator.FaultKind{"refuse": simulator.Refuse, "hang": simulator.Hang, "apply-then-fail": simulator.ApplyThenFail}
+	fault := simulator.Fault{Kind: kinds[words[0]], Path: words[2], Count: count, Code: codes.OutOfRange, Text: "no room in the TCAM"}
+	if len(words) > 3 {
+		fault.Value = words[3]
+	}
+	require.NoError(s.t, s.device(words[1]).Inject(fault))
+}
+
+func (s *story) command(words []string, status int) {
+	switch last := len(words) - 1; {
+	case words[last] == "&":
+		result := make(chan testbed.Result, 1)
+		s.background = append(s.background, result)
+		go func() { result <- s.run(words[:last]) }()
+		return
+	case words[0] == "wait":
+		s.last, s.background = <-s.background[0], s.background[1:]
+	default:
+		s.last = s.run(words)
+	}
+	require.Equal(s.t, status, s.last.Status, "%s%s", s.last.Stdout, s.last.Stderr)
+}
+
+func (s *story) run(words []string) testbed.Result {
+	if words[0] == "temporal" {
+		return testbed.Exec(s.t, []string{"TEMPORAL_ADDRESS=" + s.Addresses().Temporal}, sharedtest.Program(s.t, "temporal"), words[1:]...)
+	}
+	return s.Run(words...)
+}
