@@ -77,6 +77,9 @@ func (c *Coordinator) previewChange(ctx context.Context, sub store.Submission) (
 }
 
 func (c *Coordinator) previewRollback(ctx context.Context, sub store.Submission) ([]Preview, error) {
+	if _, err := c.previewChange(ctx, sub); err != nil { // It has no diffs there, but may be refused.
+		return nil, err
+	}
 	all, sent := map[change.Target][]leaf.Diff{}, map[change.Target][]leaf.Diff{}
 	err := c.Store.Step(ctx, func(st *store.State) error {
 		plan, f := rules.RollbackPlan(st, sub.Request.Rollback, sub.Request.AndLater)

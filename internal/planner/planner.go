@@ -58,6 +58,10 @@ const maxFailedTargets = 10
 // A rollback and a sync bring no diffs of their own, and have no results.
 func (p *Planner) Plan(ctx context.Context, sub store.Submission) ([]Result, *rules.Failure, error) {
 	kind := sub.Request.Kind()
+	if kind == change.KindRollback && sub.Request.NoOverwrite {
+		refused, err := p.untouchedSince(ctx, sub)
+		return nil, refused, err
+	}
 	if kind == change.KindRollback || kind == change.KindSync {
 		return nil, nil, nil
 	}
@@ -79,7 +83,7 @@ func (p *Planner) Plan(ctx context.Context, sub store.Submission) ([]Result, *ru
 			results = append(results, result)
 			continue
 		}
-		if _, definite := failure.KindOf(err); !definite || errors.Is(err, store.ErrUnavailable) || ctx.Err() != nil {
+		if passes(ctx, err) {
 			return nil, nil, err
 		}
 		if refused = append(refused, refusal{name, err}); len(refused) == maxFailedTargets || failure.OverLimit.Is(err) {
@@ -90,6 +94,12 @@ func (p *Planner) Plan(ctx context.Context, sub store.Submission) ([]Result, *ru
 		return nil, refused.failure(sub.Inline), nil
 	}
 	return results, nil, nil
+}
+
+// passes reports whether err is the store's or the context's, and so no verdict on the request.
+func passes(ctx context.Context, err error) bool {
+	_, definite := failure.KindOf(err)
+	return !definite || errors.Is(err, store.ErrUnavailable) || ctx.Err() != nil
 }
 
 // planning is one call of Plan.

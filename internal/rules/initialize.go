@@ -18,7 +18,7 @@ func NewTransaction(id string, r change.Request) Transaction {
 		OnReject:      cmp.Or(r.OnReject, change.Undo),
 		Subject:       cmp.Or(r.Rollback, r.Revert, r.Restore),
 		AndLater:      r.AndLater,
-		ReadsDevices:  r.NoOverwrite,
+		ReadsDevices:  r.NoOverwrite && r.Rollback == 0, // A rollback must not wait for the change that it is to end.
 		ConfirmWithin: time.Duration(r.ConfirmWithin),
 	}
 	switch tx.Kind {
