@@ -92,7 +92,7 @@ func (c *call) end(ctx context.Context, err error) error {
 	case s.Code() != codes.Unavailable || refused:
 		return &Failure{Code: s.Code(), Message: s.Message()}
 	case c.peer.Addr == nil:
-		return failure.Unavailable.Errorf("%w at %s: %s", ErrNoServer, c.server, rootCause(s.Message()))
+		return failure.Unavailable.Errorf("%w at %s: %s", ErrNoServer, c.server, c.whyNoServer(s.Message()))
 	default:
 		return failure.Unavailable.Errorf("%w at %s: %s", ErrLost, c.server, rootCause(s.Message()))
 	}
@@ -101,6 +101,14 @@ func (c *call) end(ctx context.Context, err error) error {
 // ended returns the context's error with its gRPC code.
 func ended(ctx context.Context) error {
 	return failure.Kind(status.FromContextError(ctx.Err()).Code()).Errorf("%w", ctx.Err())
+}
+
+// whyNoServer names the usual cause of a failed greeting, which gRPC's words do not suggest.
+func (c *Client) whyNoServer(message string) string {
+	if c.plaintext && strings.Contains(message, "server preface") {
+		return "it hung up, as a server that wants TLS does"
+	}
+	return rootCause(message)
 }
 
 // rootCause drops what gRPC wraps around the reason why a connection failed.

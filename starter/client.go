@@ -48,10 +48,11 @@ type Config struct {
 
 // Client is safe for concurrent use.
 type Client struct {
-	conn     *grpc.ClientConn
-	api      api.ManagementClient
-	server   string
-	patience time.Duration
+	conn      *grpc.ClientConn
+	api       api.ManagementClient
+	server    string
+	plaintext bool
+	patience  time.Duration
 	// reached is set once any call has had a connection. Until then, a missing server is more likely a wrong address.
 	reached atomic.Bool
 }
@@ -93,7 +94,10 @@ func Dial(server string, config Config) (*Client, error) {
 	if err != nil {
 		return nil, failure.Invalid.Errorf("cannot use the server %s: %w", server, err)
 	}
-	return &Client{conn: conn, api: api.NewManagementClient(conn), server: server, patience: cmp.Or(config.Patience, time.Minute)}, nil
+	return &Client{
+		conn: conn, api: api.NewManagementClient(conn),
+		server: server, plaintext: config.TLS == nil, patience: cmp.Or(config.Patience, time.Minute),
+	}, nil
 }
 
 // Close ends the client's calls. Their transactions go on.

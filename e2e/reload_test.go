@@ -1,0 +1,116 @@
+package e2e
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/testbed"
+	"github.com/lockstep-config/lockstep/starter"
+)
+
+func TestReload(t *testing.T) {
+	t.Parallel()
+	model := testbed.DemoModel()
+	original, err := os.ReadFile(filepath.Join(model.Dir, "lockstep-demo.yang"))
+	require.NoError(t, err)
+	module := opFile(t, "lockstep-demo.yang", string(original))
+	model.Dir = filepath.Dir(module)
+	editModel := func(from, to string) {
+		require.NoError(t, os.WriteFile(module, []byte(strings.Replace(string(original), from, to, 1)), 0o600))
+	}
+	bed, client := opStart(t, testbed.Options{Model: model, Targets: testbed.Targets("a")})
+	configure := func(more string, names ...string) {
+		bed.Configure(testbed.Options{Model: model, Targets: testbed.Targets(names...), Config: more})
+	}
+	ctx := opContext(t)
+
+	t.Run("SIGHUP adds a target", func(t *testing.T) {
+		configure("", "a", "b")
+		assert.Equal(t, []change.Target{"b"}, opJSON[starter.Reloaded](t, bed, "reload", "--dry-run").Added)
+		assert.Contains(t, opRefused(t, bed, "targets", "b"), "unknown target")
+		bed.Signal(syscall.SIGHUP)
+		opAwaitTarget(t, client, "b", func(t starter.Target) bool { return t.Link == starter.Ready })
+		bed.MustRun("set", "a,b", opBanner, "hello")
+		a, err := client.Targets(ctx, "a")
+		require.NoError(t, err)
+		assert.EqualValues(t, 1, a[0].Term, "a target that has not changed keeps its connection")
+	})
+	t.Run("a bad file or model changes nothing", func(t *testing.T) {
+		configure("limts: {}", "a")
+		assert.Regexp(t, `lockstep.yaml:5: .*"limts".*stays in place`, opRefused(t, bed, "reload"))
+		configure("histroy: {}", "a")
+		bed.Signal(syscall.SIGHUP)
+		testbed.Eventually(t, func() error {
+			if !strings.Contains(bed.Log(), "histroy") {
+				return errors.New("the log does not say why the reload failed")
+			}
+			return nil
+		})
+		configure("", "a")
+		editModel("type host-name;", "type no-such-type;")
+		assert.Regexp(t, `lockstep-demo.yang:\d+`, opRefused(t, bed, "reload"))
+		editModel("", "")
+		bed.MustRun("set", "a,b", opHostname, "still-here")
+	})
+	t.Run("a changed address is followed", func(t *testing.T) {
+		old := bed.Devices["b"]
+		delete(bed.Devices, "b")
+		configure("", "a", "b")
+		assert.Equal(t, []change.Target{"b"}, opJSON[starter.Reloaded](t, bed, "reload").Changed)
+		bed.MustRun("sync", "b")
+		assert.Equal(t, old.Leaves(), bed.Devices["b"].Leaves())
+	})
+	t.Run("a busy target is not dropped silently", func(t *testing.T) {
+		bed.Devices["b"].Offline()
+		opAwaitTarget(t, client, "b", func(t starter.Target) bool { return t.Link == starter.Unreachable })
+		tx, err := client.Apply(ctx, opSet(opDomain, "waiting", "a", "b"), starter.UntilCommitted())
+		require.NoError(t, err)
+		configure("", "a")
+		assert.Contains(t, opRefused(t, bed, "reload"), "cannot remove b: transaction "+opIndex(tx))
+		assert.Contains(t, bed.MustRun("reload", "--force", "--dry-run"), "would give up")
+		assert.Contains(t, bed.MustRun("show", opIndex(tx)), "b: committed")
+
+		forced := opJSON[starter.Reloaded](t, bed, "reload", "--force")
+		assert.Equal(t, []change.Target{"b"}, forced.Removed)
+		assert.Len(t, forced.Warnings, 1)
+		tx, err = client.Wait(ctx, tx.Index)
+		require.Error(t, err)
+		assert.Equal(t, change.Aborted, tx.Status)
+		bed.MustRun("set", "a", opHostname, "alone")
+		assert.Empty(t, bed.Devices["a"].Leaf(opDomain))
+	})
+	t.Run("a target that returns has its configuration", func(t *testing.T) {
+		bed.Devices["b"].Online()
+		configure("", "a", "b")
+		bed.MustRun("reload")
+		assert.Contains(t, bed.MustRun("get", "b"), "still-here")
+		bed.MustRun("set", "b", opHostname, "back")
+		bed.MustRun("drift")
+	})
+	t.Run("a model that rejects stored data loses none", func(t *testing.T) {
+		editModel("leaf login-banner", "leaf greeting")
+		assert.Len(t, opJSON[starter.Reloaded](t, bed, "reload", "--dry-run").Warnings, 2)
+		assert.NotContains(t, bed.MustRun("targets"), "login-banner")
+		assert.Regexp(t, "Warning: a: .*login-banner", bed.MustRun("reload"))
+		assert.Regexp(t, "a: .*login-banner", bed.MustRun("targets"))
+		assert.Contains(t, bed.MustRun("get", "a"), "login-banner")
+		bed.MustRun("set", "a", "/system/config/greeting", "new leaf")
+		bed.MustRun("delete", "a", "/system/config/greeting")
+		bed.MustRun("drift")
+
+		editModel("", "")
+		assert.Empty(t, opJSON[starter.Reloaded](t, bed, "reload").Warnings)
+		assert.NotContains(t, bed.MustRun("targets"), "login-banner")
+		assert.Contains(t, bed.MustRun("get", "a", opBanner), "hello")
+		assert.Equal(t, `"hello"`, bed.Devices["a"].Leaf(opBanner))
+		bed.MustRun("verify")
+	})
+}
