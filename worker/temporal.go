@@ -3,7 +3,6 @@ package worker
 import (
 	"context"
 	"fmt"
-	"math"
 	"time"
 
 	temporal "go.temporal.io/sdk/worker"
@@ -48,15 +47,11 @@ func (n *Node) connectTemporal(ctx context.Context) (err error) {
 }
 
 func (n *Node) startWorkers(ctx context.Context, a *activities.Activities) error {
-	shared := temporal.New(n.temporal.Client, workflows.TaskQueue, temporal.Options{
-		// An activity that waits holds a slot, and the one that it waits for must never lack one.
-		MaxConcurrentActivityExecutionSize: math.MaxInt32,
-		StickyScheduleToStartTimeout:       2 * time.Second,
-		// Workflow code computes little, but a node that validates a huge change may not get to it within a second.
-		DeadlockDetectionTimeout: workflows.TaskTimeout,
-	})
-	workflows.Register(shared)
-	a.Register(shared)
+	shared, err := n.startShared(a)
+	if err != nil {
+		return err
+	}
+	n.background(func(ctx context.Context) { n.workWhileStoreAnswers(ctx, a, shared) })
 	own := temporal.New(n.temporal.Client, n.name.TaskQueue(), temporal.Options{
 		DisableWorkflowWorker:            true,
 		MaxConcurrentActivityTaskPollers: 1,
@@ -64,12 +59,10 @@ func (n *Node) startWorkers(ctx context.Context, a *activities.Activities) error
 		MaxHeartbeatThrottleInterval: 2 * time.Second,
 	})
 	a.RegisterMastership(own)
-	for _, w := range []temporal.Worker{shared, own} {
-		if err := w.Start(); err != nil {
-			return fmt.Errorf("cannot start a Temporal worker: %w", err)
-		}
-		n.onStop(w.Stop)
+	if err := own.Start(); err != nil {
+		return fmt.Errorf("cannot start a Temporal worker: %w", err)
 	}
+	n.onStop(own.Stop)
 	n.onStop(a.Fleet.Close)
 	n.background(n.keepMastering)
 	return n.awaitLease(ctx)
