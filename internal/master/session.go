@@ -77,10 +77,10 @@ func (s *session) disconnect(ctx context.Context, cause error) error {
 	if cause.Error() == s.reason {
 		return nil
 	}
-	// The cause may quote the device, and so a value: "lockstep targets" shows it to those who may read the target.
-	s.log.Warn("target is unreachable", "term", s.master.Term)
 	err := s.store.Step(ctx, func(st *store.State) error { return rules.Disconnect(st, s.master, cause.Error()) })
 	if err == nil {
+		// The cause may quote the device, and so a value: "lockstep targets" shows it to those who may read the target.
+		s.log.Warn("target is unreachable", "term", s.master.Term)
 		s.reason = cause.Error()
 	}
 	return err
