@@ -58,6 +58,8 @@ const (
 	devicePatience = 5 * time.Second
 	// temporalPatience is how long a request waits for Temporal to take it.
 	temporalPatience = 15 * time.Second
+	// restartEvery is how often a request that is not in the log yet makes sure that its workflow runs.
+	restartEvery = 2 * time.Second
 )
 
 // Submit returns once the request is in the log. The same ID again gives the same transaction.
@@ -89,13 +91,28 @@ func (c *Coordinator) Submit(ctx context.Context, r change.Request, o Options) (
 	if logged.Index != 0 {
 		return logged, nil
 	}
-	// A caller that leaves now must not cut the start short: its eager task would be lost until it timed out.
-	starting, cancel := context.WithTimeout(context.WithoutCancel(ctx), temporalPatience)
-	defer cancel()
-	if err := c.Dispatcher.Start(starting, sub); err != nil {
-		return logged, failure.Unavailable.Errorf("cannot start the transaction in Temporal: %w; to try again safely, use the ID %q", err, sub.ID)
+	return c.start(ctx, sub)
+}
+
+// start runs a submission's workflow until its transaction is in the log. From then on the sweep looks after it;
+// before, only this call knows that a workflow which was terminated is missed.
+func (c *Coordinator) start(ctx context.Context, sub store.Submission) (rules.Transaction, error) {
+	for {
+		// A caller that leaves now must not cut the start short: its eager task would be lost until it timed out.
+		starting, cancel := context.WithTimeout(context.WithoutCancel(ctx), temporalPatience)
+		err := c.Dispatcher.Start(starting, sub)
+		cancel()
+		if err != nil {
+			return rules.Transaction{}, failure.Unavailable.Errorf(
+				"cannot start the transaction in Temporal: %w; to try again safely, use the ID %q", err, sub.ID)
+		}
+		waiting, cancel := context.WithTimeout(ctx, restartEvery)
+		tx, err := c.await(waiting, sub.ID, untilLogged)
+		cancel()
+		if !errors.Is(err, context.DeadlineExceeded) || ctx.Err() != nil {
+			return tx, err
+		}
 	}
-	return c.await(ctx, sub.ID, untilLogged)
 }
 
 // submission resolves a request, or finds what its ID resolved to before, and checks the caller's rights.

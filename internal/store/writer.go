@@ -21,7 +21,8 @@ type job struct {
 var errClosed = unavailable(errors.New("it is closed"))
 
 // Step runs action atomically, after every step before it on any node, and returns once its changes are on disk.
-// If action fails, nothing is changed. It must be quick, since all steps run one at a time, and must not keep
+// If action fails, its changes to the records are discarded; SQL of its own, in this package, comes after its last check.
+// It must be quick, since all steps run one at a time, and must not keep
 // the records that it is given: it copies out what it needs.
 func (s *Store) Step(ctx context.Context, action func(*State) error) error {
 	j := &job{run: action, done: make(chan struct{})}

@@ -1,0 +1,204 @@
+package bench
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"github.com/openconfig/gnmi/proto/gnmi_ext"
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials/insecure"
+
+	"github.com/lockstep-config/lockstep/internal/datadir"
+	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/store/storetest"
+	"github.com/lockstep-config/lockstep/internal/testbed"
+)
+
+const (
+	clients = 16
+	// The kinds of work take turns, so that each meets the same machine and a database of about the same size.
+	rounds    = 3
+	roundTime = 4 * time.Second
+	pairs     = 500
+)
+
+func BenchmarkStart(b *testing.B) {
+	l := newLoad(b, network(3, 100)...)
+	testbed.Binary(b)
+	var ready sample
+	ready.once(b, func() error { l.Start(); return nil })
+	bar{5, 1, "s"}.judge("ready, on an empty data folder", ready.elapsed.Seconds())
+	awaitMastered(b, l.Server)
+	settle(b, l.Server)
+	bar{500, 250, "MiB"}.judge("idle with 3 targets", memory(b, l.Server, "VmRSS"))
+}
+
+func BenchmarkAgainstTheFloor(b *testing.B) {
+	l := started(b, network(clients, 100)...)
+	floor := l.floor(b)
+	spread := func(client int) error { return l.set(name(client)) }
+	var floor1, floor16, set1, set16, contended, warmUp sample
+	warmUp.run(b, clients, time.Second, floor)
+	warmUp.run(b, clients, time.Second, spread)
+	kinds := []struct {
+		name string
+		*sample
+		clients int
+		work    func(int) error
+	}{
+		{"empty workflow, 1 client", &floor1, 1, floor},
+		{"one-leaf Set, 1 client", &set1, 1, spread},
+		{"empty workflow, 16 clients", &floor16, clients, floor},
+		{"one-leaf Set, 16 clients on 16 targets", &set16, clients, spread},
+		{"one-leaf Set, 16 clients on 1 target", &contended, clients, func(int) error { return l.set(name(0)) }},
+	}
+	for range rounds {
+		for _, k := range kinds {
+			settle(b, l.Server)
+			k.run(b, k.clients, roundTime, k.work)
+		}
+	}
+	for _, k := range kinds {
+		k.print(k.name)
+	}
+	bar{0.5, 0.8, "× the floor's rate"}.judge("16 clients on 16 targets", set16.rate()/floor16.rate())
+	bar{3, 1.5, "× the floor's median"}.judge("one client", ratio(set1.median(), floor1.median()))
+	bar{0.2, 0.5, "× the floor's rate"}.judge("16 clients on one target", contended.rate()/floor16.rate())
+	profile(b, l.Server, "floor", clients, floor)
+	profile(b, l.Server, "set", clients, spread)
+}
+
+// alternate measures two kinds of work in turn, after one of each that fills the caches.
+func alternate(b *testing.B, small, large func() error) (smalls, larges sample) {
+	var first [2]sample
+	first[0].once(b, small)
+	first[1].once(b, large)
+	fmt.Printf("  the first of each, not counted: %s and %s\n", first[0].elapsed.Round(time.Millisecond), first[1].elapsed.Round(time.Millisecond))
+	for range pairs {
+		smalls.once(b, small)
+		larges.once(b, large)
+	}
+	return smalls, larges
+}
+
+func BenchmarkLargeConfiguration(b *testing.B) {
+	l := started(b, device("small", 100), device("large", 100_000))
+	small, large := alternate(b, func() error { return l.set("small") }, func() error { return l.set("large") })
+	small.print("one-leaf Set on 100 leaves")
+	large.print("one-leaf Set on 100,000 leaves")
+	bar{1.5, 1.1, "×"}.judge("100,000 leaves against 100", ratio(large.median(), small.median()))
+}
+
+func BenchmarkLongLog(b *testing.B) {
+	after := func(transactions int) func() error {
+		l := newLoad(b, device("leaf", 100))
+		require.NoError(b, os.MkdirAll(l.Data(), 0o700))
+		s, err := store.Open(b.Context(), datadir.Store(l.Data()), nil)
+		require.NoError(b, err)
+		storetest.Fill(b, s, "leaf", transactions)
+		require.NoError(b, s.Close())
+		l.Start()
+		awaitMastered(b, l.Server)
+		l.MustRun("import", "leaf")
+		return func() error { return l.set("leaf") }
+	}
+	short, long := alternate(b, after(100), after(100_000))
+	short.print("one-leaf Set after 100 transactions")
+	long.print("one-leaf Set after 100,000 transactions")
+	bar{1.2, 1, "×"}.judge("100,000 transactions against 100", ratio(long.median(), short.median()))
+}
+
+func BenchmarkLargeReplace(b *testing.B) {
+	const repeats = 5
+	type result struct {
+		sample
+		peaks, allocated []float64
+	}
+	replace := func(leaves int, r *result) {
+		l := started(b, device("warm", leavesPerInterface), device("leaf", 0))
+		defer l.Stop()
+		require.NoError(b, l.set("warm"))
+		request := &gnmi.SetRequest{Prefix: &gnmi.Path{Target: "leaf"}, Replace: []*gnmi.Update{{
+			Path: &gnmi.Path{Elem: []*gnmi.PathElem{{Name: "interfaces"}}},
+			Val:  &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonIetfVal{JsonIetfVal: interfaces(leaves, "replaced")}},
+		}}}
+		settle(b, l.Server)
+		allocated := metric(b, l.Server, "go_memstats_alloc_bytes_total")
+		r.once(b, func() error { return l.send(request) })
+		r.peaks = append(r.peaks, memory(b, l.Server, "VmHWM"))
+		r.allocated = append(r.allocated, (metric(b, l.Server, "go_memstats_alloc_bytes_total")-allocated)/(1<<20))
+		require.Len(b, l.Devices["leaf"].Leaves(), leaves)
+	}
+	var small, large result
+	for range repeats {
+		replace(10_000, &small)
+		replace(100_000, &large)
+	}
+	median := func(figures []float64) float64 { return slices.Sorted(slices.Values(figures))[repeats/2] }
+	small.print("replace of 10,000 leaves")
+	large.print("replace of 100,000 leaves")
+	fmt.Printf("  allocated %.0f and %.0f MiB; the process peaks at %.0f and %.0f MiB\n",
+		median(small.allocated), median(large.allocated), median(small.peaks), median(large.peaks))
+	bar{12, 10, "×"}.judge("100,000 leaves against 10,000: time", ratio(large.median(), small.median()))
+	bar{12, 10, "×"}.judge("100,000 leaves against 10,000: allocated", median(large.allocated)/median(small.allocated))
+}
+
+func BenchmarkThousandDevices(b *testing.B) {
+	const size, repeats = 1000, 15
+	l := started(b, network(size, 100)...)
+	names, devices := make([]string, size), make([]gnmi.GNMIClient, size)
+	for n := range size {
+		conn, err := grpc.NewClient(l.Devices[name(n)].Address(), grpc.WithTransportCredentials(insecure.NewCredentials()))
+		require.NoError(b, err)
+		defer conn.Close()
+		names[n], devices[n] = name(n), gnmi.NewGNMIClient(conn)
+	}
+	directly := func() error {
+		var group errgroup.Group
+		for _, d := range devices {
+			group.Go(func() error {
+				// A device that has a master takes Sets only from one, so these name a role of their own.
+				_, err := d.Set(b.Context(), &gnmi.SetRequest{Update: []*gnmi.Update{l.update("")}, Extension: asAnotherRole()})
+				return err
+			})
+		}
+		return group.Wait()
+	}
+	var first, direct, transaction sample
+	require.NoError(b, directly())
+	first.once(b, func() error { return l.set(names...) })
+	for range repeats {
+		settle(b, l.Server)
+		direct.once(b, directly)
+		transaction.once(b, func() error { return l.set(names...) })
+	}
+	fmt.Printf("  the first transaction, not counted: %s\n", first.elapsed.Round(time.Millisecond))
+	direct.print("1,000 Sets, directly and concurrently")
+	transaction.print("one transaction on 1,000 devices")
+	bar{10, 3, "×"}.judge("the transaction against the Sets", ratio(transaction.median(), direct.median()))
+	profile(b, l.Server, "thousand", 1, func(int) error { return l.set(names...) })
+
+	settle(b, l.Server)
+	bar{10, 3, "% of a core"}.judge("1,000 idle targets", busy(b, l.Server, 20*time.Second))
+	bar{1024, 500, "MiB"}.judge("1,000 idle targets", memory(b, l.Server, "VmRSS"))
+
+	var restart sample
+	for range rounds {
+		l.Kill()
+		restart.once(b, func() error { l.Start(); awaitMastered(b, l.Server); return nil })
+	}
+	restart.print("start after kill -9, until all are ready")
+	bar{60, 10, "s"}.judge("until 1,000 are mastered", restart.median().Seconds())
+}
+
+func asAnotherRole() []*gnmi_ext.Extension {
+	return []*gnmi_ext.Extension{{Ext: &gnmi_ext.Extension_MasterArbitration{MasterArbitration: &gnmi_ext.MasterArbitration{
+		Role: &gnmi_ext.Role{Id: "benchmark"}, ElectionId: &gnmi_ext.Uint128{Low: 1},
+	}}}}
+}
