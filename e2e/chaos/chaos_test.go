@@ -68,22 +68,27 @@ func stormOneServer(t *testing.T, p plan) {
 	}))
 }
 
-// storm runs clients and an operator while the faults strike, and then has both checkers judge.
-func (r *run) storm(p plan, faults []fault) {
-	r.Logf("seed %d", *seed)
-	r.awaitTargets(r.nodes[0], ready)
-	began := time.Now()
+// load runs clients and an operator until stop is called.
+func (r *run) load() (stop func()) {
 	ctx, cancel := context.WithCancel(r.Context())
 	var users sync.WaitGroup
-	stop := func() {
-		cancel()
-		users.Wait()
-	}
-	defer stop()
 	for n := range uint64(clients) {
 		users.Go(func() { r.client(ctx, rand.New(rand.NewPCG(*seed, n))) })
 	}
 	users.Go(func() { r.operator(ctx, rand.New(rand.NewPCG(*seed, clients))) })
+	return func() {
+		cancel()
+		users.Wait()
+	}
+}
+
+// storm runs the load while the faults strike, and then has both checkers judge.
+func (r *run) storm(p plan, faults []fault) {
+	r.Logf("seed %d", *seed)
+	r.awaitTargets(r.nodes[0], ready)
+	began := time.Now()
+	stop := r.load()
+	defer stop()
 	struck := r.strike(rand.New(rand.NewPCG(*seed, clients+1)), faults, p)
 	stop()
 	e := r.conclude()

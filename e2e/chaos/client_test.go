@@ -20,6 +20,7 @@ import (
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/e2e/chaos"
 	"github.com/lockstep-config/lockstep/internal/path"
+	"github.com/lockstep-config/lockstep/internal/testbed"
 	"github.com/lockstep-config/lockstep/starter"
 )
 
@@ -89,12 +90,16 @@ const retryPause = 100 * time.Millisecond
 
 // apply sends a call through the Go client, and again under the same ID, at any node, until it has an answer.
 func (r *run) apply(ctx context.Context, random *mathrand.Rand, call chaos.Call, until chaos.Answer) chaos.Call {
+	return r.applyAt(ctx, func() *testbed.Server { return pick(random, r.nodes) }, call, until)
+}
+
+func (r *run) applyAt(ctx context.Context, node func() *testbed.Server, call chaos.Call, until chaos.Answer) chaos.Call {
 	options := []starter.Option{starter.WithID(rand.Text())}
 	if until == chaos.Committed {
 		options = append(options, starter.UntilCommitted())
 	}
 	for call.Began = time.Now(); ctx.Err() == nil; pause(ctx, retryPause) {
-		tx, err := ask(ctx, pick(random, r.nodes), func(ctx context.Context, c *starter.Client) (starter.Transaction, error) {
+		tx, err := ask(ctx, node(), func(ctx context.Context, c *starter.Client) (starter.Transaction, error) {
 			ctx, cancel := context.WithTimeout(ctx, attemptTime)
 			defer cancel()
 			return c.Apply(ctx, call.Request, options...)

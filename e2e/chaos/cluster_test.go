@@ -3,12 +3,15 @@ package chaos_test
 import (
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"slices"
 	"strings"
 	"sync"
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/stretchr/testify/require"
 
 	"github.com/lockstep-config/lockstep/internal/pgtest"
 	"github.com/lockstep-config/lockstep/internal/testbed"
@@ -28,6 +31,8 @@ func nodeName(n int) string { return fmt.Sprintf("node%d", n+1) }
 // newSite starts the nodes together, on an empty database and a namespace without search attributes.
 func newSite(t *testing.T) *site {
 	s := &site{postgres: pgtest.Start(t), temporal: startTemporal(t), run: newRun(t, devices)}
+	// Until the storm, a Set that hangs must outlast a failover.
+	s.edit("timeout: 1s", "timeout: 1m")
 	database := s.postgres.Database(t)
 	s.nodes = nil
 	for n := range 3 {
@@ -47,6 +52,17 @@ func newSite(t *testing.T) *site {
 	return s
 }
 
+// edit changes the configuration file that the nodes share, and has some of them reload it.
+func (s *site) edit(from, to string, reload ...*testbed.Server) {
+	text, err := os.ReadFile(s.bed.ConfigFile())
+	require.NoError(s, err)
+	require.Contains(s, string(text), from)
+	require.NoError(s, os.WriteFile(s.bed.ConfigFile(), []byte(strings.ReplaceAll(string(text), from, to)), 0o600))
+	for _, node := range reload {
+		node.MustRun("reload")
+	}
+}
+
 func TestCluster(t *testing.T) {
 	if !*cluster {
 		t.Skip(`"make test-cluster" runs this`)
@@ -59,12 +75,14 @@ func TestCluster(t *testing.T) {
 		s.aKilledNodeIsReplaced,
 		s.aStoppedNodeHandsOver,
 		s.aPausedNodeIsFenced,
+		s.aCutOffNodeHoldsNobodyUp,
 		s.differingInventoriesAreDetected,
 		s.healthTellsTheTruth,
 	} {
 		s.awaitSpread()
 		step()
 	}
+	s.edit("timeout: 1m", "timeout: 1s", s.nodes...)
 	s.storm(plan{transactions: 300, gap: 10, limit: 4 * time.Minute}, slices.Concat(s.deviceFaults(), s.deviceFaults(), s.workflowFaults(), s.clusterFaults()))
 }
 

@@ -5,11 +5,8 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"math/rand/v2"
 	"net/http"
-	"os"
 	"slices"
-	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -19,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.temporal.io/api/operatorservice/v1"
 	"go.temporal.io/sdk/client"
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/health/grpc_health_v1"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -81,12 +79,9 @@ func (s *site) awaitSaying(n int, pairs ...string) {
 // through makes a change through one node.
 func (s *site) through(n int, until chaos.Answer, targets ...change.Target) chaos.Call {
 	s.Helper()
-	all := s.nodes
-	s.nodes = all[n : n+1]
-	defer func() { s.nodes = all }()
 	ctx, cancel := context.WithTimeout(s.Context(), testbed.Patience)
 	defer cancel()
-	call := s.apply(ctx, rand.New(rand.NewPCG(0, 0)), s.plainChange(change.Serializable, targets...), until)
+	call := s.applyAt(ctx, func() *testbed.Server { return s.nodes[n] }, s.plainChange(change.Serializable, targets...), until)
 	require.Equal(s, until, call.Answer)
 	return call
 }
@@ -150,19 +145,16 @@ func (s *site) aPausedNodeIsFenced() {
 	name := mastered(s.awaitSpread(), 2)[0]
 	device := s.device(name)
 	require.NoError(s, device.Inject(simulator.Fault{Kind: simulator.Hang, Count: 1}))
-	first := s.through(0, chaos.Committed, name)
+	s.through(0, chaos.Committed, name)
+	require.Eventually(s, func() bool { return device.Hanging() == 1 }, testbed.Patience, time.Millisecond)
 	s.awaitSaying(1, "/metrics", "lockstep_queue_depth 1\n")
-	testbed.Eventually(s, func() error {
-		if device.Hanging() == 0 && device.Leaf(chaos.Hostname) != strconv.Quote(string(first.Mark)) {
-			return fmt.Errorf("%s has not been sent", first.Mark)
-		}
-		return nil
-	})
 	var thaw func()
 	s.Logf("a paused node's targets were ready under new masters after %s", s.failover(func() { thaw = s.freeze(2) }))
 	second := s.through(0, chaos.Applied, name)
 	sets := len(device.Journal())
 	device.ClearFaults()
+	require.Eventually(s, func() bool { return len(device.Journal()) > sets }, testbed.Patience, time.Millisecond)
+	assert.Equal(s, codes.PermissionDenied, device.Journal()[sets].Code, "the answer to the stale Set")
 	thaw()
 	s.awaitSpread()
 	assert.Contains(s, s.nodes[2].Log(), "lease has ended")
@@ -172,19 +164,32 @@ func (s *site) aPausedNodeIsFenced() {
 	assert.Contains(s, s.nodes[2].MustRun("get", string(name), chaos.Hostname), second.Mark)
 }
 
-func (s *site) differingInventoriesAreDetected() {
-	original, err := os.ReadFile(s.bed.ConfigFile())
-	require.NoError(s, err)
-	reload := func(text string) {
-		require.NoError(s, os.WriteFile(s.bed.ConfigFile(), []byte(text), 0o600))
-		s.nodes[2].Signal(syscall.SIGHUP)
+// aCutOffNodeHoldsNobodyUp cuts a busy node off from the store alone, so that Temporal still gives it work.
+func (s *site) aCutOffNodeHoldsNobodyUp() {
+	for name, cut := range map[string]func(int) func(){"reset": s.resetLine, "black hole": s.swallowLine} {
+		s.awaitSpread()
+		func() {
+			stop := s.load()
+			defer stop()
+			s.awaitProgress(30)
+			defer cut(2)()
+			began := time.Now()
+			s.awaitProgress(10)
+			stop()
+			s.awaitTargets(s.nodes[0], func(t starter.Target) bool { return t.Unfinished == 0 })
+			s.through(0, chaos.Applied, s.targets...)
+			s.Logf("with a node behind a %s, the others had finished its transactions after %s", name, time.Since(began).Round(time.Millisecond))
+		}()
 	}
-	reload(strings.Replace(string(original), "persistent: true", "persistent: false", 1))
+}
+
+func (s *site) differingInventoriesAreDetected() {
+	s.edit(`"leaf1": {`, `"leaf1": {labels: {only: here}, `, s.nodes[2])
 	s.awaitSaying(0, "/metrics", "lockstep_nodes_differing 1\n")
 	s.awaitSaying(2, "/metrics", "lockstep_nodes_differing 2\n")
 	assert.Contains(s, s.nodes[0].Log(), "different inventory")
 	s.through(0, chaos.Applied, s.targets...)
-	reload(string(original))
+	s.edit("labels: {only: here}, ", "", s.nodes[2])
 	s.awaitSaying(0, "/metrics", "lockstep_nodes_differing 0\n")
 }
 
@@ -216,6 +221,9 @@ func (s *site) healthTellsTheTruth() {
 			defer c.begin(2)()
 			s.awaitSaying(2, "/readyz", "503 "+c.cause, "/healthz", "200 ok", "/metrics", fmt.Sprintf("lockstep_store_up %d\n", c.storeUp))
 			s.awaitHealth(2, grpc_health_v1.HealthCheckResponse_NOT_SERVING)
+			if c.storeUp == 1 {
+				assert.Contains(s, s.nodes[2].MustRun("get", "leaf1"), "example.net", "reading needs no Temporal")
+			}
 			if c.alone {
 				s.awaitSaying(0, "/readyz", "200 ok")
 			}

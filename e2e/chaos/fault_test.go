@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	commonpb "go.temporal.io/api/common/v1"
 	enumspb "go.temporal.io/api/enums/v1"
@@ -18,6 +19,8 @@ import (
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/e2e/chaos"
 	"github.com/lockstep-config/lockstep/internal/simulator"
+	"github.com/lockstep-config/lockstep/internal/testbed"
+	"github.com/lockstep-config/lockstep/starter"
 	"github.com/lockstep-config/lockstep/workflows"
 )
 
@@ -126,6 +129,23 @@ func (r *run) whileQueued(random *mathrand.Rand, do func() bool) bool {
 	return do()
 }
 
+// whileOpen keeps a candidate open, and requires that it can be closed afterwards.
+func (r *run) whileOpen(random *mathrand.Rand, do func() bool) bool {
+	ctx, cancel := context.WithTimeout(r.Context(), testbed.Patience)
+	defer cancel()
+	hit, _ := ask(ctx, pick(random, r.nodes), func(ctx context.Context, c *starter.Client) (bool, error) { // An outage only makes the fault miss.
+		candidate, err := c.Begin(ctx, "chaos")
+		if err != nil {
+			return false, err
+		}
+		hit, aborted := do(), candidate.Abort(ctx) // Canceling its workflow has aborted it already.
+		open, err := c.Candidates(ctx)
+		assert.False(r, slices.ContainsFunc(open, func(o starter.CandidateInfo) bool { return o.ID == candidate.ID }), "it stays open: %v", aborted)
+		return hit, err
+	})
+	return hit
+}
+
 func (r *run) workflowFaults() []fault {
 	const patience = 3 * time.Second
 	faults := []fault{{"reset a finished Transaction", func(random *mathrand.Rand) bool {
@@ -139,14 +159,9 @@ func (r *run) workflowFaults() []fault {
 			}})
 		}
 		faults = append(faults, fault{verb + workflows.MastershipName, func(random *mathrand.Rand) bool {
-			if r.interfere(random, with, workflows.MastershipName, "Running", patience/6) {
-				return true
-			}
-			// A node learns that its workflow has gone only at its next heartbeat. A restart brings a new one sooner.
-			node := pick(random, r.nodes)
-			node.Stop()
-			node.Start()
 			return r.interfere(random, with, workflows.MastershipName, "Running", patience)
+		}}, fault{verb + workflows.CandidateName, func(random *mathrand.Rand) bool {
+			return r.whileOpen(random, func() bool { return r.interfere(random, with, workflows.CandidateName, "Running", patience) })
 		}})
 	}
 	return faults
