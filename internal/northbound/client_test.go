@@ -44,8 +44,8 @@ func startNetwork(t testing.TB, targets int, config string) *network {
 }
 
 // newNetwork gives each pair of targets, in order, the label pair=N.
-func newNetwork(t testing.TB, targets int, config string) *network {
-	o := testbed.Options{Model: testbed.Model{Dir: testdata(t), Modules: []string{"test-switch", "test-vendor"}}, Config: config}
+func newNetwork(t testing.TB, targets int, config string, flags ...string) *network {
+	o := testbed.Options{Model: testbed.Model{Dir: testdata(t), Modules: []string{"test-switch", "test-vendor"}}, Config: config, Flags: flags}
 	for n := range targets {
 		o.Targets = append(o.Targets, testbed.Target{Name: fmt.Sprintf("sw%02d", n), Settings: fmt.Sprintf("labels: {pair: %d}", n/2)})
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/lockstep-config/lockstep/api/extension"
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/candidate"
+	"github.com/lockstep-config/lockstep/internal/pgtest"
 	"github.com/lockstep-config/lockstep/internal/testbed"
 )
 
@@ -90,6 +91,33 @@ func TestExtensions(t *testing.T) {
 		require.Equal(t, info, c.to("").mustSet(commit("x", "confirm{}")))
 		require.Equal(t, change.Applied, c.show(info).Status)
 	})
+}
+
+func TestAnyNodeServes(t *testing.T) {
+	store := pgtest.Start(t).Database(t)
+	n := newNetwork(t, 2, "", "--store", store, "--name", "one")
+	n.Start()
+	second := *n.Bed
+	second.Server = testbed.NewServer(t, "--config", n.ConfigFile(), "--data", t.TempDir(), "--store", store, "--name", "two", "--temporal", n.Addresses().Temporal)
+	second.Start()
+	one := n.client(t)
+	two := one
+	two.network = &network{Bed: &second}
+
+	one.alter(uptime, "1")
+	var subscribers []*subscriber
+	for _, c := range []client{one, two} { // One of them is not the device's master.
+		subscribers = append(subscribers, c.subscribe(sub(hostname)+sub(uptime)))
+		subscribers[len(subscribers)-1].initial()
+	}
+	info := one.mustSet(commit("x", "commit{}"), elect("r", 0, 2), update(hostname, `"a"`))
+	two.refused(codes.PermissionDenied, "election ID 2", elect("r", 0, 1))
+	require.Equal(t, info, two.mustSet(commit("x", "confirm{}"), elect("r", 0, 3)))
+	one.refused(codes.PermissionDenied, "election ID 3", elect("r", 0, 2))
+	one.alter(uptime, "2")
+	for _, s := range subscribers {
+		s.reach(values{hostname: `"a"`, uptime: `"2"`})
+	}
 }
 
 func testCandidate(t *testing.T, c client) {

@@ -7,10 +7,11 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/encoding"
+	"google.golang.org/grpc/mem"
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
-	"google.golang.org/protobuf/types/known/emptypb"
 
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
@@ -20,30 +21,29 @@ const (
 	// smallRequest is the size up to which a request never waits for others.
 	smallRequest = 64 << 10
 	// receivers is how many requests are read from the network at once. Their sizes are unknown until then.
-	receivers = 4
+	receivers = 2
 	// receiveTurn is how long a slow sender keeps others from being read.
 	receiveTurn = 3 * time.Second
 	// heldRequests is how many requests of the largest size may be worked on or wait, undecoded, for their turn.
-	heldRequests = 4
+	heldRequests = 3
 	// bytesPerPart is the least average size of the nested messages in a request of the largest size.
 	// An empty one takes two bytes on the wire, and a hundred in memory.
 	bytesPerPart = 8
 	// maxPartDepth is far more than gNMI's messages need.
 	maxPartDepth = 16
-	// maxSubscribeRequest is small, since a subscription holds its request for as long as it lasts.
-	maxSubscribeRequest = 4 << 20
+	// maxReadRequest is the largest request that is not a Set.
+	maxReadRequest = 4 << 20
 )
 
 // intake bounds the memory of requests: those being worked on are together no larger than one may be.
 type intake struct {
 	inventory *inventory.Live
-	// largest is limits.request_size as gRPC enforces it, which a reload does not change.
-	largest                  int64
+	largest   int64
+
 	receiving, held, working *semaphore.Weighted
 }
 
-func newIntake(inv *inventory.Live) *intake {
-	largest := int64(inv.Current().Limits.RequestSize)
+func newIntake(inv *inventory.Live, largest int64) *intake {
 	return &intake{
 		inventory: inv, largest: largest,
 		receiving: semaphore.NewWeighted(receivers), held: semaphore.NewWeighted(heldRequests * largest), working: semaphore.NewWeighted(largest),
@@ -90,11 +90,24 @@ func (in *intake) receive(stream grpc.ServerStream) ([]byte, error) {
 	return receiveRaw(stream)
 }
 
-// receiveRaw returns a message undecoded: to an empty message, every field is an unknown one that it keeps.
+// undecoded is a message that the codec leaves as it arrived.
+type undecoded []byte
+
+// codec is the protobuf codec, and knows undecoded.
+type codec struct{ encoding.CodecV2 }
+
+func (c codec) Unmarshal(data mem.BufferSlice, into any) error {
+	if raw, ok := into.(*undecoded); ok {
+		*raw = data.Materialize()
+		return nil
+	}
+	return c.CodecV2.Unmarshal(data, into)
+}
+
 func receiveRaw(stream grpc.ServerStream) ([]byte, error) {
-	var message emptypb.Empty
-	err := stream.RecvMsg(&message)
-	return message.ProtoReflect().GetUnknown(), err
+	var raw undecoded
+	err := stream.RecvMsg(&raw)
+	return raw, err
 }
 
 func decode(raw []byte, into proto.Message) error {
@@ -104,8 +117,11 @@ func decode(raw []byte, into proto.Message) error {
 	return nil
 }
 
-// check refuses, before it is decoded, a request that has too many operations or would swell in memory.
+// check refuses, before it is decoded, a request that is too large, has too many operations or would swell in memory.
 func (in *intake) check(raw []byte, into proto.Message) error {
+	if int64(len(raw)) > in.largest {
+		return failure.OverLimit.Errorf("the request has %d bytes; the limit for its kind is %d", len(raw), in.largest)
+	}
 	var c census
 	c.count(raw, into.ProtoReflect().Descriptor(), 0)
 	_, isSet := into.(*gnmi.SetRequest)
@@ -113,7 +129,7 @@ func (in *intake) check(raw []byte, into proto.Message) error {
 	case isSet && c.operations > leaves:
 		return failure.OverLimit.Errorf("the Set has %d operations; the limit is %d leaves (limits.leaves)", c.operations, leaves)
 	case c.parts > parts:
-		return failure.OverLimit.Errorf("the request has %d path elements, keys and values; the limit is %d, which follows limits.request_size", c.parts, parts)
+		return failure.OverLimit.Errorf("the request has %d path elements, keys and values; the limit is %d; split it", c.parts, parts)
 	case c.tooDeep:
 		return failure.OverLimit.Errorf("the request's messages are nested more than %d deep", maxPartDepth)
 	}
@@ -169,9 +185,6 @@ func (s checkedStream) RecvMsg(into any) error {
 	raw, err := receiveRaw(s.ServerStream)
 	if err != nil {
 		return err
-	}
-	if len(raw) > maxSubscribeRequest {
-		return failure.OverLimit.Errorf("the SubscribeRequest has %d bytes; the limit is %d", len(raw), maxSubscribeRequest)
 	}
 	if err := s.intake.check(raw, into.(proto.Message)); err != nil {
 		return err

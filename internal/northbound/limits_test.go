@@ -70,6 +70,9 @@ func TestDefaultLimitsUnderAMemoryCap(t *testing.T) {
 	longPrefix := c.encode(fmt.Sprintf("prefix{elem{name:%q}}", strings.Repeat("x", 1<<20)))
 	requireStatus(t, c.rawSet(slices.Concat(longPrefix, bytes.Repeat(bare.encode("delete{}"), 10_000))), codes.ResourceExhausted, "prefix")
 
+	_, err := c.gnmi().Get(c.ctx, &gnmi.GetRequest{Prefix: &gnmi.Path{Target: strings.Repeat("x", 4<<20)}})
+	requireStatus(t, err, codes.ResourceExhausted, "4194304")
+
 	large := strings.Repeat("x", 20<<20)
 	require.NoError(t, c.setBanner(large))
 	require.Equal(t, len(large)+2, len(n.Devices[c.target].Leaf(banner)))
@@ -106,7 +109,7 @@ func TestLoweredLimits(t *testing.T) {
 		stuck, other := n.client(t), n.client(t)
 		device := n.Devices[stuck.target]
 		require.NoError(t, device.Inject(simulator.Fault{Kind: simulator.Hang}))
-		const senders = 6 // Five of this size fit the room for four of the largest.
+		const senders = 4 // Three of this size fit the room for three of the largest.
 		answers := make(chan error, senders)
 		for i := range senders {
 			go func() { answers <- stuck.setBanner(fmt.Sprint(i, large)) }()

@@ -111,9 +111,7 @@ func TestOddRequests(t *testing.T) {
 
 		encoded := c.encode(port("eth1", ""))
 		encoded[m.IntN(len(encoded))] ^= 1 << m.IntN(8)
-		if err := c.rawSet(encoded); !strings.Contains(status.Convert(err).Message(), "failed to unmarshal") {
-			check(nil, err) // What is not protobuf at all, gRPC refuses itself.
-		}
+		check(nil, c.rawSet(encoded))
 	}
 	for _, code := range []codes.Code{codes.OK, codes.InvalidArgument, codes.NotFound, codes.Unimplemented} {
 		require.Greater(t, answers[code], *oddRounds/50, "the generator makes too few requests that are %s: %v", code, answers)

@@ -11,22 +11,29 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/encoding"
+	protocodec "google.golang.org/grpc/encoding/proto"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 )
 
-// Register adds the service to a gRPC server. Its unary methods are registered as streams of one message, which
+// Register adds the service to a gRPC server that has ServerOptions.
+// Its unary methods are registered as streams of one message, which
 // is the same on the wire: gRPC reads and decodes a unary request before anything can check the caller or
 // the memory that it takes, and leaves both to the handler of a stream.
 func (s *Server) Register(server grpc.ServiceRegistrar) {
-	in := newIntake(s.coordinator.Inventory)
+	// Each has its own room, so that no reader delays a Set.
+	inv := s.coordinator.Inventory
+	largest := int64(inv.Current().Limits.RequestSize)
+	writes, reads := newIntake(inv, largest), newIntake(inv, min(largest, maxReadRequest))
 	desc := gnmi.GNMI_ServiceDesc
 	desc.Methods, desc.Streams = nil, []grpc.StreamDesc{
-		single(in, "Capabilities", s.Capabilities),
-		single(in, "Get", s.Get),
-		single(in, "Set", s.Set),
+		single(reads, "Capabilities", s.Capabilities),
+		single(reads, "Get", s.Get),
+		single(writes, "Set", s.Set),
 		{StreamName: "Subscribe", ClientStreams: true, ServerStreams: true, Handler: func(_ any, stream grpc.ServerStream) error {
-			return brief(s.Subscribe(&grpc.GenericServerStream[gnmi.SubscribeRequest, gnmi.SubscribeResponse]{ServerStream: checkedStream{stream, in}}))
+			checked := checkedStream{stream, reads}
+			return brief(s.Subscribe(&grpc.GenericServerStream[gnmi.SubscribeRequest, gnmi.SubscribeResponse]{ServerStream: checked}))
 		}},
 	}
 	server.RegisterService(&desc, s)
@@ -70,10 +77,11 @@ const (
 	connectionWindow = 16 << 20
 )
 
-// ServerOptions returns what the gRPC server needs beside Register: its windows, and the last line of
+// ServerOptions returns what Register needs of the gRPC server: its codec and its windows, and the last line of
 // defence, which turns a handler's panic into an error. They go before any other interceptor.
 func ServerOptions(log *slog.Logger) []grpc.ServerOption {
 	return []grpc.ServerOption{
+		grpc.ForceServerCodecV2(codec{encoding.GetCodecV2(protocodec.Name)}),
 		grpc.StaticStreamWindowSize(streamWindow), grpc.StaticConnWindowSize(connectionWindow),
 		grpc.ChainUnaryInterceptor(func(ctx context.Context, req any, _ *grpc.UnaryServerInfo, next grpc.UnaryHandler) (_ any, err error) {
 			defer survive(log, &err)

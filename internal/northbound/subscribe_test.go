@@ -13,8 +13,10 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/status"
 
 	"github.com/lockstep-config/lockstep/internal/candidate"
+	"github.com/lockstep-config/lockstep/internal/testbed"
 )
 
 const (
@@ -60,6 +62,24 @@ func TestSubscribe(t *testing.T) {
 		c.mustSet(update(hostname, `"a"`))
 		one.expect(values{hostname: `"a"`})
 	})
+}
+
+func TestASubscriptionOutlastsRetention(t *testing.T) {
+	n := startNetwork(t, 2, "history: {retention: 2s}")
+	quiet, busy := n.client(t), n.client(t)
+	s := quiet.subscribe(sub(hostname))
+	s.initial()
+	busy.mustSet(update(hostname, `"a"`))
+	past := ext(fmt.Sprintf("history{snapshot_time:%d}", time.Now().UnixNano()))
+	busy.mustSet(update(hostname, `"b"`))
+	testbed.Eventually(t, func() error {
+		if err := busy.subscribe("mode:ONCE "+sub(hostname), past).next(); status.Code(err) != codes.OutOfRange {
+			return fmt.Errorf("the past has not been pruned: %w", err)
+		}
+		return nil
+	})
+	quiet.mustSet(update(hostname, `"c"`))
+	s.expect(values{hostname: `"c"`})
 }
 
 func testOnce(t *testing.T, c client) {
