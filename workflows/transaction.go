@@ -131,7 +131,7 @@ func (t *transaction) wait(ctx workflow.Context) error {
 		}
 		next.AddFuture(timer(ctx, recheck, "Wait for the turn"), done)
 	case t.progress.Status != change.Unconfirmed:
-		next.AddFuture(ordinary(ctx, Apply, waitHeartbeat, "Wait for the devices", Step{ID: t.id, Seen: t.progress.Proposals}), done)
+		next.AddFuture(ordinary(ctx, Apply, waitHeartbeat, t.progress.outstanding(), Step{ID: t.id, Seen: t.progress.Proposals}), done)
 	case t.progress.ConfirmIn == 0:
 		return nil
 	}

@@ -58,7 +58,7 @@ func (t *transaction) publish(ctx workflow.Context) error {
 	return workflow.UpsertTypedSearchAttributes(ctx, updates...)
 }
 
-// detailRows bounds the table of proposals in the UI.
+// detailRows bounds the list of proposals in the UI.
 const detailRows = 50
 
 func (p Progress) details() string {
@@ -70,10 +70,14 @@ func (p Progress) details() string {
 	if p.Failure != nil {
 		fmt.Fprintf(&b, "\n\n%s", literal(p.Failure.Text))
 	}
-	b.WriteString("\n\n| Target | State | Waiting for |\n|---|---|---|\n")
+	b.WriteString("\n\n")
 	shown := p.Proposals[:min(len(p.Proposals), detailRows)]
 	for _, proposal := range shown {
-		fmt.Fprintf(&b, "| %s | %s | %s |\n", literal(string(proposal.Target)), proposal.State, literal(proposal.Waiting))
+		fmt.Fprintf(&b, "- **%s**: %s", literal(string(proposal.Target)), proposal.State)
+		if proposal.Waiting != "" {
+			fmt.Fprintf(&b, ", waiting for %s", proposal.Waiting)
+		}
+		b.WriteByte('\n')
 	}
 	if more := p.Targets - len(shown); more > 0 {
 		fmt.Fprintf(&b, "\nand %d more: see `lockstep show %d`\n", more, p.Index)
@@ -81,17 +85,40 @@ func (p Progress) details() string {
 	return b.String()
 }
 
-// Summary returns the line that the Temporal UI shows for a transaction, in Markdown.
-func Summary(kind change.Kind, targets []change.Target, message string) string {
-	const shownTargets, shownMessage = 3, 100
-	names := make([]string, 0, shownTargets)
-	for _, name := range targets[:min(len(targets), shownTargets)] {
+func nameSome(targets []change.Target) string {
+	const shown = 3
+	names := make([]string, 0, shown)
+	for _, name := range targets[:min(len(targets), shown)] {
 		names = append(names, string(name))
 	}
-	line := fmt.Sprintf("%s on %.80s", kind, strings.Join(names, ", "))
+	text := fmt.Sprintf("%.80s", strings.Join(names, ", "))
 	if more := len(targets) - len(names); more > 0 {
-		line += fmt.Sprintf(" and %d more", more)
+		text += fmt.Sprintf(" and %d more", more)
 	}
+	return text
+}
+
+// outstanding is the timeline's label for a wait.
+func (p Progress) outstanding() string {
+	var targets []change.Target
+	for _, proposal := range p.Proposals {
+		if proposal.Waiting != "" {
+			targets = append(targets, proposal.Target)
+		}
+	}
+	if len(targets) == 0 {
+		return "Wait for the devices"
+	}
+	return fitSummary("Wait for " + nameSome(targets))
+}
+
+// Details is what the Temporal UI shows beneath the summary of a transaction whose request is stored.
+const Details = "The request is in Lockstep's store, not in this history. `lockstep show INDEX` prints what it changes."
+
+// Summary returns the line that the Temporal UI shows for a transaction, in Markdown.
+func Summary(kind change.Kind, targets []change.Target, message string) string {
+	const shownMessage = 100
+	line := fmt.Sprintf("%s on %s", kind, nameSome(targets))
 	if message != "" {
 		line = fmt.Sprintf("%.*s (%s)", shownMessage, message, line)
 	}

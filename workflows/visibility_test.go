@@ -28,6 +28,6 @@ func TestDetailsKeepTextAsText(t *testing.T) {
 		Proposals: []Proposal{{Target: "a|b", State: change.ProposalUndone}},
 	}.details()
 	require.Contains(t, details, `**Transaction 7: failed** (change, serializable) by \*ann\*`)
-	require.Contains(t, details, `| a\|b | undone |`)
+	require.Contains(t, details, `- **a\|b**: undone`)
 	require.Contains(t, details, "and 1 more")
 }

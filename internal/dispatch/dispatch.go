@@ -45,7 +45,7 @@ func (d *Dispatcher) Start(ctx context.Context, sub store.Submission) error {
 
 func (d *Dispatcher) start(ctx context.Context, id, summary string) error {
 	o := options(id, summary)
-	o.EnableEagerStart = true
+	o.EnableEagerStart, o.StaticDetails = true, workflows.Details
 	_, err := d.temporal.ExecuteWorkflow(ctx, o, workflows.TransactionName, workflows.Input{})
 	return err
 }

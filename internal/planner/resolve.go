@@ -75,4 +75,3 @@ func (p *Planner) rollbackTargets(ctx context.Context, inv *inventory.Inventory,
 	})
 	return targets, err
 }
-
