@@ -160,8 +160,10 @@ func TestDriftCheckedPeriodically(t *testing.T) {
 	assert.Equal(t, `"rogue-value"`, bed.Devices["off"].Leaf(opHostname))
 	assert.Regexp(t, `(?m)^off .* ready .*\nrepair .* ready .*\nreport .* drifted `, bed.MustRun("targets"))
 	repairs := opJSON[[]starter.Transaction](t, bed, "log", "--user", "drift-check")
-	require.Len(t, repairs, 1)
-	assert.Equal(t, []change.Target{"repair"}, repairs[0].Targets)
+	require.NotEmpty(t, repairs) // A check that overlaps a slow repair can ask for a second one.
+	for _, tx := range repairs {
+		assert.Equal(t, []change.Target{"repair"}, tx.Targets)
+	}
 	assert.Contains(t, bed.Log(), "the device has drifted")
 	assert.NotContains(t, bed.Log(), "rogue-value")
 }

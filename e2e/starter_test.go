@@ -152,17 +152,19 @@ func TestStarterRidesOutAnOutage(t *testing.T) {
 	assert.Nil(t, relay.loseAt.Load())
 	assert.Equal(t, change.Index(2), tx.Index, "a lost answer makes no second transaction")
 
-	require.NoError(t, bed.Devices["a"].Inject(simulator.Fault{Kind: simulator.Hang}))
-	set := opSpawn(t, relay.address, "set", "a", opHostname, "across")
-	set.expect("a: waiting for the device's answer")
-	relay.to.Store(nil)
-	bed.Kill()
-	set.expect("waiting for the server to return")
-	bed.Devices["a"].ClearFaults()
-	bed.Start()
-	relay.to.Store(new(bed.Addresses().GNMI))
-	set.expect("Transaction 3 applied on a.")
-	assert.Zero(t, set.status())
+	for n, end := range []func(){bed.Kill, bed.Stop} {
+		require.NoError(t, bed.Devices["a"].Inject(simulator.Fault{Kind: simulator.Hang}))
+		set := opSpawn(t, relay.address, "set", "a", opHostname, fmt.Sprint("across", n))
+		set.expect("a: waiting for the device's answer")
+		relay.to.Store(nil)
+		end()
+		set.expect("waiting for the server to return")
+		bed.Devices["a"].ClearFaults()
+		bed.Start()
+		relay.to.Store(new(bed.Addresses().GNMI))
+		set.expect(fmt.Sprintf("Transaction %d applied on a.", 3+n))
+		assert.Zero(t, set.status())
+	}
 }
 
 func TestLargeAnswers(t *testing.T) {

@@ -2,10 +2,11 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"math"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/cli/screen"
@@ -110,7 +111,7 @@ func (s *session) follow(ctx context.Context, q starter.Query, latest []starter.
 	err := s.Follow(ctx, q, after, func(tx starter.Transaction) error {
 		return result(s.out, tx, func(tx starter.Transaction) { rows.Add(tx) })
 	})
-	if errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+	if ctx.Err() != nil || status.Code(err) == codes.DeadlineExceeded {
 		return nil // That is how following ends.
 	}
 	return err

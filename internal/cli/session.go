@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/lockstep-config/lockstep/internal/cli/screen"
@@ -40,7 +41,7 @@ func local(cmd *cobra.Command, run func(*output) error) *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		out := &output{Screen: screen.New(cmd.OutOrStdout()), json: cmd.Flag("output").Value.String() == "json"}
 		out.All, _ = cmd.Flags().GetBool("all") // A command without the flag has no long lists.
-		err := run(out)
+		err := plainly(run(out))
 		if _, wrong := errors.AsType[usageError](err); err != nil && !wrong && !out.written {
 			type failed struct {
 				Error *starter.Failure `json:"error"`
@@ -50,6 +51,17 @@ func local(cmd *cobra.Command, run func(*output) error) *cobra.Command {
 		return err
 	}
 	return cmd
+}
+
+// plainly puts the end of a context into a user's words.
+func plainly(err error) error {
+	switch {
+	case errors.Is(err, context.Canceled):
+		return &starter.Failure{Code: codes.Canceled, Message: "interrupted"}
+	case errors.Is(err, context.DeadlineExceeded):
+		return &starter.Failure{Code: codes.DeadlineExceeded, Message: "timed out"}
+	}
+	return err
 }
 
 func allFlag(cmd *cobra.Command) {

@@ -125,23 +125,16 @@ func (s *session) await(until stage, call func(...starter.Option) (starter.Trans
 
 // leftWaiting says what becomes of a transaction that the command has not seen to its end.
 func leftWaiting(tx starter.Transaction, err error) error {
-	cause := err
-	switch {
-	case errors.Is(err, context.Canceled):
-		cause = errors.New("interrupted")
-	case errors.Is(err, context.DeadlineExceeded):
-		cause = errors.New("timed out")
-	case errors.Is(err, starter.ErrLost), errors.Is(err, starter.ErrNoServer) && tx.Status != "":
-	default:
-		return err
-	}
-	switch {
+	stopped := errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded)
+	lost := errors.Is(err, starter.ErrLost) || errors.Is(err, starter.ErrNoServer) && tx.Status != ""
+	switch cause := plainly(err); {
+	case !stopped && !lost:
 	case tx.Index != 0:
 		return fmt.Errorf(`%w; transaction %d goes on: see "lockstep show %[2]d", or "lockstep wait %[2]d"`, cause, tx.Index)
 	case tx.ID != "":
 		return fmt.Errorf(`%w; the request may have been logged, and then it goes on: see "lockstep show --id %s"`, cause, tx.ID)
 	}
-	return cause
+	return err
 }
 
 // transactionCommand completes a command that submits what request holds once its arguments are read.
