@@ -118,7 +118,7 @@ func (j *judge) checkOutcomes() {
 		for _, p := range tx.Proposals {
 			switch applied := p.State == change.ProposalApplied; {
 			case tx.Kind != change.KindChange:
-			case tx.Status == change.Applied && !(applied && known), tx.Status != change.Applied && applied && allOrNothing:
+			case tx.Status == change.Applied && (!applied || !known), tx.Status != change.Applied && applied && allOrNothing:
 				j.find(HalfApplied, "transaction %d is %s, and %s on %s", tx.Index, tx.Status, p.State, p.Target)
 			case c.Writes[p.Target].MTU != 0 && c.Writes[p.Target].MTU < MinMTU:
 				j.find(Leaked, "transaction %d breaks the model, and passed validation", tx.Index)

@@ -30,10 +30,11 @@ import (
 	"github.com/lockstep-config/lockstep/internal/verify"
 )
 
+const name change.Target = "leaf1"
+
 const (
-	name     change.Target = "leaf1"
-	hostname               = "/system/config/hostname"
-	banner                 = "/system/config/login-banner"
+	hostname = "/system/config/hostname"
+	banner   = "/system/config/login-banner"
 )
 
 // rig is a store, a master and a device whose baseline is a hostname. The test takes the part of the workflows.
