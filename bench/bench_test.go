@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -115,38 +116,64 @@ func BenchmarkLongLog(b *testing.B) {
 }
 
 func BenchmarkLargeReplace(b *testing.B) {
+	scale(b, "replace", func(leaves int, description string) *gnmi.SetRequest {
+		return &gnmi.SetRequest{Prefix: &gnmi.Path{Target: "leaf"}, Replace: []*gnmi.Update{{
+			Path: &gnmi.Path{Elem: []*gnmi.PathElem{{Name: "interfaces"}}},
+			Val:  &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonIetfVal{JsonIetfVal: interfaces(leaves, description)}},
+		}}}
+	})
+}
+
+func BenchmarkManyUpdates(b *testing.B) {
+	scale(b, "updates", func(leaves int, description string) *gnmi.SetRequest {
+		request := &gnmi.SetRequest{Prefix: &gnmi.Path{Target: "leaf"}}
+		for n := range leaves / leavesPerInterface {
+			name := fmt.Sprint("eth", n)
+			request.Update = append(request.Update, configUpdate(name, "name", name), configUpdate(name, "mtu", "1500"),
+				configUpdate(name, "type", "iana-if-type:ethernetCsmacd"), configUpdate(name, "description", description))
+		}
+		return request
+	})
+}
+
+// scale compares a Set of 100,000 leaves with one of 10,000, each on a new server and an empty device.
+func scale(b *testing.B, name string, request func(leaves int, description string) *gnmi.SetRequest) {
 	const repeats = 5
 	type result struct {
 		sample
 		peaks, allocated []float64
 	}
-	replace := func(leaves int, r *result) {
+	start := func() *load {
 		l := started(b, device("warm", leavesPerInterface), device("leaf", 0))
-		defer l.Stop()
 		require.NoError(b, l.set("warm"))
-		request := &gnmi.SetRequest{Prefix: &gnmi.Path{Target: "leaf"}, Replace: []*gnmi.Update{{
-			Path: &gnmi.Path{Elem: []*gnmi.PathElem{{Name: "interfaces"}}},
-			Val:  &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonIetfVal{JsonIetfVal: interfaces(leaves, "replaced")}},
-		}}}
 		settle(b, l.Server)
+		return l
+	}
+	measure := func(leaves int, r *result) {
+		l, set := start(), request(leaves, "large")
+		defer l.Stop()
 		allocated := metric(b, l.Server, "go_memstats_alloc_bytes_total")
-		r.once(b, func() error { return l.send(request) })
+		r.once(b, func() error { return l.send(set) })
 		r.peaks = append(r.peaks, memory(b, l.Server, "VmHWM"))
 		r.allocated = append(r.allocated, (metric(b, l.Server, "go_memstats_alloc_bytes_total")-allocated)/(1<<20))
 		require.Len(b, l.Devices["leaf"].Leaves(), leaves)
 	}
 	var small, large result
 	for range repeats {
-		replace(10_000, &small)
-		replace(100_000, &large)
+		measure(10_000, &small)
+		measure(100_000, &large)
 	}
 	median := func(figures []float64) float64 { return slices.Sorted(slices.Values(figures))[repeats/2] }
-	small.print("replace of 10,000 leaves")
-	large.print("replace of 100,000 leaves")
+	small.print(name + ": 10,000 leaves")
+	large.print(name + ": 100,000 leaves")
 	fmt.Printf("  allocated %.0f and %.0f MiB; the process peaks at %.0f and %.0f MiB\n",
 		median(small.allocated), median(large.allocated), median(small.peaks), median(large.peaks))
 	bar{12, 10, "×"}.judge("100,000 leaves against 10,000: time", ratio(large.median(), small.median()))
 	bar{12, 10, "×"}.judge("100,000 leaves against 10,000: allocated", median(large.allocated)/median(small.allocated))
+
+	l, set := start(), request(100_000, "profiled")
+	wipe := &gnmi.SetRequest{Delete: []*gnmi.Path{{Target: "leaf"}}}
+	profile(b, l.Server, name, 1, func(int) error { return errors.Join(l.send(set), l.send(wipe)) })
 }
 
 func BenchmarkThousandDevices(b *testing.B) {

@@ -68,14 +68,20 @@ func started(tb testing.TB, targets ...testbed.Target) *load {
 	return l
 }
 
+func configUpdate(name, leaf, value string) *gnmi.Update {
+	return &gnmi.Update{
+		Path: &gnmi.Path{Elem: []*gnmi.PathElem{
+			{Name: "interfaces"}, {Name: "interface", Key: map[string]string{"name": name}}, {Name: "config"}, {Name: leaf},
+		}},
+		Val: &gnmi.TypedValue{Value: &gnmi.TypedValue_StringVal{StringVal: value}},
+	}
+}
+
 // update gives a leaf a value that it has never had.
 func (l *load) update(target string) *gnmi.Update {
-	return &gnmi.Update{
-		Path: &gnmi.Path{Target: target, Elem: []*gnmi.PathElem{
-			{Name: "interfaces"}, {Name: "interface", Key: map[string]string{"name": "eth0"}}, {Name: "config"}, {Name: "description"},
-		}},
-		Val: &gnmi.TypedValue{Value: &gnmi.TypedValue_StringVal{StringVal: fmt.Sprint("change ", l.sent.Add(1))}},
-	}
+	u := configUpdate("eth0", "description", fmt.Sprint("change ", l.sent.Add(1)))
+	u.Path.Target = target
+	return u
 }
 
 // set returns once the change is applied on all of the targets.

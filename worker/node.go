@@ -92,7 +92,7 @@ func (n *Node) start(ctx context.Context) error {
 	}
 	n.background(c.Dispatcher.Resume, c.Dispatcher.Sweep, c.WatchDrift, c.Review,
 		func(ctx context.Context) { c.Dispatcher.WakeBystanders(ctx, n.bystanders) })
-	n.serve(inv.Limits)
+	n.serve()
 	return nil
 }
 

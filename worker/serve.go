@@ -7,7 +7,6 @@ import (
 	"maps"
 	"net/http"
 	"net/http/pprof"
-	"slices"
 	"time"
 
 	"go.temporal.io/sdk/client"
@@ -20,8 +19,7 @@ import (
 	"google.golang.org/grpc/reflection/grpc_reflection_v1alpha"
 
 	"github.com/lockstep-config/lockstep/internal/auth"
-	"github.com/lockstep-config/lockstep/internal/config"
-	"github.com/lockstep-config/lockstep/internal/northbound"
+	"github.com/lockstep-config/lockstep/internal/intake"
 )
 
 // grace is how long calls in progress may take when the node stops. Streams never end by themselves.
@@ -40,9 +38,8 @@ func methods() map[string]auth.Access {
 	return all
 }
 
-func (n *Node) serve(limits config.Limits) {
-	server := grpc.NewServer(append(slices.Concat(northbound.ServerOptions(n.log), n.guard.ServerOptions()),
-		grpc.MaxRecvMsgSize(int(limits.RequestSize)),
+func (n *Node) serve() {
+	server := intake.NewServer(n.coordinator.Inventory, methods(), n.log, append(n.guard.ServerOptions(),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 		grpc.WaitForHandlers(true))...)
 	status := health.NewServer()

@@ -3,6 +3,7 @@ package worker
 import (
 	"maps"
 
+	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc"
 
 	"github.com/lockstep-config/lockstep/api"
@@ -19,9 +20,9 @@ func serviceMethods() map[string]auth.Access {
 	return all
 }
 
-func (n *Node) registerServices(server *grpc.Server) {
+func (n *Node) registerServices(server grpc.ServiceRegistrar) {
 	past, candidates := history.New(n.coordinator), candidate.New(n.coordinator)
 	n.background(past.Prune, candidates.Sweep)
-	northbound.New(n.coordinator, past, candidates).Register(server)
+	gnmi.RegisterGNMIServer(server, northbound.New(n.coordinator, past, candidates))
 	api.RegisterManagementServer(server, management.New(n.coordinator, past, candidates, n.reload))
 }

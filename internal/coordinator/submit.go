@@ -184,7 +184,7 @@ func (c *Coordinator) awaitDevices(ctx context.Context, sub store.Submission) er
 		return missing == nil, nil
 	})
 	if errors.Is(err, context.DeadlineExceeded) && missing != nil {
-		return fmt.Errorf(`%w; nothing was committed; to commit now and apply when it returns, wait for "committed"`, missing)
+		return fmt.Errorf(`%w; nothing was committed; to commit now and apply when it returns, use --wait committed or gNMI extension 111`, missing)
 	}
 	return err
 }

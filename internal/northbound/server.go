@@ -14,6 +14,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/candidate"
 	"github.com/lockstep-config/lockstep/internal/coordinator"
 	"github.com/lockstep-config/lockstep/internal/history"
+	"github.com/lockstep-config/lockstep/internal/intake"
 	"github.com/lockstep-config/lockstep/internal/schema"
 )
 
@@ -25,7 +26,7 @@ type Server struct {
 	candidates  *candidate.Service
 }
 
-// New returns a server. Add it to a gRPC server with Register.
+// New returns a server.
 func New(c *coordinator.Coordinator, h *history.Service, candidates *candidate.Service) *Server {
 	return &Server{coordinator: c, history: h, candidates: candidates}
 }
@@ -68,4 +69,12 @@ func (s *Server) modules() []schema.Module {
 
 func (s *Server) hasModule(name string) bool {
 	return slices.ContainsFunc(s.modules(), func(m schema.Module) bool { return m.Name == name })
+}
+
+// surviving keeps a panic from ending the process, in a goroutine that a handler starts.
+func (s *Server) surviving(work func() error) func() error {
+	return func() (err error) {
+		defer intake.Survive(s.coordinator.Log, &err)
+		return work()
+	}
 }

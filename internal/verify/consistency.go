@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -66,7 +67,7 @@ func (v *verifier) compareAll(ctx context.Context) error {
 func (v *verifier) conclude(t *inventory.Target, f finding) {
 	v.add(f.violations...)
 	if f.unchecked != nil {
-		v.report.Unchecked = append(v.report.Unchecked, fmt.Sprintf("%s: %v", t.Name, f.unchecked))
+		v.report.Unchecked = append(v.report.Unchecked, fmt.Sprintf("%s: %s", t.Name, strings.TrimPrefix(f.unchecked.Error(), string(t.Name)+" is ")))
 	} else {
 		v.report.Devices++
 	}

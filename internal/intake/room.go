@@ -1,4 +1,4 @@
-package northbound
+package intake
 
 import (
 	"sync"
@@ -31,27 +31,27 @@ const (
 	bytesPerPart = 8
 	// maxPartDepth is far more than gNMI's messages need.
 	maxPartDepth = 16
-	// maxReadRequest is the largest request that is not a Set.
+	// maxReadRequest is the largest request that changes nothing.
 	maxReadRequest = 4 << 20
 )
 
-// intake bounds the memory of requests: those being worked on are together no larger than one may be.
-type intake struct {
+// room bounds the memory of requests: those being worked on are together no larger than one may be.
+type room struct {
 	inventory *inventory.Live
 	largest   int64
 
 	receiving, held, working *semaphore.Weighted
 }
 
-func newIntake(inv *inventory.Live, largest int64) *intake {
-	return &intake{
+func newRoom(inv *inventory.Live, largest int64) *room {
+	return &room{
 		inventory: inv, largest: largest,
 		receiving: semaphore.NewWeighted(receivers), held: semaphore.NewWeighted(heldRequests * largest), working: semaphore.NewWeighted(largest),
 	}
 }
 
-// admit reads a call's only request once there is room for it. Unless it fails, call done after the answer.
-func (in *intake) admit(stream grpc.ServerStream, into proto.Message) (done func(), err error) {
+// admit reads a call's only request once there is room for it. If done is not nil, call it after the answer.
+func (in *room) admit(stream grpc.ServerStream, into proto.Message) (done func(), err error) {
 	raw, err := in.receive(stream)
 	if err == nil {
 		err = in.check(raw, into)
@@ -61,7 +61,7 @@ func (in *intake) admit(stream grpc.ServerStream, into proto.Message) (done func
 	}
 	size := int64(len(raw))
 	if size <= smallRequest {
-		return func() {}, decode(raw, into)
+		return nil, decode(raw, into)
 	}
 	if !in.held.TryAcquire(size) {
 		return nil, failure.OverLimit.Errorf("too many large requests are waiting for their turn; try again later")
@@ -70,17 +70,13 @@ func (in *intake) admit(stream grpc.ServerStream, into proto.Message) (done func
 		in.held.Release(size)
 		return nil, err
 	}
-	done = func() {
+	return func() {
 		in.working.Release(size)
 		in.held.Release(size)
-	}
-	if err = decode(raw, into); err != nil {
-		done()
-	}
-	return done, err
+	}, decode(raw, into)
 }
 
-func (in *intake) receive(stream grpc.ServerStream) ([]byte, error) {
+func (in *room) receive(stream grpc.ServerStream) ([]byte, error) {
 	if err := in.receiving.Acquire(stream.Context(), 1); err != nil {
 		return nil, err
 	}
@@ -118,7 +114,7 @@ func decode(raw []byte, into proto.Message) error {
 }
 
 // check refuses, before it is decoded, a request that is too large, has too many operations or would swell in memory.
-func (in *intake) check(raw []byte, into proto.Message) error {
+func (in *room) check(raw []byte, into proto.Message) error {
 	if int64(len(raw)) > in.largest {
 		return failure.OverLimit.Errorf("the request has %d bytes; the limit for its kind is %d", len(raw), in.largest)
 	}
@@ -175,19 +171,27 @@ func (c *census) field(content []byte, field protoreflect.FieldDescriptor, depth
 	}
 }
 
-// checkedStream is the intake of Subscribe.
-type checkedStream struct {
+// stream reads a call's requests through a room.
+type stream struct {
 	grpc.ServerStream
-	intake *intake
+	room *room
+	// many is set when the client sends a stream of requests. They are checked, and take no room.
+	many bool
+	done func()
 }
 
-func (s checkedStream) RecvMsg(into any) error {
+func (s *stream) RecvMsg(into any) (err error) {
+	message := into.(proto.Message)
+	if !s.many {
+		s.done, err = s.room.admit(s.ServerStream, message)
+		return err
+	}
 	raw, err := receiveRaw(s.ServerStream)
 	if err != nil {
 		return err
 	}
-	if err := s.intake.check(raw, into.(proto.Message)); err != nil {
+	if err := s.room.check(raw, message); err != nil {
 		return err
 	}
-	return decode(raw, into.(proto.Message))
+	return decode(raw, message)
 }

@@ -1,0 +1,106 @@
+package intake_test
+
+import (
+	"bytes"
+	"context"
+	"log/slog"
+	"net"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"github.com/stretchr/testify/require"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/status"
+
+	"github.com/lockstep-config/lockstep/api"
+	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/config"
+	"github.com/lockstep-config/lockstep/internal/intake"
+	"github.com/lockstep-config/lockstep/internal/inventory"
+)
+
+type panicking struct{ gnmi.UnimplementedGNMIServer }
+
+func (panicking) Get(context.Context, *gnmi.GetRequest) (*gnmi.GetResponse, error) { panic("a secret") }
+
+func (panicking) Subscribe(gnmi.GNMI_SubscribeServer) error { panic("a secret") }
+
+func TestAPanicEndsOnlyItsCall(t *testing.T) {
+	var log bytes.Buffer
+	inv, err := inventory.Build(config.New(), nil)
+	require.NoError(t, err)
+	methods := map[string]auth.Access{gnmi.GNMI_Get_FullMethodName: auth.Read, gnmi.GNMI_Subscribe_FullMethodName: auth.Read}
+	server := intake.NewServer(inventory.NewLive(inv), methods, slog.New(slog.NewTextHandler(&log, nil)))
+	gnmi.RegisterGNMIServer(server, panicking{})
+	conn := serve(t, server)
+
+	_, err = gnmi.NewGNMIClient(conn).Get(t.Context(), &gnmi.GetRequest{})
+	require.Equal(t, codes.Internal, status.Code(err))
+	stream, err := gnmi.NewGNMIClient(conn).Subscribe(t.Context())
+	require.NoError(t, err)
+	_, err = stream.Recv()
+	require.Equal(t, codes.Internal, status.Code(err))
+
+	server.GracefulStop()
+	require.Contains(t, log.String(), "panicking.Subscribe")
+	require.NotContains(t, log.String(), "a secret")
+}
+
+// TestALargeRequestWaitsForRoom uses the management service, since the gNMI server's own tests cover its limits.
+func TestALargeRequestWaitsForRoom(t *testing.T) {
+	cfg := config.New()
+	cfg.Limits.RequestSize = 1 << 20
+	inv, err := inventory.Build(cfg, nil)
+	require.NoError(t, err)
+	server := intake.NewServer(inventory.NewLive(inv), map[string]auth.Access{api.Management_DryRun_FullMethodName: auth.Write}, slog.Default())
+	service := &slow{finish: make(chan struct{})}
+	api.RegisterManagementServer(server, service)
+	client := api.NewManagementClient(serve(t, server))
+
+	const calls, held = 8, 3
+	outcomes := make(chan codes.Code, calls)
+	for range calls {
+		go func() {
+			_, err := client.DryRun(t.Context(), &api.DryRunRequest{Request: strings.Repeat("x", 1_000_000)})
+			outcomes <- status.Code(err)
+		}()
+	}
+	for range calls - held {
+		require.Equal(t, codes.ResourceExhausted, <-outcomes)
+	}
+	close(service.finish)
+	for range held {
+		require.Equal(t, codes.OK, <-outcomes)
+	}
+	require.False(t, service.overlapped.Load(), "two were worked on at once")
+}
+
+type slow struct {
+	api.UnimplementedManagementServer
+	finish              chan struct{}
+	working, overlapped atomic.Bool
+}
+
+func (s *slow) DryRun(context.Context, *api.DryRunRequest) (*api.Diffs, error) {
+	if s.working.Swap(true) {
+		s.overlapped.Store(true)
+	}
+	defer s.working.Store(false)
+	<-s.finish
+	return &api.Diffs{}, nil
+}
+
+func serve(t *testing.T, server *intake.Server) *grpc.ClientConn {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	go func() { _ = server.Serve(listener) }() // It ends with the stop below.
+	t.Cleanup(server.Stop)
+	conn, err := grpc.NewClient(listener.Addr().String(), grpc.WithTransportCredentials(insecure.NewCredentials()))
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, conn.Close()) })
+	return conn
+}
