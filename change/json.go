@@ -8,6 +8,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/internal/document"
 	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/rawjson"
 )
 
 // UnmarshalJSON reads a request strictly: an unknown or repeated key is an error. It does not call Check.
@@ -50,7 +51,7 @@ func (a Assignments) MarshalJSON() ([]byte, error) {
 		if i > 0 {
 			out = append(out, ',')
 		}
-		out = append(append(document.AppendString(out, assignment.Path), ':'), assignment.Value...)
+		out = append(append(rawjson.AppendString(out, assignment.Path), ':'), assignment.Value...)
 	}
 	return append(out, '}'), nil
 }

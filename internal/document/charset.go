@@ -21,7 +21,7 @@ func ToUTF8(name string, data []byte) ([]byte, error) {
 		return nil, notUTF8(name, data)
 	}
 	for i, c := range data {
-		if c < ' ' && !isSpace(c) {
+		if c < ' ' && c != '\t' && c != '\r' && c != '\n' {
 			return nil, errorAfter(name, data[:i], fmt.Errorf("control character %#02x; is this a text file in UTF-8 or UTF-16?", c))
 		}
 	}

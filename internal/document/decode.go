@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/lockstep-config/lockstep/internal/near"
+	"github.com/lockstep-config/lockstep/internal/rawjson"
 )
 
 // Decoder fills Go values from nodes.
@@ -170,7 +171,7 @@ func (d Decoder) scalar(n Node, take func(text string) error) (err error) {
 	case n.IsMapping() || n.IsList():
 		return n.fault(errors.New(`expected a single value; quote text that holds brackets or ": "`))
 	case raw[0] == '"':
-		text = unquote(raw)
+		text = rawjson.Unquote(raw)
 	default:
 		text = string(raw)
 	}

@@ -15,10 +15,12 @@ import (
 	"sort"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/lockstep-config/lockstep/internal/rawjson"
 )
 
 // MaxNesting is how deep a value may nest.
-const MaxNesting = 128
+const MaxNesting = rawjson.MaxDepth
 
 // maxDepth leaves room for the sections of a file around its deepest value.
 const maxDepth = MaxNesting + 5
@@ -107,7 +109,7 @@ func notParsed(format, message string) error {
 }
 
 func (s *source) root() (Node, error) {
-	start := skipSpace(s.json, 0)
+	start := rawjson.Next(s.json, 0)
 	end, err := (&checker{source: s}).value(start, 0)
 	if err != nil {
 		return Node{}, err
@@ -147,7 +149,7 @@ func (n Node) JSON() json.RawMessage { return Normalize(make([]byte, 0, len(n.ra
 
 // Nesting returns how deep the value nests: 0 for a scalar.
 func (n Node) Nesting() int {
-	_, nesting := skipValue(n.raw(), 0)
+	_, nesting := rawjson.End(n.raw(), 0)
 	return nesting
 }
 
@@ -158,14 +160,14 @@ func (n Node) Members() iter.Seq2[string, Node] {
 			return
 		}
 		data := n.source.json
-		for at := skipSpace(data, n.start+1); data[at] != '}'; {
-			keyEnd := skipString(data, at)
-			member := Node{source: n.source, key: unquote(data[at:keyEnd]), at: at, start: skipSeparator(data, keyEnd)}
-			member.end, _ = skipValue(data, member.start)
+		for at := rawjson.Next(data, n.start+1); data[at] != '}'; {
+			keyEnd, _ := rawjson.End(data, at)
+			member := Node{source: n.source, key: rawjson.Unquote(data[at:keyEnd]), at: at, start: rawjson.Next(data, keyEnd)}
+			member.end, _ = rawjson.End(data, member.start)
 			if !yield(member.key, member) {
 				return
 			}
-			at = skipSeparator(data, member.end)
+			at = rawjson.Next(data, member.end)
 		}
 	}
 }
@@ -177,12 +179,12 @@ func (n Node) Items() iter.Seq[Node] {
 			return
 		}
 		data := n.source.json
-		for at := skipSpace(data, n.start+1); data[at] != ']'; {
-			end, _ := skipValue(data, at)
+		for at := rawjson.Next(data, n.start+1); data[at] != ']'; {
+			end, _ := rawjson.End(data, at)
 			if !yield(Node{source: n.source, key: n.key, at: at, start: at, end: end}) {
 				return
 			}
-			at = skipSeparator(data, end)
+			at = rawjson.Next(data, end)
 		}
 	}
 }

@@ -8,99 +8,19 @@ import (
 	"strconv"
 	"unicode/utf16"
 	"unicode/utf8"
+
+	"github.com/lockstep-config/lockstep/internal/rawjson"
 )
 
 // The functions in this file walk text that is known to be valid JSON. They build no tree,
 // so a document costs little more memory than its text.
-
-func isSpace(c byte) bool { return c == ' ' || c == '\n' || c == '\t' || c == '\r' }
-
-func skipSpace(data []byte, i int) int {
-	for i < len(data) && isSpace(data[i]) {
-		i++
-	}
-	return i
-}
-
-// skipSeparator moves from the end of a key or value to the next one, or to the closing bracket.
-func skipSeparator(data []byte, i int) int {
-	if i = skipSpace(data, i); data[i] == ',' || data[i] == ':' {
-		return skipSpace(data, i+1)
-	}
-	return i
-}
-
-func skipString(data []byte, i int) int {
-	for i++; data[i] != '"'; i++ {
-		if data[i] == '\\' {
-			i++
-		}
-	}
-	return i + 1
-}
-
-func skipLiteral(data []byte, i int) int {
-	for i < len(data) && !isSpace(data[i]) && data[i] != ',' && data[i] != '}' && data[i] != ']' {
-		i++
-	}
-	return i
-}
-
-func skipValue(data []byte, i int) (end, nesting int) {
-	if c := data[i]; c != '"' && c != '{' && c != '[' {
-		return skipLiteral(data, i), 0
-	}
-	for depth := 0; ; {
-		switch data[i] {
-		case '"':
-			i = skipString(data, i) - 1
-		case '{', '[':
-			depth++
-			nesting = max(nesting, depth)
-		case '}', ']':
-			depth--
-		}
-		if i++; depth == 0 {
-			return i, nesting
-		}
-	}
-}
-
-func hasEscape(quoted []byte) bool { return bytes.IndexByte(quoted, '\\') >= 0 }
-
-func unquote(quoted []byte) string {
-	if !hasEscape(quoted) {
-		return string(quoted[1 : len(quoted)-1])
-	}
-	var text string
-	_ = json.Unmarshal(quoted, &text) // a valid JSON string always fits
-	return text
-}
-
-// AppendString appends text as a JSON string, escaping only what JSON requires.
-func AppendString(dst []byte, text string) []byte {
-	dst = append(dst, '"')
-	for i := range len(text) {
-		switch c := text[i]; {
-		case c == '"' || c == '\\':
-			dst = append(dst, '\\', c)
-		case c == '\n':
-			dst = append(dst, `\n`...)
-		case c < ' ':
-			dst = fmt.Appendf(dst, `\u%04x`, c)
-		default:
-			dst = append(dst, c)
-		}
-	}
-	return append(dst, '"')
-}
 
 // AppendScalar appends unquoted text: as it stands if it is a JSON number or boolean, and otherwise as a string.
 func AppendScalar(dst []byte, text string) []byte {
 	if text == "true" || text == "false" || isNumber(text) {
 		return append(dst, text...)
 	}
-	return AppendString(dst, text)
+	return rawjson.AppendString(dst, text)
 }
 
 func isNumber(text string) bool {
@@ -112,14 +32,15 @@ func isNumber(text string) bool {
 func Normalize(dst, valid []byte) []byte {
 	for i := 0; i < len(valid); {
 		if c := valid[i]; c != '"' {
-			if i++; !isSpace(c) {
+			if i++; c > ' ' {
 				dst = append(dst, c)
 			}
 			continue
 		}
-		quoted := valid[i:skipString(valid, i)]
-		if i += len(quoted); hasEscape(quoted) {
-			dst = AppendString(dst, unquote(quoted))
+		end, _ := rawjson.End(valid, i)
+		quoted := valid[i:end]
+		if i = end; bytes.IndexByte(quoted, '\\') >= 0 {
+			dst = rawjson.AppendString(dst, rawjson.Unquote(quoted))
 		} else {
 			dst = append(dst, quoted...)
 		}
@@ -139,13 +60,14 @@ func (c *checker) value(i, depth int) (end int, err error) {
 	case first == '"':
 		return c.text(i)
 	case first != '{' && first != '[':
-		return skipLiteral(c.json, i), nil
+		end, _ = rawjson.End(c.json, i)
+		return end, nil
 	case depth == maxDepth:
 		return 0, c.errorAt(i, ErrTooDeep)
 	case first == '{':
 		return c.object(i, depth+1)
 	}
-	for i = skipSpace(c.json, i+1); c.json[i] != ']'; i = skipSeparator(c.json, i) {
+	for i = rawjson.Next(c.json, i+1); c.json[i] != ']'; i = rawjson.Next(c.json, i) {
 		if i, err = c.value(i, depth+1); err != nil {
 			return 0, err
 		}
@@ -155,16 +77,16 @@ func (c *checker) value(i, depth int) (end int, err error) {
 
 func (c *checker) object(i, depth int) (end int, err error) {
 	seen := map[string]struct{}{}
-	for i = skipSpace(c.json, i+1); c.json[i] != '}'; i = skipSeparator(c.json, i) {
+	for i = rawjson.Next(c.json, i+1); c.json[i] != '}'; i = rawjson.Next(c.json, i) {
 		keyEnd, err := c.text(i)
 		if err != nil {
 			return 0, err
 		}
-		key, before := unquote(c.json[i:keyEnd]), len(seen)
+		key, before := rawjson.Unquote(c.json[i:keyEnd]), len(seen)
 		if seen[key] = struct{}{}; len(seen) == before {
 			return 0, c.errorAt(i, duplicateKey(key))
 		}
-		if i, err = c.value(skipSeparator(c.json, keyEnd), depth); err != nil {
+		if i, err = c.value(rawjson.Next(c.json, keyEnd), depth); err != nil {
 			return 0, err
 		}
 	}

@@ -11,6 +11,8 @@ import (
 	"strings"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/lockstep-config/lockstep/internal/rawjson"
 )
 
 // These bound what a short file can make of itself with aliases and merge keys.
@@ -172,7 +174,7 @@ func (w *rewriter) scalar(n *yaml.Node) {
 	case n.Style == 0 || n.Style&yaml.TaggedStyle != 0 && n.Tag != "!!str":
 		w.json = AppendScalar(w.json, n.Value)
 	default:
-		w.json = AppendString(w.json, n.Value)
+		w.json = rawjson.AppendString(w.json, n.Value)
 	}
 }
 
@@ -213,7 +215,7 @@ func (w *rewriter) member(m member, depth int) error {
 		}
 	}
 	w.mark(m.key)
-	w.json = append(AppendString(w.json, key), ':')
+	w.json = append(rawjson.AppendString(w.json, key), ':')
 	if m.inherited {
 		return w.shared(m.value, depth)
 	}

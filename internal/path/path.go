@@ -6,10 +6,11 @@ import (
 	"strings"
 
 	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/rawjson"
 )
 
 // MaxDepth is the largest number of elements in a path.
-const MaxDepth = 128
+const MaxDepth = rawjson.MaxDepth
 
 // Path names a node. The empty path is the root.
 type Path []Elem

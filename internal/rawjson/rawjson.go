@@ -9,7 +9,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/path"
 )
 
 // Value is one well-formed JSON value with no space around it.
@@ -32,14 +31,14 @@ func (k Kind) String() string {
 	return [...]string{"null", "a boolean", "a number", "a string", "an array", "an object"}[k]
 }
 
-// Parse checks that data is well-formed and nested no deeper than a path may be.
+// Parse checks that data is well-formed and nested no deeper than MaxDepth.
 func Parse(data []byte) (Value, error) {
 	v := Value(strings.Trim(string(data), " \t\r\n"))
 	if v == "" {
 		return "", failure.Invalid.Errorf("the value is missing")
 	}
-	if _, depth := v.measure(); depth > path.MaxDepth {
-		return "", failure.OverLimit.Errorf("the value is nested more than %d deep", path.MaxDepth)
+	if _, depth := End(v, 0); depth > MaxDepth {
+		return "", failure.OverLimit.Errorf("the value is nested more than %d deep", MaxDepth)
 	}
 	if !utf8.Valid(data) {
 		return "", failure.Invalid.Errorf("the value is not UTF-8")
@@ -72,12 +71,7 @@ func (v Value) Text() string {
 	if v.Kind() != String {
 		return string(v)
 	}
-	if strings.IndexByte(string(v), '\\') < 0 {
-		return string(v[1 : len(v)-1])
-	}
-	var text string
-	_ = json.Unmarshal([]byte(v), &text) // A Value is well-formed.
-	return text
+	return Unquote(v)
 }
 
 // Elements yields the elements of an array.
@@ -109,59 +103,11 @@ func (v Value) Members() iter.Seq2[string, Value] {
 func (v Value) Empty() bool { return len(v[1:].skip()) == 1 }
 
 func (v Value) cut() (first, rest Value) {
-	end, _ := v.measure()
+	end, _ := End(v, 0)
 	return v[:end], v[end:].skip()
 }
 
-// separates reports whether c stands between values.
-func separates(c byte) bool { return c <= ' ' || c == ',' || c == ':' }
+func (v Value) skip() Value { return v[Next(v, 0):] }
 
-func (v Value) skip() Value {
-	for v != "" && separates(v[0]) {
-		v = v[1:]
-	}
-	return v
-}
-
-// measure returns the length and the depth of the value that the text starts with. It survives malformed text.
-func (v Value) measure() (end, deepest int) {
-	if kind := v.Kind(); kind < String {
-		for end < len(v) && !separates(v[end]) && v[end] != ']' && v[end] != '}' {
-			end++
-		}
-		return end, 0
-	}
-	for depth := 0; end < len(v); end++ {
-		switch v[end] {
-		case '"':
-			for end++; end < len(v) && v[end] != '"'; end++ {
-				if v[end] == '\\' {
-					end++
-				}
-			}
-		case '[', '{':
-			depth++
-			deepest = max(deepest, depth)
-		case ']', '}':
-			depth--
-		default:
-			continue
-		}
-		if depth == 0 {
-			break
-		}
-	}
-	return end + 1, deepest
-}
-
-// Quote returns text as a JSON string, escaping only what must be escaped.
-func Quote(text string) Value {
-	if !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r == '"' || r == '\\' }) {
-		return Value(`"` + text + `"`)
-	}
-	var b strings.Builder
-	encoder := json.NewEncoder(&b)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(text) // Encoding a string into memory cannot fail.
-	return Value(strings.TrimSuffix(b.String(), "\n"))
-}
+// Quote returns characters as a JSON string.
+func Quote(characters string) Value { return Value(AppendString(make([]byte, 0, 64), characters)) }
