@@ -137,9 +137,13 @@ func (s scripted) Set(_ context.Context, req *gnmi.SetRequest) (*gnmi.SetRespons
 }
 
 func dialScripted(t *testing.T, set func(*gnmi.SetRequest) error) (*southbound.Conn, *grpc.Server) {
+	return dialDevice(t, scripted{set: set})
+}
+
+func dialDevice(t *testing.T, device gnmi.GNMIServer) (*southbound.Conn, *grpc.Server) {
 	l, e := listen(t)
 	server := grpc.NewServer()
-	gnmi.RegisterGNMIServer(server, scripted{set: set})
+	gnmi.RegisterGNMIServer(server, device)
 	go func() { _ = server.Serve(l) }()
 	t.Cleanup(server.Stop)
 	e.Username, e.Password = "admin", "hunter2"

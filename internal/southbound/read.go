@@ -18,12 +18,24 @@ import (
 // defaults the device reports. It counts the nodes that it skips because the model does not accept them.
 func (c *Conn) Read(ctx context.Context) (leaves []leaf.Leaf, skipped int, err error) {
 	r := c.newReading(false)
+	var answered bool
+	var unimplemented error
 	for _, top := range c.topLevel() {
-		if top.node.Config {
-			if err := c.fetch(ctx, r, top.elems, gnmi.GetRequest_CONFIG); err != nil {
-				return nil, 0, err
-			}
+		if !top.node.Config {
+			continue
 		}
+		switch err := c.fetch(ctx, r, top.elems, gnmi.GetRequest_CONFIG); {
+		case refused(err, codes.Unimplemented):
+			unimplemented = err
+		case err != nil:
+			return nil, 0, err
+		default:
+			answered = true
+		}
+	}
+	// Unimplemented is how a device says that it lacks a part of the model, unless it says so of every part.
+	if !answered && unimplemented != nil {
+		return nil, 0, unimplemented
 	}
 	return r.tree.Leaves(leaf.Root), r.skipped, nil
 }

@@ -1,11 +1,14 @@
 package southbound_test
 
 import (
+	"context"
 	"strings"
 	"testing"
 
+	"github.com/openconfig/gnmi/proto/gnmi"
 	"github.com/stretchr/testify/require"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/lockstep-config/lockstep/internal/leaf"
 	"github.com/lockstep-config/lockstep/internal/profile"
@@ -108,4 +111,29 @@ func TestADeviceThatSpeaksOnlyProto(t *testing.T) {
 	r.become(routerStory().first)
 	r.become(`{"system":{"config":{"serial":"18446744073709551615","gain":"1.5","quiet":[null],"blob":"AAE=","search":["z","a"]},
 		"ssh":{"port":22},"step":[{"name":"z"},{"name":"a"}]}}`)
+}
+
+// partial is a device that has only some top-level nodes of the model.
+type partial struct {
+	scripted
+	has string
+}
+
+func (p partial) Get(_ context.Context, req *gnmi.GetRequest) (*gnmi.GetResponse, error) {
+	if req.GetPath()[0].GetElem()[0].GetName() != p.has {
+		return nil, status.Error(codes.Unimplemented, "no such model")
+	}
+	value := &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonIetfVal{JsonIetfVal: []byte(`{"config":{"hostname":"edge"}}`)}}
+	return &gnmi.GetResponse{Notification: []*gnmi.Notification{{Update: []*gnmi.Update{{Path: req.GetPath()[0], Val: value}}}}}, nil
+}
+
+func TestADeviceThatLacksPartOfTheModel(t *testing.T) {
+	conn, _ := dialDevice(t, partial{has: "system"})
+	leaves, _, err := conn.Read(t.Context())
+	require.NoError(t, err)
+	require.Equal(t, []leaf.Leaf{{Path: hostname, Value: `"edge"`}}, leaves)
+
+	conn, _ = dialDevice(t, partial{})
+	_, _, err = conn.Read(t.Context())
+	require.ErrorContains(t, err, "no such model", "a device that cannot be read at all is not taken for an empty one")
 }
