@@ -34,7 +34,7 @@ func (a *Activities) step(ctx context.Context, id string, action func(*store.Sta
 }
 
 // await repeats an action, whenever the transaction or one of its targets changes, until it reports that it is done
-// or limit has passed. Zero is no limit.
+// or limit has passed. Zero is no limit, and then every device's answer counts as a change.
 func (a *Activities) await(ctx context.Context, id string, limit time.Duration, action func(*store.State, *rules.Transaction) bool) (workflows.Progress, error) {
 	var progress workflows.Progress
 	var topics []store.Topic
@@ -49,6 +49,9 @@ func (a *Activities) await(ctx context.Context, id string, limit time.Duration, 
 		}
 		if topics == nil {
 			topics = []store.Topic{store.OnTransaction(id)}
+			if limit == 0 {
+				topics = append(topics, store.OnProposals(tx.Index))
+			}
 			for _, p := range st.Proposals(tx.Index) {
 				topics = append(topics, store.OnTarget(p.Target))
 			}

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/simulator"
 	"github.com/lockstep-config/lockstep/internal/testbed"
 	"github.com/lockstep-config/lockstep/starter"
 )
@@ -113,4 +114,35 @@ func TestReload(t *testing.T) {
 		assert.Equal(t, `"hello"`, bed.Devices["a"].Leaf(opBanner))
 		bed.MustRun("verify")
 	})
+}
+
+func TestAWiderModelKeepsWhatTheDevicesHad(t *testing.T) {
+	t.Parallel()
+	original, err := os.ReadFile(filepath.Join(testbed.DemoModel().Dir, "lockstep-demo.yang"))
+	require.NoError(t, err)
+	module := opFile(t, "lockstep-demo.yang", strings.Replace(string(original), "leaf login-banner", "leaf greeting", 1))
+	factory := simulator.Options{Leaves: map[string]string{opBanner: `"factory"`}}
+	bed, client := opStart(t, testbed.Options{
+		Model:   testbed.Model{Dir: filepath.Dir(module), Modules: []string{"lockstep-demo"}},
+		Targets: []testbed.Target{{Name: "kept", Device: factory}, {Name: "volatile", Device: factory, Settings: "persistent: false"}},
+	})
+	bed.MustRun("set", "*", opHostname, "ours")
+	for _, device := range bed.Devices {
+		require.NoError(t, device.Alter(opHostname, `"drifted"`))
+	}
+
+	require.NoError(t, os.WriteFile(module, original, 0o600))
+	bed.MustRun("reload")
+	for name, device := range bed.Devices {
+		testbed.Eventually(t, func() error {
+			if leaves, err := client.Get(opContext(t), change.Target(name), opBanner); err != nil || len(leaves) == 0 {
+				return errors.Join(err, errors.New("the banner has not been imported"))
+			}
+			return nil
+		})
+		bed.MustRun("sync", name)
+		assert.Equal(t, map[string]string{opBanner: `"factory"`, opHostname: `"ours"`}, device.Leaves(), "only what the store lacked is imported")
+	}
+	assert.Contains(t, bed.MustRun("log"), "import what the changed model covers")
+	bed.MustRun("verify")
 }

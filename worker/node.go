@@ -90,7 +90,7 @@ func (n *Node) start(ctx context.Context) error {
 	}); err != nil {
 		return err
 	}
-	n.background(c.Dispatcher.Resume, c.Dispatcher.Sweep, c.WatchDrift, c.Review,
+	n.background(c.Dispatcher.Resume, c.Dispatcher.Sweep, c.WatchDrift, c.FollowModels, c.Review,
 		func(ctx context.Context) { c.Dispatcher.WakeBystanders(ctx, n.bystanders) })
 	n.serve()
 	return nil

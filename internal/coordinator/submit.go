@@ -51,6 +51,8 @@ type Options struct {
 	Until Until
 	// Snapshot is set for a candidate's commit, which aborts if a later commit overlaps it.
 	Snapshot *rules.Revision
+
+	extrasOnly bool
 }
 
 const (
@@ -134,7 +136,7 @@ func (c *Coordinator) submission(ctx context.Context, r change.Request, o Option
 	if sub, err = c.resolve(ctx, r); err != nil {
 		return sub, err
 	}
-	sub.ID, sub.Snapshot = o.ID, o.Snapshot
+	sub.ID, sub.Snapshot, sub.ExtrasOnly = o.ID, o.Snapshot, o.extrasOnly
 	return sub, nil
 }
 

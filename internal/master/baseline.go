@@ -19,7 +19,7 @@ type early struct {
 
 // importBaseline stores what the device holds at first contact.
 func (s *session) importBaseline(ctx context.Context, conn *southbound.Conn) error {
-	var contact rules.FirstContact
+	contact := rules.FirstContact{Model: s.target.Model.Digest()}
 	var err error
 	if contact.Leaves, contact.Skipped, err = conn.Read(ctx); err != nil {
 		return err

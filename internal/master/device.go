@@ -24,7 +24,7 @@ func Unreachable(t *rules.Target) error {
 // Read lends a connection to a device, for reading only: the master's own if that is on this node, and otherwise
 // one that lasts for the call. A device that cannot be reached is failure.Unavailable.
 func (f *Fleet) Read(ctx context.Context, target *inventory.Target, read func(*southbound.Conn) error) error {
-	if s := f.session(target.Name); s != nil && sameSession(s.target, target) {
+	if s := f.session(target.Name); s != nil && s.target.SameDevice(target) {
 		if conn := s.ready.Load(); conn != nil {
 			return read(conn)
 		}

@@ -171,7 +171,7 @@ func (f *Fleet) rebalance(ctx context.Context, lease store.Lease) error {
 		}
 	}
 	ended := f.end(func(s *session) bool {
-		return s.over() || share[s.target.Name] == nil || !sameSession(s.target, share[s.target.Name])
+		return s.over() || share[s.target.Name] == nil || !s.target.SameDevice(share[s.target.Name])
 	})
 	if freed := slices.DeleteFunc(ended, func(name change.Target) bool { return share[name] != nil }); len(freed) > 0 {
 		if err := f.store.Release(ctx, lease.Node, freed); err != nil {
@@ -192,10 +192,6 @@ func (f *Fleet) rebalance(ctx context.Context, lease store.Lease) error {
 	}
 	f.leased = true
 	return nil
-}
-
-func sameSession(a, b *inventory.Target) bool {
-	return a == b || a.SameDevice(b)
 }
 
 // peers returns the nodes that know the same targets as this one, and takes note of the others.

@@ -94,6 +94,7 @@ func (s *session) after(diff leaf.Diff) southbound.Config {
 
 // synchronize makes the device hold its applied configuration.
 func (s *session) synchronize(ctx context.Context, conn *southbound.Conn) error {
+	uncovered := s.uncovered.Load() // Once this is false, the import is part of what is read next.
 	applied, err := s.store.Applied(ctx, s.target.Name, leaf.Root)
 	if err != nil {
 		return err
@@ -102,5 +103,10 @@ func (s *session) synchronize(ctx context.Context, conn *southbound.Conn) error 
 	if err != nil {
 		return err
 	}
-	return conn.Apply(ctx, southbound.Drift(s.target.Model, applied, held).Invert(), s.after(nil), southbound.Timer{})
+	var kept leaf.Diff
+	drift := southbound.Drift(s.target.Model, applied, held)
+	if uncovered {
+		kept, drift = Extras(drift)
+	}
+	return conn.Apply(ctx, drift.Invert(), s.after(kept), southbound.Timer{})
 }

@@ -30,6 +30,8 @@ type session struct {
 
 	// ready is the connection while it is synchronized.
 	ready atomic.Pointer[southbound.Conn]
+	// uncovered is set while the device may hold configuration that only a changed model makes Lockstep's concern.
+	uncovered atomic.Bool
 	// reason is what the store says of an unreachable device, so that a repeated failure writes nothing.
 	reason  string
 	backoff time.Duration
@@ -96,7 +98,9 @@ func (s *session) connect(ctx context.Context) error {
 	var known bool
 	var next rules.Master
 	if err := s.store.Step(ctx, func(st *store.State) (err error) {
-		known = st.Target(s.target.Name).Baseline != 0
+		t := st.Target(s.target.Name)
+		known = t.Baseline != 0
+		s.uncovered.Store(known && t.Covered != s.target.Model.Digest())
 		next, err = rules.BeginTerm(st, s.master)
 		return err
 	}); err != nil {

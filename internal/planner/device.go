@@ -7,6 +7,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/leaf"
+	"github.com/lockstep-config/lockstep/internal/master"
 	"github.com/lockstep-config/lockstep/internal/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
 )
@@ -14,6 +15,9 @@ import (
 // adopt takes the device's side of its drift. Real devices break their own models, so it is not validated.
 func (p *planning) adopt(ctx context.Context, target *inventory.Target) (Result, error) {
 	drift, err := p.fleet.Drift(ctx, target)
+	if p.sub.ExtrasOnly {
+		drift, _ = master.Extras(drift)
+	}
 	return Result{Checked: rules.Checked{Target: target.Name, Base: p.revisions[target.Name], Diff: drift}}, err
 }
 

@@ -106,8 +106,10 @@ func InForce(s State, name change.Target) []*Proposal {
 // FirstContact is a device's own configuration, and the changes that were committed before it was known.
 type FirstContact struct {
 	// Base is the target's revision that Rebased was worked out at.
-	Base    Revision
-	Leaves  []leaf.Leaf
+	Base   Revision
+	Leaves []leaf.Leaf
+	// Model is the digest of the model that they were read with.
+	Model   string
 	Skipped int
 	// Rebased holds a diff for each of InForce, worked out again on top of Leaves.
 	Rebased []leaf.Diff
@@ -126,6 +128,7 @@ func Baseline(s State, m Master, c FirstContact) (bool, error) {
 		write(s, t, s.Diff(p).Invert(), Author{})
 	}
 	t.Baseline, t.Skipped = write(s, t, leaf.Compare(nil, c.Leaves), Author{}), c.Skipped
+	t.Covered = c.Model
 	for n, p := range waiting {
 		s.SetDiff(p, c.Rebased[n])
 		p.Revision = write(s, t, c.Rebased[n], Author{Index: p.Index})

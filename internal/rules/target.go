@@ -27,6 +27,8 @@ type Target struct {
 	Revision Revision `json:"revision,omitempty"`
 	// Baseline is when the device's own configuration was imported; zero before first contact.
 	Baseline Revision `json:"baseline,omitempty"`
+	// Covered is the digest of the model that the device's configuration was last imported with.
+	Covered string `json:"covered,omitempty"`
 	// Head is the latest change in force. Proposal.Previous leads to the others.
 	Head Index `json:"head,omitempty"`
 	// Confirming is the change that awaits confirmation.

@@ -81,7 +81,8 @@ func (s *State) keepStep() {
 			continue
 		}
 		put(&s.batch.transactions, tx, true)
-		// The counts move with every device's answer, and concern nobody who waits.
+		// The counts move with every device's answer, and concern few of those who wait.
+		s.announce(OnProposals(tx.Index))
 		if was.Open, was.Unreleased = tx.Open, tx.Unreleased; *tx != was {
 			s.announce(OnTransaction(tx.ID), OnLog)
 		}

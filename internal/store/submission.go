@@ -26,6 +26,8 @@ type Submission struct {
 	Selected map[change.Target][]change.Target `json:"selected,omitempty"`
 	// Snapshot is set when a candidate made the request: it aborts if a later commit overlaps it.
 	Snapshot *rules.Revision `json:"snapshot,omitempty"`
+	// ExtrasOnly limits an import to what the store lacks.
+	ExtrasOnly bool `json:"extras_only,omitempty"`
 	// Inline is set when the request was a workflow's input, so that Temporal has seen its values anyway.
 	Inline bool `json:"inline,omitempty"`
 }

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"strconv"
 	"sync"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -18,6 +19,9 @@ const OnNodes Topic = "nodes"
 
 // OnTransaction changes with a transaction's status.
 func OnTransaction(id string) Topic { return Topic("x:" + id) }
+
+// OnProposals changes with the state of any of a transaction's proposals.
+func OnProposals(i change.Index) Topic { return Topic("p:" + strconv.FormatUint(uint64(i), 10)) }
 
 // OnTarget changes with a target's turns and its link.
 func OnTarget(name change.Target) Topic { return Topic("t:" + name) }

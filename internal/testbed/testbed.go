@@ -85,7 +85,7 @@ func New(tb testing.TB, o Options) *Bed {
 	b.Configure(o)
 	flags := []string{"--config", b.ConfigFile(), "--data", b.Data()}
 	if os.Getenv(StoreVariable) == "postgres" {
-		flags = append(flags, "--store", pgtest.Start(tb).Database(tb), "--name", "bed")
+		flags = append(flags, "--store", pgtest.Start(tb).Database(tb), "--name", "local")
 	}
 	b.Server = NewServer(tb, append(flags, o.Flags...)...)
 	return b
