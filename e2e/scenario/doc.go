@@ -14,6 +14,7 @@
 //	kill|stop|start                                the server; "hold-start" as the first line leaves the first start to the story
 //	delete-temporal                                removes temporal.db
 //	disk full|free                                 makes every write of the server fail, or work again
+//	remember                                       makes "$it" stand for the last command's output
 //	record NAME WORKFLOW                           with -record, saves its history for the replay test
 //
 //	expect output TEXT                             of the last command

@@ -37,6 +37,7 @@ type story struct {
 	t          *testing.T
 	client     *starter.Client
 	last       testbed.Result
+	it         string
 	background []chan testbed.Result
 }
 
@@ -59,7 +60,7 @@ func tell(t *testing.T, file, text string) {
 			continue
 		}
 		for n := range words {
-			words[n] = strings.Trim(words[n], "'")
+			words[n] = strings.ReplaceAll(strings.Trim(words[n], "'"), "$it", s.it)
 		}
 		if !started {
 			if started = true; words[0] == "hold-start" {
@@ -115,6 +116,8 @@ func (s *story) do(words []string) {
 	case "disk":
 		limit := map[string]uint64{"full": 0, "free": unix.RLIM_INFINITY}[args[0]]
 		require.NoError(s.t, unix.Prlimit(s.PID(), unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: limit, Max: unix.RLIM_INFINITY}, nil))
+	case "remember":
+		s.it = strings.TrimSpace(s.last.Stdout)
 	case "record":
 		s.record(args[0], args[1])
 	case "!":

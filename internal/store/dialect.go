@@ -103,7 +103,10 @@ func postgresConfig(location string) (*pgx.ConnConfig, error) {
 	if config.ConnectTimeout == 0 {
 		config.ConnectTimeout = postgresPatience
 	}
-	config.RuntimeParams["idle_in_transaction_session_timeout"] = strconv.FormatInt(postgresPatience.Milliseconds(), 10)
+	// The first is for a node that stops between two statements, the second for one that stops reading an answer.
+	for _, timeout := range []string{"idle_in_transaction_session_timeout", "tcp_user_timeout"} {
+		config.RuntimeParams[timeout] = strconv.FormatInt(postgresPatience.Milliseconds(), 10)
+	}
 	return config, nil
 }
 
