@@ -17,9 +17,9 @@ import (
 	"github.com/lockstep-config/lockstep/starter"
 )
 
-// cliOffline runs a command for which no server answers.
-func cliOffline(t *testing.T, args ...string) testbed.Result {
-	return testbed.Exec(t, []string{"LOCKSTEP_SERVER=" + opStartRelay(t).address}, testbed.Binary(t), args...)
+// runWithoutServer runs a command for which no server answers.
+func runWithoutServer(t *testing.T, args ...string) testbed.Result {
+	return testbed.Exec(t, []string{"LOCKSTEP_SERVER=" + startRelay(t).address}, testbed.Binary(t), args...)
 }
 
 func TestWrongUsageExitsWith2(t *testing.T) {
@@ -51,7 +51,7 @@ func TestWrongUsageExitsWith2(t *testing.T) {
 		"serve --config absent.yaml surplus": "surplus",
 		"sim fault":                          "arg",
 	} {
-		r := cliOffline(t, strings.Fields(line)...)
+		r := runWithoutServer(t, strings.Fields(line)...)
 		assert.Equal(t, 2, r.Status, line)
 		assert.Contains(t, r.Stderr, want, line)
 		assert.Empty(t, r.Stdout, line)
@@ -63,7 +63,7 @@ func TestEveryCommandHasAnExample(t *testing.T) {
 	listed, checked := regexp.MustCompile(`(?m)^  ([a-z-]+) +[A-Z]`), 0
 	var check func(path ...string)
 	check = func(path ...string) {
-		help := cliOffline(t, append(path, "--help")...).Stdout
+		help := runWithoutServer(t, append(path, "--help")...).Stdout
 		_, commands, found := strings.Cut(help, "\nExamples:\n")
 		assert.True(t, found, path)
 		checked++
@@ -80,10 +80,10 @@ func TestEveryCommandHasAnExample(t *testing.T) {
 func TestModelsWithoutAServer(t *testing.T) {
 	t.Parallel()
 	demo := testbed.DemoModel().Dir
-	vlan := opFile(t, "vlan.yaml", "changes: {a: {update: {'/vlans/vlan[vlan-id=7]/config/vlan-id': 7}}}")
-	port := opFile(t, "port.yaml", "changes: {a: {update: {'/interfaces/interface[name=e]/config': {name: e, access-vlan: 7}}}}")
-	typos := opFile(t, "typos.yaml", "changes: {a: {update: {/system/config/hostnam: x, /system/config/domain-name: a b}}}")
-	broken := filepath.Dir(opFile(t, "m.yang", "module m {\n  namespace m; prefix m;\n  leaf l { type nope; }\n}"))
+	vlan := tempFile(t, "vlan.yaml", "changes: {a: {update: {'/vlans/vlan[vlan-id=7]/config/vlan-id': 7}}}")
+	port := tempFile(t, "port.yaml", "changes: {a: {update: {'/interfaces/interface[name=e]/config': {name: e, access-vlan: 7}}}}")
+	typos := tempFile(t, "typos.yaml", "changes: {a: {update: {/system/config/hostnam: x, /system/config/domain-name: a b}}}")
+	broken := filepath.Dir(tempFile(t, "m.yang", "module m {\n  namespace m; prefix m;\n  leaf l { type nope; }\n}"))
 	for _, c := range []struct {
 		args   []string
 		status int
@@ -100,7 +100,7 @@ func TestModelsWithoutAServer(t *testing.T) {
 		{[]string{"tree", demo, "--path", "/vlans/vlan", "-o", "json"}, 0, `^{"name":"vlan",.*"keys":\["vlan-id"\].*"type":"string"`},
 		{[]string{"tree", demo, "--path", "/vlan"}, 1, `did you mean "vlans"`},
 	} {
-		r := cliOffline(t, append([]string{"models"}, c.args...)...)
+		r := runWithoutServer(t, append([]string{"models"}, c.args...)...)
 		assert.Equal(t, c.status, r.Status, c.args)
 		assert.Regexp(t, c.want, r.Stdout+r.Stderr, c.args)
 	}
@@ -108,7 +108,7 @@ func TestModelsWithoutAServer(t *testing.T) {
 
 func TestCommands(t *testing.T) {
 	t.Parallel()
-	bed, client := opStart(t, testbed.Options{Targets: testbed.Targets("leaf1", "leaf2"), Config: "defaults: {labels: {role: leaf}}"})
+	bed, client := startConnected(t, testbed.Options{Targets: testbed.Targets("leaf1", "leaf2"), Config: "defaults: {labels: {role: leaf}}"})
 	server := bed.Addresses().GNMI
 	const mtu = "/interfaces/interface[name=eth0]/config/mtu"
 
@@ -120,10 +120,10 @@ func TestCommands(t *testing.T) {
 			{[]string{"-5", "-m", "-6"}, `"-5"`}, {[]string{"--wait", "applied", "-.5"}, `"-.5"`}, {[]string{"--", "--x"}, `"--x"`},
 			{[]string{"010"}, `"010"`}, {[]string{"1.10"}, `"1.10"`}, {[]string{""}, `""`},
 		} {
-			bed.MustRun(append([]string{"set", "leaf1", opBanner}, c.args...)...)
-			assert.Equal(t, c.want, bed.Devices["leaf1"].Leaf(opBanner))
+			bed.MustRun(append([]string{"set", "leaf1", bannerPath}, c.args...)...)
+			assert.Equal(t, c.want, bed.Devices["leaf1"].Leaf(bannerPath))
 		}
-		assert.Equal(t, "-6", opJSON[starter.Transaction](t, bed, "show", "1").Message)
+		assert.Equal(t, "-6", runJSON[starter.Transaction](t, bed, "show", "1").Message)
 	})
 	t.Run("a change file as Windows writes it, and flags over its settings", func(t *testing.T) {
 		text := "\xff\xfe"
@@ -131,29 +131,29 @@ func TestCommands(t *testing.T) {
 			"      /interfaces/interface[name=eth0]/config: {name: eth0, mtu: 0900, description: 1e3}\r\n" {
 			text += string(r) + "\x00"
 		}
-		tx := opJSON[starter.Transaction](t, bed, "apply", "-f", opFile(t, "change.yaml", text), "-m", "the flag's")
+		tx := runJSON[starter.Transaction](t, bed, "apply", "-f", tempFile(t, "change.yaml", text), "-m", "the flag's")
 		assert.Equal(t, "the flag's", tx.Message)
 		assert.Equal(t, change.Hold, tx.OnReject)
 		assert.Equal(t, `"1e3"`, bed.Devices["leaf1"].Leaf("/interfaces/interface[name=eth0]/config/description"))
 		assert.JSONEq(t, `[{"target": "leaf1", "path": "`+mtu+`", "value": 900}]`, bed.MustRun("get", "leaf1", mtu, "-o", "json"))
-		assert.Contains(t, opRefused(t, bed, "get", "leaf1", mtu, "--at", "1"), "nothing is configured")
-		assert.Contains(t, opRefused(t, bed, "apply", "-f", opFile(t, "twice.yaml", "message: a\nmessage: b\n")), "twice.yaml:2")
+		assert.Contains(t, runRefused(t, bed, "get", "leaf1", mtu, "--at", "1"), "nothing is configured")
+		assert.Contains(t, runRefused(t, bed, "apply", "-f", tempFile(t, "twice.yaml", "message: a\nmessage: b\n")), "twice.yaml:2")
 	})
 	t.Run("the log pages, filters and follows", func(t *testing.T) {
-		all := opJSON[[]starter.Transaction](t, bed, "log", "--limit", "0")
-		assert.Equal(t, all[2:4], opJSON[[]starter.Transaction](t, bed, "log", "-n", "2", "--before", opIndex(all[1])))
-		assert.Equal(t, all[:1], opJSON[[]starter.Transaction](t, bed, "log", "--path", "/interfaces", "--since", "1h", "--status", "applied"))
+		all := runJSON[[]starter.Transaction](t, bed, "log", "--limit", "0")
+		assert.Equal(t, all[2:4], runJSON[[]starter.Transaction](t, bed, "log", "-n", "2", "--before", indexOf(all[1])))
+		assert.Equal(t, all[:1], runJSON[[]starter.Transaction](t, bed, "log", "--path", "/interfaces", "--since", "1h", "--status", "applied"))
 		assert.Equal(t, "[]\n", bed.MustRun("log", "--until", "1h", "-o", "json"))
-		follow := opSpawn(t, server, "log", "--follow", "--target", "leaf2")
+		follow := spawn(t, server, "log", "--follow", "--target", "leaf2")
 		follow.expect("INDEX")
-		bed.MustRun("set", "leaf2", opHostname, "x", "-m", "just now")
+		bed.MustRun("set", "leaf2", hostnamePath, "x", "-m", "just now")
 		follow.expect("just now")
 		require.NoError(t, follow.Process.Signal(os.Interrupt))
 		assert.Zero(t, follow.status())
 	})
 	t.Run("Ctrl-C leaves the transaction running", func(t *testing.T) {
 		require.NoError(t, bed.Devices["leaf2"].Inject(simulator.Fault{Kind: simulator.Hang}))
-		set := opSpawn(t, server, "set", "role=leaf", opDomain, "slow")
+		set := spawn(t, server, "set", "role=leaf", domainPath, "slow")
 		index := strings.Fields(set.expect("1 of 2 targets done; leaf2: waiting for the device's answer"))[1]
 		require.NoError(t, set.Process.Signal(os.Interrupt))
 		set.expect("interrupted; transaction " + index + " goes on")
@@ -164,35 +164,35 @@ func TestCommands(t *testing.T) {
 	t.Run("a waiting write names the candidate in its way", func(t *testing.T) {
 		first, second := strings.TrimSpace(bed.MustRun("candidate", "begin")), strings.TrimSpace(bed.MustRun("candidate", "begin"))
 		bed.MustRun("delete", "leaf1", "/system", "--candidate", first)
-		set := opSpawn(t, server, "set", "leaf1", opHostname, "second", "--candidate", second)
+		set := spawn(t, server, "set", "leaf1", hostnamePath, "second", "--candidate", second)
 		set.expect("waiting for candidate " + first)
 		assert.Contains(t, bed.MustRun("candidate", "list"), "waiting for "+first)
 		bed.MustRun("candidate", "abort", first)
 		require.Zero(t, set.status())
-		assert.Contains(t, bed.MustRun("get", "leaf1", opHostname, "--candidate", second), "second")
+		assert.Contains(t, bed.MustRun("get", "leaf1", hostnamePath, "--candidate", second), "second")
 		bed.MustRun("candidate", "commit", second)
-		assert.Equal(t, `"second"`, bed.Devices["leaf1"].Leaf(opHostname))
+		assert.Equal(t, `"second"`, bed.Devices["leaf1"].Leaf(hostnamePath))
 	})
 	t.Run("no text reaches the terminal as a control sequence", func(t *testing.T) {
 		const odd = "odd\x1b[2J\u009b\u202e\r\x7f"
 		require.NoError(t, bed.Devices["leaf2"].Inject(simulator.Fault{Kind: simulator.Refuse, Count: 1, Text: odd}))
-		r := opSet(opBanner, "odd\u009b\u202e\r\x7f", "leaf2")
+		r := setRequest(bannerPath, "odd\u009b\u202e\r\x7f", "leaf2")
 		r.Message = odd
-		refused, err := client.Apply(opContext(t), r)
+		refused, err := client.Apply(patientContext(t), r)
 		require.ErrorContains(t, err, "odd")
-		_, err = client.Apply(opContext(t), r)
+		_, err = client.Apply(patientContext(t), r)
 		require.NoError(t, err)
-		for _, args := range [][]string{{"show", opIndex(refused)}, {"wait", opIndex(refused)}, {"log"}, {"get", "leaf2"}, {"blame", "leaf2"}, {"get", odd}} {
+		for _, args := range [][]string{{"show", indexOf(refused)}, {"wait", indexOf(refused)}, {"log"}, {"get", "leaf2"}, {"blame", "leaf2"}, {"get", odd}} {
 			for _, format := range []string{"text", "json"} {
 				r := bed.Run(append(args, "--output", format)...)
 				assert.Regexp(t, `^[\n -~]*odd[\n -~]*$`, r.Stdout+r.Stderr, args)
 			}
 		}
-		assert.Equal(t, odd, opJSON[starter.Transaction](t, bed, "show", opIndex(refused)).Message)
+		assert.Equal(t, odd, runJSON[starter.Transaction](t, bed, "show", indexOf(refused)).Message)
 	})
 	t.Run("verify writes the trace", func(t *testing.T) {
 		file := filepath.Join(t.TempDir(), "trace.jsonl")
-		verdict := opJSON[starter.Verdict](t, bed, "verify", "--trace", file)
+		verdict := runJSON[starter.Verdict](t, bed, "verify", "--trace", file)
 		trace, err := os.ReadFile(file)
 		require.NoError(t, err)
 		assert.Equal(t, string(trace), bed.MustRun("verify", "--trace", "-"))
@@ -200,15 +200,15 @@ func TestCommands(t *testing.T) {
 		for line := range strings.Lines(string(trace)) {
 			assert.True(t, json.Valid([]byte(line)), line)
 		}
-		require.NoError(t, bed.Devices["leaf1"].Alter(opHostname, `"rogue"`))
-		assert.Contains(t, opRefused(t, bed, "verify"), "found 1 violation")
+		require.NoError(t, bed.Devices["leaf1"].Alter(hostnamePath, `"rogue"`))
+		assert.Contains(t, runRefused(t, bed, "verify"), "found 1 violation")
 	})
 	t.Run("completion asks the server", func(t *testing.T) {
 		for want, args := range map[string][]string{
 			"leaf1 leaf2 role=leaf":       {"set", ""},
 			"leaf1,leaf2":                 {"drift", "leaf1,"},
 			"/interfaces/ /system/":       {"get", "leaf1", "/"},
-			opHostname:                    {"set", "role=leaf", "/system/config/h"},
+			hostnamePath:                  {"set", "role=leaf", "/system/config/h"},
 			"2":                           {"rollback", "2"},
 			"serializable read-committed": {"set", "--isolation", ""},
 			"--tls-ca --tls-cert":         {"get", "--tls-c"},

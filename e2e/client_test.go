@@ -20,23 +20,23 @@ import (
 
 // Paths of the demo's model.
 const (
-	opHostname = "/system/config/hostname"
-	opDomain   = "/system/config/domain-name"
-	opBanner   = "/system/config/login-banner"
+	hostnamePath = "/system/config/hostname"
+	domainPath   = "/system/config/domain-name"
+	bannerPath   = "/system/config/login-banner"
 )
 
-// opStart starts a bed, and returns once its devices are connected.
-func opStart(t *testing.T, o testbed.Options) (*testbed.Bed, *starter.Client) {
+// startConnected starts a bed, and returns once its devices are connected.
+func startConnected(t *testing.T, o testbed.Options) (*testbed.Bed, *starter.Client) {
 	t.Helper()
 	bed := testbed.Start(t, o)
-	client := opDial(t, bed.Addresses().GNMI, starter.Config{})
+	client := dial(t, bed.Addresses().GNMI, starter.Config{})
 	for _, target := range o.Targets {
-		opAwaitTarget(t, client, target.Name, func(t starter.Target) bool { return t.Link == starter.Ready })
+		awaitTarget(t, client, target.Name, func(t starter.Target) bool { return t.Link == starter.Ready })
 	}
 	return bed, client
 }
 
-func opDial(t *testing.T, address string, config starter.Config) *starter.Client {
+func dial(t *testing.T, address string, config starter.Config) *starter.Client {
 	t.Helper()
 	client, err := starter.Dial(address, config)
 	require.NoError(t, err)
@@ -44,14 +44,14 @@ func opDial(t *testing.T, address string, config starter.Config) *starter.Client
 	return client
 }
 
-// opContext ends before the test's own time does, so that a call that hangs names itself.
-func opContext(t *testing.T) context.Context {
+// patientContext ends before the test's own time does, so that a call that hangs names itself.
+func patientContext(t *testing.T) context.Context {
 	ctx, cancel := context.WithTimeout(t.Context(), testbed.Patience)
 	t.Cleanup(cancel)
 	return ctx
 }
 
-func opAwaitTarget(t *testing.T, client *starter.Client, name string, wanted func(starter.Target) bool) {
+func awaitTarget(t *testing.T, client *starter.Client, name string, wanted func(starter.Target) bool) {
 	t.Helper()
 	testbed.Eventually(t, func() error {
 		targets, err := client.Targets(t.Context(), change.Target(name))
@@ -62,7 +62,7 @@ func opAwaitTarget(t *testing.T, client *starter.Client, name string, wanted fun
 	})
 }
 
-func opAwaitLeaf(t *testing.T, bed *testbed.Bed, device, path, value string) {
+func awaitLeaf(t *testing.T, bed *testbed.Bed, device, path, value string) {
 	t.Helper()
 	testbed.Eventually(t, func() error {
 		if held := bed.Devices[device].Leaf(path); held != value {
@@ -72,8 +72,8 @@ func opAwaitLeaf(t *testing.T, bed *testbed.Bed, device, path, value string) {
 	})
 }
 
-// opSet returns a request that sets one path to a text.
-func opSet(path, text string, targets ...change.Target) change.Request {
+// setRequest returns a request that sets one path to a text.
+func setRequest(path, text string, targets ...change.Target) change.Request {
 	value, _ := json.Marshal(text)
 	r := change.Request{Changes: map[change.Target]change.Change{}}
 	for _, target := range targets {
@@ -82,47 +82,47 @@ func opSet(path, text string, targets ...change.Target) change.Request {
 	return r
 }
 
-// opJSON runs a command that succeeds, and reads its JSON.
-func opJSON[T any](t *testing.T, bed *testbed.Bed, args ...string) (document T) {
+// runJSON runs a command that succeeds, and reads its JSON.
+func runJSON[T any](t *testing.T, bed *testbed.Bed, args ...string) (document T) {
 	t.Helper()
 	require.NoError(t, json.Unmarshal([]byte(bed.MustRun(append(args, "--output", "json")...)), &document))
 	return document
 }
 
-// opRefused runs a command that must exit with 1, and returns its standard error.
-func opRefused(t *testing.T, bed *testbed.Bed, args ...string) string {
+// runRefused runs a command that must exit with 1, and returns its standard error.
+func runRefused(t *testing.T, bed *testbed.Bed, args ...string) string {
 	t.Helper()
 	r := bed.Run(args...)
 	require.Equal(t, 1, r.Status, "lockstep %q:\n%s%s", args, r.Stdout, r.Stderr)
 	return r.Stderr
 }
 
-func opFile(t *testing.T, name, content string) string {
+func tempFile(t *testing.T, name, content string) string {
 	t.Helper()
 	file := filepath.Join(t.TempDir(), name)
 	require.NoError(t, os.WriteFile(file, []byte(content), 0o600))
 	return file
 }
 
-// opProcess is a command that runs while the test goes on. Its standard output and error are one stream.
-type opProcess struct {
+// process is a command that runs while the test goes on. Its standard output and error are one stream.
+type process struct {
 	*exec.Cmd
 	t     *testing.T
 	lines *bufio.Scanner
 }
 
-func opSpawn(t *testing.T, server string, args ...string) opProcess {
+func spawn(t *testing.T, server string, args ...string) process {
 	t.Helper()
-	cmd := exec.CommandContext(opContext(t), testbed.Binary(t), args...)
+	cmd := exec.CommandContext(patientContext(t), testbed.Binary(t), args...)
 	out, err := cmd.StdoutPipe()
 	require.NoError(t, err)
 	cmd.Env, cmd.Stderr = testbed.Environment("LOCKSTEP_SERVER="+server), cmd.Stdout
 	require.NoError(t, cmd.Start())
-	return opProcess{cmd, t, bufio.NewScanner(out)}
+	return process{cmd, t, bufio.NewScanner(out)}
 }
 
 // expect reads up to the first line that has the text, and returns that line.
-func (p opProcess) expect(text string) string {
+func (p process) expect(text string) string {
 	p.t.Helper()
 	var seen []string
 	for p.lines.Scan() {
@@ -134,9 +134,9 @@ func (p opProcess) expect(text string) string {
 	return ""
 }
 
-func (p opProcess) status() int {
+func (p process) status() int {
 	_ = p.Wait() // The status says it.
 	return p.ProcessState.ExitCode()
 }
 
-func opIndex(tx starter.Transaction) string { return fmt.Sprint(tx.Index) }
+func indexOf(tx starter.Transaction) string { return fmt.Sprint(tx.Index) }

@@ -36,25 +36,25 @@ func TestDocs(t *testing.T) {
 	for _, page := range pages {
 		text, err := fs.ReadFile(root, page)
 		require.NoError(t, err)
-		if len(docsCommands(string(text))) == 0 {
+		if len(examplesIn(string(text))) == 0 {
 			assert.NotContains(t, page, "how-to/", "a how-to has commands that run")
 			continue
 		}
 		t.Run(page, func(t *testing.T) {
 			t.Parallel()
-			docsRun(t, string(text))
+			runExamples(t, string(text))
 		})
 	}
 }
 
-// docsCommand is a command of a page, and the output that the page shows for it.
-type docsCommand struct {
+// example is a command of a page, and the output that the page shows for it.
+type example struct {
 	line  int
 	text  string
 	shown []string
 }
 
-func docsCommands(page string) (commands []docsCommand) {
+func examplesIn(page string) (commands []example) {
 	inBlock, indent := false, ""
 	for n, line := range strings.Split(page, "\n") {
 		line, last := strings.TrimPrefix(line, indent), len(commands)-1
@@ -65,7 +65,7 @@ func docsCommands(page string) (commands []docsCommand) {
 		case trimmed == "```":
 			inBlock, indent = false, ""
 		case strings.HasPrefix(line, "$ "):
-			commands = append(commands, docsCommand{line: n + 1, text: line[2:]})
+			commands = append(commands, example{line: n + 1, text: line[2:]})
 		case last < 0:
 		case len(commands[last].shown) == 0 && (line == ">" || strings.HasPrefix(line, "> ")):
 			commands[last].text += "\n" + line[min(2, len(line)):]
@@ -76,9 +76,9 @@ func docsCommands(page string) (commands []docsCommand) {
 	return commands
 }
 
-func docsRun(t *testing.T, page string) {
-	if slices.ContainsFunc(docsCommands(page), func(c docsCommand) bool { return strings.HasPrefix(c.text, "temporal ") }) {
-		docsNeedTemporal(t)
+func runExamples(t *testing.T, page string) {
+	if slices.ContainsFunc(examplesIn(page), func(c example) bool { return strings.HasPrefix(c.text, "temporal ") }) {
+		needTemporalCLI(t)
 	}
 	demo, err := testbed.StartDemo(filepath.Join(t.TempDir(), "demo"))
 	require.NoError(t, err)
@@ -91,7 +91,7 @@ func docsRun(t *testing.T, page string) {
 	} {
 		addresses = append(addresses, fmt.Sprint("127.0.0.1:", port), actual, fmt.Sprint("localhost:", port), actual)
 	}
-	commands := docsCommands(strings.NewReplacer(addresses...).Replace(page))
+	commands := examplesIn(strings.NewReplacer(addresses...).Replace(page))
 
 	const separator = "\x1e"
 	script := `set -o pipefail; cd "$DEMO" || exit` + "\n"
@@ -101,7 +101,7 @@ func docsRun(t *testing.T, page string) {
 	bin := t.TempDir()
 	require.NoError(t, os.Symlink(testbed.Binary(t), filepath.Join(bin, "lockstep")))
 	shell := testbed.Exec(t, []string{
-		"DEMO=" + demo.Dir, "LOCKSTEP_SERVER=" + demo.GNMI, "TEMPORAL_ADDRESS=" + demo.Temporal, "PATH=" + bin + ":" + docsPath(),
+		"DEMO=" + demo.Dir, "LOCKSTEP_SERVER=" + demo.GNMI, "TEMPORAL_ADDRESS=" + demo.Temporal, "PATH=" + bin + ":" + toolsPath(),
 	}, "bash", "-c", script)
 	parts := strings.Split(shell.Stdout, separator)
 	require.Len(t, parts, 2*len(commands)+1, "the shell ended early:\n%s%s", parts[len(parts)-1], shell.Stderr)
@@ -110,20 +110,20 @@ func docsRun(t *testing.T, page string) {
 	}
 }
 
-// docsPath adds the folder in which "go install" leaves the temporal command.
-func docsPath() string {
+// toolsPath adds the folder in which "go install" leaves the temporal command.
+func toolsPath() string {
 	gopath, _ := exec.Command("go", "env", "GOPATH").Output() // Without it, PATH must do.
 	return os.Getenv("PATH") + ":" + filepath.Join(strings.TrimSpace(string(gopath)), "bin")
 }
 
-func docsNeedTemporal(t *testing.T) {
-	if testbed.Exec(t, []string{"PATH=" + docsPath()}, "sh", "-c", "command -v temporal").Status != 0 {
+func needTemporalCLI(t *testing.T) {
+	if testbed.Exec(t, []string{"PATH=" + toolsPath()}, "sh", "-c", "command -v temporal").Status != 0 {
 		require.NotEqual(t, "true", os.Getenv("CI"), "the temporal command is not installed")
 		t.Skip("the temporal command is not installed")
 	}
 }
 
-func (c docsCommand) judge(output string, succeeded bool) error {
+func (c example) judge(output string, succeeded bool) error {
 	squeeze := func(text string) string { return strings.Join(strings.Fields(text), " ") }
 	lines, fails := strings.Split(output, "\n"), false
 	for _, shown := range c.shown {
@@ -148,7 +148,7 @@ func (c docsCommand) judge(output string, succeeded bool) error {
 }
 
 func TestDocsJudgeCanFail(t *testing.T) {
-	commands := docsCommands("```sh\n$ skipped\n```\n```console\n$ one <<EOF\n> two\na  ... c\nd\n$ three\nlockstep: no\n```\n")
+	commands := examplesIn("```sh\n$ skipped\n```\n```console\n$ one <<EOF\n> two\na  ... c\nd\n$ three\nlockstep: no\n```\n")
 	require.Len(t, commands, 2)
 	assert.Equal(t, "one <<EOF\ntwo", commands[0].text)
 	assert.NoError(t, commands[0].judge("a b c\nmore\nd\n", true))

@@ -20,14 +20,14 @@ import (
 
 func TestDrift(t *testing.T) {
 	t.Parallel()
-	bed, client := opStart(t, testbed.Options{Targets: testbed.Targets("leaf1", "leaf2")})
-	ctx, leaf1 := opContext(t), bed.Devices["leaf1"]
+	bed, client := startConnected(t, testbed.Options{Targets: testbed.Targets("leaf1", "leaf2")})
+	ctx, leaf1 := patientContext(t), bed.Devices["leaf1"]
 	bed.MustRun("set", "*", "/system/config", "{hostname: ours, domain-name: ours}")
 	applied := leaf1.Leaves()
 	tamper := func() {
-		require.NoError(t, leaf1.Alter(opHostname, `"theirs"`))
-		require.NoError(t, leaf1.Alter(opDomain, ""))
-		require.NoError(t, leaf1.Alter(opBanner, `"extra"`))
+		require.NoError(t, leaf1.Alter(hostnamePath, `"theirs"`))
+		require.NoError(t, leaf1.Alter(domainPath, ""))
+		require.NoError(t, leaf1.Alter(bannerPath, `"extra"`))
 	}
 	drifted := func() int {
 		targets, err := client.Targets(ctx, "leaf1")
@@ -47,14 +47,14 @@ func TestDrift(t *testing.T) {
 		bed.MustRun("drift", "leaf2")
 	})
 	t.Run("no-overwrite refuses only its own paths", func(t *testing.T) {
-		for _, args := range [][]string{{"set", "*", opHostname, "new"}, {"delete", "leaf1", "/system"}, {"rollback", "1"}, {"revert", "1"}} {
-			assert.Contains(t, opRefused(t, bed, append(args, "--no-overwrite", "--dry-run")...), "altered on the device", args)
-			assert.Contains(t, opRefused(t, bed, append(args, "--no-overwrite")...), "altered on the device", args)
+		for _, args := range [][]string{{"set", "*", hostnamePath, "new"}, {"delete", "leaf1", "/system"}, {"rollback", "1"}, {"revert", "1"}} {
+			assert.Contains(t, runRefused(t, bed, append(args, "--no-overwrite", "--dry-run")...), "altered on the device", args)
+			assert.Contains(t, runRefused(t, bed, append(args, "--no-overwrite")...), "altered on the device", args)
 		}
-		assert.Equal(t, `"theirs"`, leaf1.Leaf(opHostname))
+		assert.Equal(t, `"theirs"`, leaf1.Leaf(hostnamePath))
 		assert.Equal(t, applied, bed.Devices["leaf2"].Leaves())
-		tx := opJSON[starter.Transaction](t, bed, "set", "leaf1", "/system/config/motd-banner", "hello", "--no-overwrite")
-		bed.MustRun("rollback", opIndex(tx), "--no-overwrite")
+		tx := runJSON[starter.Transaction](t, bed, "set", "leaf1", "/system/config/motd-banner", "hello", "--no-overwrite")
+		bed.MustRun("rollback", indexOf(tx), "--no-overwrite")
 	})
 	t.Run("sync repairs", func(t *testing.T) {
 		bed.MustRun("sync", "leaf1")
@@ -63,22 +63,22 @@ func TestDrift(t *testing.T) {
 	})
 	t.Run("import adopts, and can be rolled back", func(t *testing.T) {
 		tamper()
-		opRefused(t, bed, "drift")
+		runRefused(t, bed, "drift")
 		journal := leaf1.Journal()
-		tx := opJSON[starter.Transaction](t, bed, "import", "leaf1")
+		tx := runJSON[starter.Transaction](t, bed, "import", "leaf1")
 		assert.Equal(t, change.KindImport, tx.Kind)
 		assert.Equal(t, journal, leaf1.Journal())
 		assert.Zero(t, drifted())
-		assert.Contains(t, bed.MustRun("get", "leaf1", opHostname), "theirs")
+		assert.Contains(t, bed.MustRun("get", "leaf1", hostnamePath), "theirs")
 		bed.MustRun("drift")
-		bed.MustRun("rollback", opIndex(tx))
+		bed.MustRun("rollback", indexOf(tx))
 		assert.Equal(t, applied, leaf1.Leaves())
 	})
 	t.Run("a change on its way is no drift", func(t *testing.T) {
 		var changes errgroup.Group
 		changes.Go(func() (err error) {
 			for n := 0; n < 40 && err == nil; n++ {
-				_, err = client.Apply(ctx, opSet(opBanner, fmt.Sprint(n), "*"))
+				_, err = client.Apply(ctx, setRequest(bannerPath, fmt.Sprint(n), "*"))
 			}
 			return err
 		})
@@ -92,14 +92,14 @@ func TestDrift(t *testing.T) {
 	})
 	t.Run("a device that is away is not called clean", func(t *testing.T) {
 		leaf1.Offline()
-		opAwaitTarget(t, client, "leaf1", func(t starter.Target) bool { return t.Link == starter.Unreachable })
-		assert.Contains(t, opRefused(t, bed, "drift"), "1 of 2 targets could not be checked")
+		awaitTarget(t, client, "leaf1", func(t starter.Target) bool { return t.Link == starter.Unreachable })
+		assert.Contains(t, runRefused(t, bed, "drift"), "1 of 2 targets could not be checked")
 	})
 }
 
 func TestDriftRaisesNoFalseAlarm(t *testing.T) {
 	t.Parallel()
-	bed, _ := opStart(t, testbed.Options{
+	bed, _ := startConnected(t, testbed.Options{
 		Model: testbed.OpenConfig(t, "openconfig-if-ip"),
 		Targets: []testbed.Target{{Name: "edge", Device: simulator.Options{
 			Behaviour: simulator.Several | simulator.LowersIPv6 | simulator.BareIdentities,
@@ -108,7 +108,7 @@ func TestDriftRaisesNoFalseAlarm(t *testing.T) {
 	})
 	const user = "/system/aaa/authentication/users/user[username=ops]/config"
 	const address = "/interfaces/interface[name=eth1]/subinterfaces/subinterface[index=0]"
-	bed.MustRun("apply", "-f", opFile(t, "change.yaml", `
+	bed.MustRun("apply", "-f", tempFile(t, "change.yaml", `
 changes:
   edge:
     update:
@@ -122,7 +122,7 @@ changes:
 	conn, err := grpc.NewClient(device.Address(), grpc.WithTransportCredentials(insecure.NewCredentials()))
 	require.NoError(t, err)
 	defer conn.Close()
-	reported, err := gnmi.NewGNMIClient(conn).Get(opContext(t),
+	reported, err := gnmi.NewGNMIClient(conn).Get(patientContext(t),
 		&gnmi.GetRequest{Path: []*gnmi.Path{{}}, Type: gnmi.GetRequest_CONFIG, Encoding: gnmi.Encoding_JSON_IETF})
 	require.NoError(t, err)
 	require.Regexp(t, `(?s)enabled.*2001:db8.*password`, reported.String(), "the device adds defaults and respells addresses")
@@ -147,19 +147,19 @@ func TestDriftCheckedPeriodically(t *testing.T) {
 	for _, mode := range []string{"off", "report", "repair"} {
 		targets = append(targets, testbed.Target{Name: mode, Settings: "drift: {mode: " + mode + ", interval: 1s}"})
 	}
-	bed, client := opStart(t, testbed.Options{Targets: targets})
-	bed.MustRun("set", "*", opHostname, "ours")
+	bed, client := startConnected(t, testbed.Options{Targets: targets})
+	bed.MustRun("set", "*", hostnamePath, "ours")
 	for _, device := range bed.Devices {
-		require.NoError(t, device.Alter(opHostname, `"rogue-value"`))
+		require.NoError(t, device.Alter(hostnamePath, `"rogue-value"`))
 	}
-	opAwaitTarget(t, client, "report", func(t starter.Target) bool { return t.Drifted == 1 })
-	opAwaitLeaf(t, bed, "repair", opHostname, `"ours"`)
-	opAwaitTarget(t, client, "repair", func(t starter.Target) bool { return t.Drifted == 0 && t.Unfinished == 0 })
+	awaitTarget(t, client, "report", func(t starter.Target) bool { return t.Drifted == 1 })
+	awaitLeaf(t, bed, "repair", hostnamePath, `"ours"`)
+	awaitTarget(t, client, "repair", func(t starter.Target) bool { return t.Drifted == 0 && t.Unfinished == 0 })
 
-	assert.Equal(t, `"rogue-value"`, bed.Devices["report"].Leaf(opHostname))
-	assert.Equal(t, `"rogue-value"`, bed.Devices["off"].Leaf(opHostname))
+	assert.Equal(t, `"rogue-value"`, bed.Devices["report"].Leaf(hostnamePath))
+	assert.Equal(t, `"rogue-value"`, bed.Devices["off"].Leaf(hostnamePath))
 	assert.Regexp(t, `(?m)^off .* ready .*\nrepair .* ready .*\nreport .* drifted `, bed.MustRun("targets"))
-	repairs := opJSON[[]starter.Transaction](t, bed, "log", "--user", "drift-check")
+	repairs := runJSON[[]starter.Transaction](t, bed, "log", "--user", "drift-check")
 	require.NotEmpty(t, repairs) // A check that overlaps a slow repair can ask for a second one.
 	for _, tx := range repairs {
 		assert.Equal(t, []change.Target{"repair"}, tx.Targets)

@@ -21,12 +21,12 @@ import (
 )
 
 const (
-	profileEth0    = "/interfaces/interface[name=eth0]"
-	profileEth1    = "/interfaces/interface[name=eth1]"
-	profileSearch  = "/system/dns/config/search"
-	profileServers = "/system/dns/servers/server"
-	// profileForeign lies outside the model.
-	profileForeign = "/vendor/licence"
+	eth0Path    = "/interfaces/interface[name=eth0]"
+	eth1Path    = "/interfaces/interface[name=eth1]"
+	searchPath  = "/system/dns/config/search"
+	serversPath = "/system/dns/servers/server"
+	// foreignPath lies outside the model.
+	foreignPath = "/vendor/licence"
 )
 
 // profileTargets returns each kind of device with its profile, and the generic profile on the rest.
@@ -90,20 +90,20 @@ func (s profileSuite) run() {
 		want  map[string]string
 		order []string
 	}{
-		{"one leaf on the imported baseline", &gnmi.SetRequest{Update: s.updates(profileEth0+"/config/mtu", "9000")},
-			map[string]string{profileEth0 + "/config/mtu": "9000", "/system/config/hostname": `"old"`}, nil},
+		{"one leaf on the imported baseline", &gnmi.SetRequest{Update: s.updates(eth0Path+"/config/mtu", "9000")},
+			map[string]string{eth0Path + "/config/mtu": "9000", "/system/config/hostname": `"old"`}, nil},
 		{"create", &gnmi.SetRequest{Update: s.updates(
-			profileEth1, `{"config":{"name":"eth1","type":"ethernetCsmacd","mtu":1},"subinterfaces":{"subinterface":[{"index":0,"config":{"index":0}}]}}`,
-			profileSearch, `["b.example","a.example"]`, "/system/dns/servers", servers("192.0.2.9", "192.0.2.1"))},
-			map[string]string{profileEth1 + "/config/mtu": "1", profileSearch: `["b.example","a.example"]`}, []string{"[address=192.0.2.9]", "[address=192.0.2.1]"}},
-		{"change", &gnmi.SetRequest{Update: s.updates(profileEth1+"/config/description", `"up"`, profileSearch, `["c.example"]`)},
-			map[string]string{profileEth1 + "/config/description": `"up"`, profileEth1 + "/config/mtu": "1", profileSearch: `["c.example"]`}, nil},
+			eth1Path, `{"config":{"name":"eth1","type":"ethernetCsmacd","mtu":1},"subinterfaces":{"subinterface":[{"index":0,"config":{"index":0}}]}}`,
+			searchPath, `["b.example","a.example"]`, "/system/dns/servers", servers("192.0.2.9", "192.0.2.1"))},
+			map[string]string{eth1Path + "/config/mtu": "1", searchPath: `["b.example","a.example"]`}, []string{"[address=192.0.2.9]", "[address=192.0.2.1]"}},
+		{"change", &gnmi.SetRequest{Update: s.updates(eth1Path+"/config/description", `"up"`, searchPath, `["c.example"]`)},
+			map[string]string{eth1Path + "/config/description": `"up"`, eth1Path + "/config/mtu": "1", searchPath: `["c.example"]`}, nil},
 		{"replace", &gnmi.SetRequest{Replace: s.updates(
-			profileEth1, `{"config":{"name":"eth1","type":"ethernetCsmacd","mtu":2}}`, "/system/dns/servers", servers("192.0.2.1", "192.0.2.5", "192.0.2.9"))},
-			map[string]string{profileEth1 + "/config/mtu": "2", profileEth1 + "/config/description": "", profileEth1 + "/subinterfaces/subinterface[index=0]/index": ""},
+			eth1Path, `{"config":{"name":"eth1","type":"ethernetCsmacd","mtu":2}}`, "/system/dns/servers", servers("192.0.2.1", "192.0.2.5", "192.0.2.9"))},
+			map[string]string{eth1Path + "/config/mtu": "2", eth1Path + "/config/description": "", eth1Path + "/subinterfaces/subinterface[index=0]/index": ""},
 			[]string{"[address=192.0.2.1]", "[address=192.0.2.5]", "[address=192.0.2.9]"}},
-		{"delete", &gnmi.SetRequest{Delete: []*gnmi.Path{s.path(profileEth0), s.path("/system")}},
-			map[string]string{profileEth0 + "/name": "", profileSearch: "", "/system/config/hostname": "", profileEth1 + "/config/mtu": "2"}, nil},
+		{"delete", &gnmi.SetRequest{Delete: []*gnmi.Path{s.path(eth0Path), s.path("/system")}},
+			map[string]string{eth0Path + "/name": "", searchPath: "", "/system/config/hostname": "", eth1Path + "/config/mtu": "2"}, nil},
 	}
 	var indexes []change.Index
 	var before []map[string]string
@@ -114,7 +114,7 @@ func (s profileSuite) run() {
 			require.Equal(s.t, want, s.device.Leaf(at), "%s: %s", step.name, at)
 		}
 		if step.order != nil {
-			require.Equal(s.t, step.order, s.device.Order(profileServers), step.name)
+			require.Equal(s.t, step.order, s.device.Order(serversPath), step.name)
 		}
 		s.requireNoDrift(step.name)
 	}
@@ -129,7 +129,7 @@ func (s profileSuite) run() {
 }
 
 func (s profileSuite) readState() {
-	const counter = profileEth0 + "/state/counters/in-pkts"
+	const counter = eth0Path + "/state/counters/in-pkts"
 	require.NoError(s.t, s.device.Alter(counter, `"9007199254740993"`))
 	resp, err := s.gnmi.Get(s.ctx, &gnmi.GetRequest{Path: []*gnmi.Path{s.path(counter)}, Encoding: gnmi.Encoding_PROTO})
 	require.NoError(s.t, err)
@@ -149,7 +149,7 @@ func (s profileSuite) readState() {
 }
 
 func (s profileSuite) importAndSync() {
-	const mtu = profileEth0 + "/config/mtu"
+	const mtu = eth0Path + "/config/mtu"
 	require.NoError(s.t, s.device.Alter(mtu, "1234"))
 	_, err := s.client.Apply(s.ctx, change.Request{Import: []change.Target{s.target}})
 	require.NoError(s.t, err)
@@ -157,12 +157,12 @@ func (s profileSuite) importAndSync() {
 	_, err = s.client.Apply(s.ctx, change.Request{Sync: []change.Target{s.target}})
 	require.NoError(s.t, err)
 	require.Equal(s.t, "1234", s.device.Leaf(mtu))
-	require.Equal(s.t, `"x"`, s.device.Leaf(profileForeign))
+	require.Equal(s.t, `"x"`, s.device.Leaf(foreignPath))
 }
 
 func (s profileSuite) resync() {
 	want := s.device.Leaves()
-	delete(want, profileForeign)
+	delete(want, foreignPath)
 	s.device.RestartEmpty()
 	testbed.Eventually(s.t, func() error {
 		if got := s.device.Leaves(); !maps.Equal(want, got) {

@@ -30,38 +30,38 @@ import (
 )
 
 const (
-	securityGNMI       = "gnmi.gNMI."
-	securityManagement = "lockstep.v1.Management."
+	gnmiService       = "gnmi.gNMI."
+	managementService = "lockstep.v1.Management."
 )
 
-func securityRequire(t *testing.T, code codes.Code, err error, what any) {
+func requireCode(t *testing.T, code codes.Code, err error, what any) {
 	t.Helper()
 	require.Equal(t, code.String(), status.Code(err).String(), "%v: %v", what, err)
 }
 
 func TestSecurityIdentifiesCallers(t *testing.T) {
-	bed := startSecurityBed(t)
-	const capabilities = securityGNMI + "Capabilities"
+	bed := startSecured(t)
+	const capabilities = gnmiService + "Capabilities"
 
-	_, err := securityCaller{t: t, conn: bed.Conn(), md: bed.user(t, "admin").md}.call(capabilities, "")
-	securityRequire(t, codes.Unavailable, err, "plaintext")
+	_, err := textClient{t: t, conn: bed.Conn(), md: bed.user(t, "admin").md}.call(capabilities, "")
+	requireCode(t, codes.Unavailable, err, "plaintext")
 	wrong := bed.caller(t)
 	wrong.md = metadata.Pairs("username", "admin", "password", "wrong")
-	for name, caller := range map[string]securityCaller{"a wrong password": wrong, "an unknown user": bed.user(t, "nobody")} {
+	for name, caller := range map[string]textClient{"a wrong password": wrong, "an unknown user": bed.user(t, "nobody")} {
 		_, err := caller.call(capabilities, "")
-		securityRequire(t, codes.Unauthenticated, err, name)
+		requireCode(t, codes.Unauthenticated, err, name)
 	}
 	_, err = bed.caller(t, bed.ca.Issue(t, "stranger").TLS).call(capabilities, "")
-	securityRequire(t, codes.PermissionDenied, err, "a certificate without a role")
+	requireCode(t, codes.PermissionDenied, err, "a certificate without a role")
 	_, err = bed.caller(t, certtest.NewCA(t).Issue(t, "robot").TLS).call(capabilities, "")
-	securityRequire(t, codes.Unavailable, err, "another authority's certificate")
+	requireCode(t, codes.Unavailable, err, "another authority's certificate")
 
 	robot := bed.caller(t, bed.ca.Issue(t, "robot").TLS)
-	robot.must(securityGNMI+"Set", securitySet("spine1", "hostname", "a"))
-	bed.user(t, "leafops").must(securityGNMI+"Set", securitySet("leaf1", "hostname", "a"))
-	_, err = robot.call(securityGNMI+"Set", securitySet("leaf1", "hostname", "b"))
-	securityRequire(t, codes.PermissionDenied, err, "a certificate's role")
-	require.Regexp(t, `(?s)caller:\s+"leafops".*caller:\s+"robot"`, bed.user(t, "viewer").must(securityManagement+"Log", ""))
+	robot.must(gnmiService+"Set", systemSetText("spine1", "hostname", "a"))
+	bed.user(t, "leafops").must(gnmiService+"Set", systemSetText("leaf1", "hostname", "a"))
+	_, err = robot.call(gnmiService+"Set", systemSetText("leaf1", "hostname", "b"))
+	requireCode(t, codes.PermissionDenied, err, "a certificate's role")
+	require.Regexp(t, `(?s)caller:\s+"leafops".*caller:\s+"robot"`, bed.user(t, "viewer").must(managementService+"Log", ""))
 
 	t.Run("data files are private", func(t *testing.T) {
 		var names []string
@@ -75,8 +75,8 @@ func TestSecurityIdentifiesCallers(t *testing.T) {
 	})
 }
 
-// securityProbe is a request that concerns spine1.
-type securityProbe struct {
+// methodProbe is a request that concerns spine1.
+type methodProbe struct {
 	method  protoreflect.FullName
 	request string
 	writes  bool
@@ -84,12 +84,12 @@ type securityProbe struct {
 	filtered bool
 }
 
-// securityProbes takes a candidate that has written to spine1. Transaction 1 is on spine1, and 2 on leaf1.
-func securityProbes(candidate string) []securityProbe {
-	const g, m = securityGNMI, securityManagement
+// methodProbes takes a candidate that has written to spine1. Transaction 1 is on spine1, and 2 on leaf1.
+func methodProbes(candidate string) []methodProbe {
+	const g, m = gnmiService, managementService
 	request := fmt.Sprintf("request:%q ", `{"changes":{"spine1":{"delete":["/system"]}}}`)
 	candidate = fmt.Sprintf("candidate:%q ", candidate)
-	return []securityProbe{
+	return []methodProbe{
 		{method: g + "Capabilities", filtered: true},
 		{method: g + "Get", request: `prefix{target:"spine1"}`},
 		{method: g + "Get", request: `prefix{target:"role=core"}`},
@@ -97,8 +97,8 @@ func securityProbes(candidate string) []securityProbe {
 		{method: g + "Get", request: `prefix{target:"*" elem{name:"system"}}`, filtered: true},
 		{method: g + "Subscribe", request: `subscribe{mode:ONCE subscription{path{target:"leaf1"}} subscription{path{target:"spine1"}}}`},
 		{method: g + "Subscribe", request: `subscribe{mode:ONCE prefix{target:"*"} subscription{}}`, filtered: true},
-		{method: g + "Set", request: securitySet("spine1", "hostname", "x"), writes: true},
-		{method: g + "Set", request: securitySet("*", "hostname", "x"), writes: true},
+		{method: g + "Set", request: systemSetText("spine1", "hostname", "x"), writes: true},
+		{method: g + "Set", request: systemSetText("*", "hostname", "x"), writes: true},
 		{method: g + "Set", request: `delete{target:"leaf1"} delete{target:"role=core"}`, writes: true},
 		{method: g + "Set", request: `prefix{target:"spine1"} extension{commit{id:"c" cancel{}}}`, writes: true},
 		{method: m + "Submit", request: request, writes: true},
@@ -129,21 +129,21 @@ func securityProbes(candidate string) []securityProbe {
 }
 
 func TestSecurityChecksEveryMethod(t *testing.T) {
-	bed := startSecurityBed(t)
+	bed := startSecured(t)
 	admin, viewer, leafops, nobody := bed.user(t, "admin"), bed.user(t, "viewer"), bed.user(t, "leafops"), bed.caller(t)
-	admin.must(securityGNMI+"Set", securitySet("spine1", "hostname", "spine-only"))
-	admin.must(securityGNMI+"Set", securitySet("leaf1", "hostname", "open"))
-	candidate := regexp.MustCompile(`id:\s+"(.*?)"`).FindStringSubmatch(admin.must(securityManagement+"BeginCandidate", ""))[1]
+	admin.must(gnmiService+"Set", systemSetText("spine1", "hostname", "spine-only"))
+	admin.must(gnmiService+"Set", systemSetText("leaf1", "hostname", "open"))
+	candidate := regexp.MustCompile(`id:\s+"(.*?)"`).FindStringSubmatch(admin.must(managementService+"BeginCandidate", ""))[1]
 	drafting := admin
 	drafting.md = metadata.Join(admin.md, metadata.Pairs("lockstep-candidate", candidate))
-	drafting.must(securityGNMI+"Set", securitySet("spine1", "motd-banner", "spine-draft"))
-	log := admin.must(securityManagement+"Log", "")
+	drafting.must(gnmiService+"Set", systemSetText("spine1", "motd-banner", "spine-draft"))
+	log := admin.must(managementService+"Log", "")
 
 	probed := map[protoreflect.FullName]bool{}
-	for _, p := range securityProbes(candidate) {
+	for _, p := range methodProbes(candidate) {
 		probed[p.method] = true
 		if _, err := viewer.call(p.method, p.request); p.writes {
-			securityRequire(t, codes.PermissionDenied, err, p)
+			requireCode(t, codes.PermissionDenied, err, p)
 		} else if p.method.Name() != "DiffCandidate" { // A candidate is its creator's.
 			require.NoError(t, err, p)
 		}
@@ -151,7 +151,7 @@ func TestSecurityChecksEveryMethod(t *testing.T) {
 			require.NoError(t, err, p)
 			require.NotContains(t, answer, "spine", p)
 		} else {
-			securityRequire(t, codes.PermissionDenied, err, p)
+			requireCode(t, codes.PermissionDenied, err, p)
 		}
 	}
 	listed := 0
@@ -161,23 +161,23 @@ func TestSecurityChecksEveryMethod(t *testing.T) {
 			require.NoError(t, err, method)
 			continue
 		}
-		securityRequire(t, codes.Unauthenticated, err, method)
+		requireCode(t, codes.Unauthenticated, err, method)
 		if !strings.HasPrefix(string(method), "grpc.reflection.") {
-			require.True(t, probed[method], "add %s to securityProbes", method)
+			require.True(t, probed[method], "add %s to methodProbes", method)
 			listed++
 		}
 	}
 	require.Len(t, probed, listed)
-	require.Equal(t, log, admin.must(securityManagement+"Log", ""), "a write got through")
-	require.Contains(t, admin.must(securityManagement+"DiffCandidate", fmt.Sprintf("candidate:%q", candidate)), "spine-draft")
+	require.Equal(t, log, admin.must(managementService+"Log", ""), "a write got through")
+	require.Contains(t, admin.must(managementService+"DiffCandidate", fmt.Sprintf("candidate:%q", candidate)), "spine-draft")
 }
 
 func TestSecurityKeepsSecrets(t *testing.T) {
-	bed := startSecurityBed(t, testbed.Target{
+	bed := startSecured(t, testbed.Target{
 		Name: "leaf2", Device: simulator.Options{Username: "lockstep", Password: "another"}, Settings: `username: lockstep, password: "${DEVICE_PASSWORD}"`,
 	})
 	admin, leafops := bed.user(t, "admin"), bed.user(t, "leafops")
-	const set, planted = securityGNMI + "Set", "planted"
+	const set, planted = gnmiService + "Set", "planted"
 	// With leaf1 among its targets, leafops sees the transaction.
 	both := func(leaf, value string) string {
 		return fmt.Sprintf(`prefix{elem{name:"system"} elem{name:"config"}} update{path{target:"spine1" elem{name:%q}} val{string_val:%q}}
@@ -187,26 +187,26 @@ func TestSecurityKeepsSecrets(t *testing.T) {
 	_, err := admin.call(set, both("hostname", "planted invalid!"))
 	require.ErrorContains(t, err, "planted invalid!", "the caller sees its own value")
 	require.NoError(t, bed.Devices["spine1"].Inject(simulator.Fault{
-		Kind: simulator.Refuse, Value: "planted-refused", Text: "will not take planted-refused from " + securityDevicePassword,
+		Kind: simulator.Refuse, Value: "planted-refused", Text: "will not take planted-refused from " + devicePassword,
 	}))
 	_, err = admin.call(set, both("motd-banner", "planted-refused"))
 	require.ErrorContains(t, err, "planted-refused")
-	require.NotContains(t, err.Error(), securityDevicePassword)
-	_, err = admin.call(securityGNMI+"Get", `prefix{target:"leaf2"} type:STATE`)
-	securityRequire(t, codes.Unavailable, err, "a wrong device password")
+	require.NotContains(t, err.Error(), devicePassword)
+	_, err = admin.call(gnmiService+"Get", `prefix{target:"leaf2"} type:STATE`)
+	requireCode(t, codes.Unavailable, err, "a wrong device password")
 	require.NotContains(t, err.Error(), planted)
 
-	others := leafops.must(securityManagement+"Log", "") + admin.must(securityManagement+"Targets", "")
+	others := leafops.must(managementService+"Log", "") + admin.must(managementService+"Targets", "")
 	for index := 1; index <= 3; index++ {
-		others += leafops.must(securityManagement+"Show", fmt.Sprintf("index:%d edits:true", index))
-		answer, err := leafops.call(securityManagement+"Wait", fmt.Sprintf("index:%d", index))
+		others += leafops.must(managementService+"Show", fmt.Sprintf("index:%d edits:true", index))
+		answer, err := leafops.call(managementService+"Wait", fmt.Sprintf("index:%d", index))
 		others += answer + status.Convert(err).Message()
 	}
 	// Each place must show something that belongs there, or the search would prove nothing.
 	for place, found := range map[string]struct{ text, expected string }{
 		"what another caller sees": {others, "failed"},
-		"Temporal's histories":     {securityHistories(t, bed.Addresses().Temporal, 3), "spine1"},
-		"the metrics":              {securityMetrics(t, bed.Addresses().HTTP), "lockstep_"},
+		"Temporal's histories":     {workflowHistories(t, bed.Addresses().Temporal, 3), "spine1"},
+		"the metrics":              {scrapeMetrics(t, bed.Addresses().HTTP), "lockstep_"},
 		"the server's log":         {bed.Log(), "spine1"},
 	} {
 		require.Contains(t, found.text, found.expected, place)
@@ -227,8 +227,8 @@ func TestSecurityKeepsSecrets(t *testing.T) {
 	}
 }
 
-// securityHistories returns all that Temporal has on every workflow, once so many transactions have ended there.
-func securityHistories(t *testing.T, address string, transactions int) (text string) {
+// workflowHistories returns all that Temporal has on every workflow, once so many transactions have ended there.
+func workflowHistories(t *testing.T, address string, transactions int) (text string) {
 	conn, err := grpc.NewClient(address, grpc.WithTransportCredentials(insecure.NewCredentials()))
 	require.NoError(t, err)
 	defer conn.Close()
@@ -254,7 +254,7 @@ func securityHistories(t *testing.T, address string, transactions int) (text str
 	return text
 }
 
-func securityMetrics(t *testing.T, address string) string {
+func scrapeMetrics(t *testing.T, address string) string {
 	resp, err := http.Get("http://" + address + "/metrics")
 	require.NoError(t, err)
 	defer resp.Body.Close()

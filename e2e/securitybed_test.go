@@ -25,25 +25,25 @@ import (
 )
 
 const (
-	securityUserPassword   = "planted-user-password"
-	securityDevicePassword = "planted-device-password"
+	userPassword   = "planted-user-password"
+	devicePassword = "planted-device-password"
 )
 
-// securityBed is a server with TLS, on the devices leaf1 and spine1. Its users are admin, viewer, who
+// securedBed is a server with TLS, on the devices leaf1 and spine1. Its users are admin, viewer, who
 // reads everything, and leafops, who has the leaves. The certificate "robot" has the spines.
-type securityBed struct {
+type securedBed struct {
 	*testbed.Bed
 	ca *certtest.Certificate
 }
 
-func startSecurityBed(t *testing.T, more ...testbed.Target) securityBed {
+func startSecured(t *testing.T, more ...testbed.Target) securedBed {
 	ca := certtest.NewCA(t)
 	own, device := ca.Issue(t, "lockstep"), ca.Issue(t, "spine1")
-	hash, err := bcrypt.GenerateFromPassword([]byte(securityUserPassword), bcrypt.MinCost)
+	hash, err := bcrypt.GenerateFromPassword([]byte(userPassword), bcrypt.MinCost)
 	require.NoError(t, err)
 	spine := testbed.Target{
 		Name: "spine1",
-		Device: simulator.Options{Username: "lockstep", Password: securityDevicePassword, TLS: &tls.Config{
+		Device: simulator.Options{Username: "lockstep", Password: devicePassword, TLS: &tls.Config{
 			Certificates: []tls.Certificate{device.TLS}, ClientCAs: ca.Pool(), ClientAuth: tls.RequireAndVerifyClientCert,
 		}},
 		Settings: fmt.Sprintf(`labels: {role: core}, username: lockstep, password: "${DEVICE_PASSWORD}", tls: {ca: %q, cert: %q, key: %q}`, ca.CertFile, own.CertFile, own.KeyFile),
@@ -57,38 +57,38 @@ auth:
     leafops: {password_hash: %[4]q, read_write: ["leaf*"]}
   certificates:
     robot: {read_write: ["spine*"]}`, own.CertFile, own.KeyFile, ca.CertFile, hash)})
-	bed.Env = []string{"DEVICE_PASSWORD=" + securityDevicePassword}
+	bed.Env = []string{"DEVICE_PASSWORD=" + devicePassword}
 	bed.Start()
-	return securityBed{Bed: bed, ca: ca}
+	return securedBed{Bed: bed, ca: ca}
 }
 
-// securityCaller calls any method, with requests and answers in protobuf's text form.
-type securityCaller struct {
+// textClient calls any method, with requests and answers in protobuf's text form.
+type textClient struct {
 	t    *testing.T
 	conn *grpc.ClientConn
 	md   metadata.MD
 }
 
-func (b securityBed) caller(t *testing.T, certificates ...tls.Certificate) securityCaller {
+func (b securedBed) caller(t *testing.T, certificates ...tls.Certificate) textClient {
 	config := &tls.Config{RootCAs: b.ca.Pool(), Certificates: certificates}
 	conn, err := grpc.NewClient(b.Addresses().GNMI, grpc.WithTransportCredentials(credentials.NewTLS(config)))
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, conn.Close()) })
-	return securityCaller{t: t, conn: conn}
+	return textClient{t: t, conn: conn}
 }
 
-func (b securityBed) user(t *testing.T, name string) securityCaller {
+func (b securedBed) user(t *testing.T, name string) textClient {
 	c := b.caller(t)
-	c.md = metadata.Pairs("username", name, "password", securityUserPassword)
+	c.md = metadata.Pairs("username", name, "password", userPassword)
 	return c
 }
 
-func (c securityCaller) context() (context.Context, context.CancelFunc) {
+func (c textClient) context() (context.Context, context.CancelFunc) {
 	return context.WithTimeout(metadata.NewOutgoingContext(c.t.Context(), c.md), testbed.Patience)
 }
 
 // call returns all answers of a method, or only the first of those whose stream never ends.
-func (c securityCaller) call(name protoreflect.FullName, request string) (answers string, err error) {
+func (c textClient) call(name protoreflect.FullName, request string) (answers string, err error) {
 	found, err := protoregistry.GlobalFiles.FindDescriptorByName(name)
 	require.NoError(c.t, err)
 	method := found.(protoreflect.MethodDescriptor)
@@ -112,7 +112,7 @@ func (c securityCaller) call(name protoreflect.FullName, request string) (answer
 	return answers, err
 }
 
-func (c securityCaller) must(name protoreflect.FullName, request string) string {
+func (c textClient) must(name protoreflect.FullName, request string) string {
 	c.t.Helper()
 	answers, err := c.call(name, request)
 	require.NoError(c.t, err, name)
@@ -120,7 +120,7 @@ func (c securityCaller) must(name protoreflect.FullName, request string) string 
 }
 
 // methods returns those of every service that server reflection lists.
-func (c securityCaller) methods() (names []protoreflect.FullName) {
+func (c textClient) methods() (names []protoreflect.FullName) {
 	var listed reflection.ServerReflectionResponse
 	require.NoError(c.t, prototext.Unmarshal([]byte(c.must("grpc.reflection.v1.ServerReflection.ServerReflectionInfo", `list_services:""`)), &listed))
 	for _, service := range listed.GetListServicesResponse().GetService() {
@@ -134,6 +134,6 @@ func (c securityCaller) methods() (names []protoreflect.FullName) {
 	return names
 }
 
-func securitySet(target, leaf, value string) string {
+func systemSetText(target, leaf, value string) string {
 	return fmt.Sprintf(`prefix{target:%q} update{path{elem{name:"system"} elem{name:"config"} elem{name:%q}} val{string_val:%q}} `, target, leaf, value)
 }

@@ -25,8 +25,8 @@ import (
 	"github.com/lockstep-config/lockstep/starter"
 )
 
-// opRelay gives a server one address across its restarts, and can lose an answer.
-type opRelay struct {
+// tcpRelay gives a server one address across its restarts, and can lose an answer.
+type tcpRelay struct {
 	address string
 	// to is nil while the server is down.
 	to atomic.Pointer[string]
@@ -34,11 +34,11 @@ type opRelay struct {
 	loseAt atomic.Pointer[string]
 }
 
-func opStartRelay(t *testing.T) *opRelay {
+func startRelay(t *testing.T) *tcpRelay {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = listener.Close() })
-	r := &opRelay{address: listener.Addr().String()}
+	r := &tcpRelay{address: listener.Addr().String()}
 	go func() {
 		for client, err := listener.Accept(); err == nil; client, err = listener.Accept() {
 			go r.carry(client)
@@ -47,7 +47,7 @@ func opStartRelay(t *testing.T) *opRelay {
 	return r
 }
 
-func (r *opRelay) carry(client net.Conn) {
+func (r *tcpRelay) carry(client net.Conn) {
 	defer client.Close()
 	to := r.to.Load()
 	if to == nil {
@@ -73,33 +73,33 @@ func (r *opRelay) carry(client net.Conn) {
 
 func TestStarter(t *testing.T) {
 	t.Parallel()
-	bed, client := opStart(t, testbed.Options{Targets: testbed.Targets("a", "b")})
-	ctx := opContext(t)
+	bed, client := startConnected(t, testbed.Options{Targets: testbed.Targets("a", "b")})
+	ctx := patientContext(t)
 
 	t.Run("an ID names one request", func(t *testing.T) {
-		first, err := client.Submit(ctx, opSet(opHostname, "one", "a"), starter.WithID("ticket"))
+		first, err := client.Submit(ctx, setRequest(hostnamePath, "one", "a"), starter.WithID("ticket"))
 		require.NoError(t, err)
-		again, err := client.Apply(ctx, opSet(opHostname, "one", "a"), starter.WithID("ticket"))
+		again, err := client.Apply(ctx, setRequest(hostnamePath, "one", "a"), starter.WithID("ticket"))
 		require.NoError(t, err)
 		assert.Equal(t, first.Index, again.Index)
-		_, err = client.Apply(ctx, opSet(opHostname, "two", "a"), starter.WithID("ticket"))
+		_, err = client.Apply(ctx, setRequest(hostnamePath, "two", "a"), starter.WithID("ticket"))
 		assert.Equal(t, codes.AlreadyExists, status.Code(err))
 	})
 	t.Run("errors keep their codes", func(t *testing.T) {
 		for want, r := range map[codes.Code]change.Request{
-			codes.InvalidArgument: opSet(opHostname, "no spaces", "a"), codes.NotFound: opSet(opHostname, "x", "nobody"),
+			codes.InvalidArgument: setRequest(hostnamePath, "no spaces", "a"), codes.NotFound: setRequest(hostnamePath, "x", "nobody"),
 		} {
 			_, err := client.Apply(ctx, r)
 			assert.Equal(t, want, status.Code(err), err)
 		}
 		_, err := client.Wait(ctx, 9999)
 		assert.Equal(t, codes.NotFound, status.Code(err))
-		_, err = client.Candidate("").Commit(ctx, opSet(opHostname, "x", "a"))
+		_, err = client.Candidate("").Commit(ctx, setRequest(hostnamePath, "x", "a"))
 		assert.Equal(t, codes.InvalidArgument, status.Code(err))
 	})
 	t.Run("a failed transaction comes with the device's error", func(t *testing.T) {
 		require.NoError(t, bed.Devices["b"].Inject(simulator.Fault{Kind: simulator.Refuse, Count: 1, Code: codes.PermissionDenied, Text: "not today"}))
-		tx, err := client.Apply(ctx, opSet(opDomain, "x", "a", "b"))
+		tx, err := client.Apply(ctx, setRequest(domainPath, "x", "a", "b"))
 		assert.Equal(t, codes.PermissionDenied, status.Code(err))
 		assert.ErrorContains(t, err, "not today")
 		assert.Equal(t, change.Failed, tx.Status)
@@ -107,7 +107,7 @@ func TestStarter(t *testing.T) {
 	})
 	t.Run("a deadline ends only the wait", func(t *testing.T) {
 		require.NoError(t, bed.Devices["b"].Inject(simulator.Fault{Kind: simulator.Hang}))
-		tx, err := client.Apply(ctx, opSet(opDomain, "slow", "b"), starter.UntilCommitted())
+		tx, err := client.Apply(ctx, setRequest(domainPath, "slow", "b"), starter.UntilCommitted())
 		require.NoError(t, err)
 		short, cancel := context.WithTimeout(ctx, 300*time.Millisecond)
 		defer cancel()
@@ -120,8 +120,8 @@ func TestStarter(t *testing.T) {
 	t.Run("a server's own Unavailable is not retried", func(t *testing.T) {
 		bed.Devices["b"].Offline()
 		defer bed.Devices["b"].Online()
-		opAwaitTarget(t, client, "b", func(t starter.Target) bool { return t.Link == starter.Unreachable })
-		tx, err := client.Apply(ctx, opSet(opDomain, "never", "b"), starter.WithOutage(func(err error) { t.Errorf("it was: %v", err) }))
+		awaitTarget(t, client, "b", func(t starter.Target) bool { return t.Link == starter.Unreachable })
+		tx, err := client.Apply(ctx, setRequest(domainPath, "never", "b"), starter.WithOutage(func(err error) { t.Errorf("it was: %v", err) }))
 		assert.Equal(t, codes.Unavailable, status.Code(err))
 		assert.ErrorContains(t, err, "b is unreachable")
 		assert.Zero(t, tx.Index)
@@ -130,31 +130,31 @@ func TestStarter(t *testing.T) {
 
 func TestStarterRidesOutAnOutage(t *testing.T) {
 	t.Parallel()
-	bed, _ := opStart(t, testbed.Options{Targets: testbed.Targets("a")})
-	ctx, relay := opContext(t), opStartRelay(t)
+	bed, _ := startConnected(t, testbed.Options{Targets: testbed.Targets("a")})
+	ctx, relay := patientContext(t), startRelay(t)
 
-	_, err := opDial(t, relay.address, starter.Config{}).Apply(ctx, opSet(opHostname, "x", "a"))
+	_, err := dial(t, relay.address, starter.Config{}).Apply(ctx, setRequest(hostnamePath, "x", "a"))
 	require.ErrorIs(t, err, starter.ErrNoServer)
 	assert.Equal(t, codes.Unavailable, status.Code(err))
-	assert.Contains(t, opRefused(t, bed, "log", "--server", relay.address), "no server answers at "+relay.address)
-	_, err = opDial(t, relay.address+","+bed.Addresses().GNMI, starter.Config{}).Targets(ctx)
+	assert.Contains(t, runRefused(t, bed, "log", "--server", relay.address), "no server answers at "+relay.address)
+	_, err = dial(t, relay.address+","+bed.Addresses().GNMI, starter.Config{}).Targets(ctx)
 	require.NoError(t, err, "the next address is tried")
 
 	relay.to.Store(new(bed.Addresses().GNMI))
 	relay.loseAt.Store(new("serializable"))
-	tx, err := opDial(t, relay.address, starter.Config{Patience: -1}).Apply(ctx, opSet(opHostname, "unknown", "a"))
+	tx, err := dial(t, relay.address, starter.Config{Patience: -1}).Apply(ctx, setRequest(hostnamePath, "unknown", "a"))
 	require.ErrorIs(t, err, starter.ErrLost)
-	assert.Equal(t, change.Index(1), opJSON[starter.Transaction](t, bed, "show", "--id", tx.ID).Index)
+	assert.Equal(t, change.Index(1), runJSON[starter.Transaction](t, bed, "show", "--id", tx.ID).Index)
 
 	relay.loseAt.Store(new("serializable"))
-	tx, err = opDial(t, relay.address, starter.Config{}).Apply(ctx, opSet(opHostname, "once", "a"))
+	tx, err = dial(t, relay.address, starter.Config{}).Apply(ctx, setRequest(hostnamePath, "once", "a"))
 	require.NoError(t, err)
 	assert.Nil(t, relay.loseAt.Load())
 	assert.Equal(t, change.Index(2), tx.Index, "a lost answer makes no second transaction")
 
 	for n, end := range []func(){bed.Kill, bed.Stop} {
 		require.NoError(t, bed.Devices["a"].Inject(simulator.Fault{Kind: simulator.Hang}))
-		set := opSpawn(t, relay.address, "set", "a", opHostname, fmt.Sprint("across", n))
+		set := spawn(t, relay.address, "set", "a", hostnamePath, fmt.Sprint("across", n))
 		set.expect("a: waiting for the device's answer")
 		relay.to.Store(nil)
 		end()
@@ -170,14 +170,14 @@ func TestStarterRidesOutAnOutage(t *testing.T) {
 func TestLargeAnswers(t *testing.T) {
 	t.Parallel()
 	const entries, leaves = 25_000, 100_000
-	bed, client := opStart(t, testbed.Options{Targets: []testbed.Target{{Name: "big", Device: simulator.Options{NoJournal: true}}}})
-	ctx := opContext(t)
+	bed, client := startConnected(t, testbed.Options{Targets: []testbed.Target{{Name: "big", Device: simulator.Options{NoJournal: true}}}})
+	ctx := patientContext(t)
 	list := make([]string, entries)
 	for n := range list {
 		list[n] = fmt.Sprintf(`{"name":"eth%d","config":{"name":"eth%[1]d","mtu":1500,"description":"port %[1]d"}}`, n)
 	}
-	bed.MustRun("set", "big", opHostname, "big")
-	bed.MustRun("apply", "-f", opFile(t, "big.json", `{"changes":{"big":{"update":{"/interfaces":{"interface":[`+strings.Join(list, ",")+`]}}}}}`))
+	bed.MustRun("set", "big", hostnamePath, "big")
+	bed.MustRun("apply", "-f", tempFile(t, "big.json", `{"changes":{"big":{"update":{"/interfaces":{"interface":[`+strings.Join(list, ",")+`]}}}}}`))
 
 	assert.Equal(t, leaves, strings.Count(bed.MustRun("get", "big", "/interfaces"), "\n"))
 	assert.Equal(t, leaves, strings.Count(bed.MustRun("show", "2"), "  + /interfaces/"))
@@ -202,30 +202,30 @@ auth:
     viewer: {password_hash: %q, read_only: [a]}
   certificates:
     robot: {read_write: [b]}`, server.CertFile, server.KeyFile, ca.CertFile, strings.TrimSpace(hashing.Stdout), viewer)})
-	address, ctx := bed.Addresses().GNMI, opContext(t)
+	address, ctx := bed.Addresses().GNMI, patientContext(t)
 
-	alice := []string{"--tls-ca", ca.CertFile, "--username", "alice", "--password-file", opFile(t, "password", "sesame\n")}
-	assert.Equal(t, "alice", opJSON[starter.Transaction](t, bed, append(alice, "set", "a,b", opHostname, "x")...).Caller)
+	alice := []string{"--tls-ca", ca.CertFile, "--username", "alice", "--password-file", tempFile(t, "password", "sesame\n")}
+	assert.Equal(t, "alice", runJSON[starter.Transaction](t, bed, append(alice, "set", "a,b", hostnamePath, "x")...).Caller)
 	r := testbed.Exec(t, []string{
 		"LOCKSTEP_SERVER=" + address, "LOCKSTEP_TLS_CA=" + ca.CertFile, "LOCKSTEP_TLS_CERT=" + robot.CertFile, "LOCKSTEP_TLS_KEY=" + robot.KeyFile,
-	}, testbed.Binary(t), "set", "b", opHostname, "y", "--output", "json")
+	}, testbed.Binary(t), "set", "b", hostnamePath, "y", "--output", "json")
 	var tx starter.Transaction
 	require.NoError(t, json.Unmarshal([]byte(r.Stdout), &tx), r.Stderr)
 	assert.Equal(t, "robot", tx.Caller)
 
-	assert.Contains(t, opRefused(t, bed, "log"), "TLS")
-	assert.Contains(t, opRefused(t, bed, "log", "--tls"), "unknown authority")
+	assert.Contains(t, runRefused(t, bed, "log"), "TLS")
+	assert.Contains(t, runRefused(t, bed, "log", "--tls"), "unknown authority")
 	assert.Contains(t, bed.Run("log", "--tls-ca", ca.CertFile, "--username", "alice", "--password", "wrong", "-o", "json").Stdout, "Unauthenticated")
 	assert.Equal(t, 2, bed.Run("log", "--tls-ca", ca.CertFile, "--username", "alice").Status)
 
-	client := opDial(t, address, starter.Config{TLS: &tls.Config{RootCAs: ca.Pool()}, Username: "viewer", Password: "look"})
+	client := dial(t, address, starter.Config{TLS: &tls.Config{RootCAs: ca.Pool()}, Username: "viewer", Password: "look"})
 	tx, err = client.Wait(ctx, 1)
 	require.NoError(t, err)
 	assert.Equal(t, []change.Target{"a"}, tx.Targets)
 	assert.Len(t, tx.Proposals, 1)
 	_, wait := client.Wait(ctx, 2)
 	_, get := client.Get(ctx, "b", "/")
-	_, apply := client.Apply(ctx, opSet(opHostname, "z", "a"))
+	_, apply := client.Apply(ctx, setRequest(hostnamePath, "z", "a"))
 	_, reload := client.Reload(ctx, starter.ReloadOptions{DryRun: true})
 	_, verify := client.Verify(ctx, nil)
 	for _, err := range []error{wait, get, apply, reload, verify} {
