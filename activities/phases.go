@@ -142,7 +142,7 @@ func (a *Activities) Apply(ctx context.Context, step workflows.Step) (workflows.
 	return a.await(ctx, step.ID, limit, func(st *store.State, tx *rules.Transaction) bool {
 		rules.Expire(st, tx.Index)
 		rules.Release(st, tx.Index)
-		return tx.Status != change.Committed || step.Seen != nil && !slices.Equal(step.Seen, a.progress(st, tx).Proposals)
+		return tx.Status != change.Committed || step.Seen != nil && !slices.Equal(step.Seen, a.progress(st, tx).States())
 	})
 }
 

@@ -93,7 +93,7 @@ func (a *Activities) progress(st *store.State, tx *rules.Transaction) workflows.
 		progress.ConfirmIn = max(tx.Deadline.Sub(st.Now()), 0)
 	}
 	waits := rules.Waits(st, tx.Index)
-	progress.Queues = queues(tx, waits)
+	progress.Queue = queue(tx, waits)
 	for _, p := range proposals[:min(len(proposals), workflows.MaxListed)] {
 		listed := workflows.Proposal{Target: p.Target, State: p.State}
 		if len(waits) > 0 && waits[0].Target == p.Target {
@@ -104,30 +104,17 @@ func (a *Activities) progress(st *store.State, tx *rules.Transaction) workflows.
 	return progress
 }
 
-// maxQueues bounds the Target workflows that one transaction waits at.
-const maxQueues = 16
-
-// queues returns the targets whose turn a transaction cannot move without. None means that it watches the store instead.
-func queues(tx *rules.Transaction, waits []rules.Wait) []change.Target {
-	var all []change.Target
+// queue returns the target at whose workflow a transaction is to wait. None means that it watches the store instead.
+func queue(tx *rules.Transaction, waits []rules.Wait) change.Target {
 	var last rules.Wait
 	for _, w := range waits {
-		if w.Behind != 0 {
-			all = append(all, w.Target)
+		if w.Behind == 0 && !tx.Uncommitted() && !tx.Serializable() {
+			return "" // It can move on this target whatever the others do.
 		}
 		if w.Behind > last.Behind {
 			last = w
 		}
 	}
-	switch {
-	case len(all) == 0:
-		return nil
-	case tx.Uncommitted() || tx.Serializable():
-		// It needs every turn, so it waits for the one that is likely to come last, and then looks again.
-		return []change.Target{last.Target}
-	case len(all) == len(waits) && len(all) <= maxQueues:
-		return all
-	default:
-		return nil
-	}
+	// One is enough: it looks again when it is woken, and a turn that comes at another target first is swept up.
+	return last.Target
 }

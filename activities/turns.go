@@ -9,14 +9,9 @@ import (
 	"github.com/lockstep-config/lockstep/workflows"
 )
 
-// Enqueue has the targets' workflows wake a transaction when its turn comes. It returns how many it told.
-func (a *Activities) Enqueue(ctx context.Context, w workflows.Waiter) (int, error) {
-	for n, target := range w.Targets {
-		if err := a.Dispatcher.Enqueue(ctx, target, workflows.Waiter{Index: w.Index}); err != nil {
-			return n, err
-		}
-	}
-	return len(w.Targets), nil
+// Enqueue has a target's workflow wake a transaction when its turn comes.
+func (a *Activities) Enqueue(ctx context.Context, w workflows.Waiter) (struct{}, error) {
+	return struct{}{}, a.Dispatcher.Enqueue(ctx, w)
 }
 
 // GiveTurns waits until a target's turns have moved on from those given, and wakes the transactions that have them now.

@@ -41,7 +41,7 @@ func (n *Node) observe(events []rules.Event) {
 	for _, e := range events {
 		level := slog.LevelDebug
 		switch e.Kind {
-		case rules.EventRefuse, rules.EventStick:
+		case rules.EventRefuse, rules.EventStick, rules.EventResist:
 			level = slog.LevelWarn
 		case rules.EventUndo, rules.EventEnd:
 			level = slog.LevelInfo

@@ -56,14 +56,23 @@ type Progress struct {
 	Targets   int        `json:"targets"`
 	Proposals []Proposal `json:"proposals,omitempty"`
 
-	// Queues names the targets at whose Target workflow the transaction waits for its turn.
-	Queues []change.Target `json:"queues,omitempty"`
+	// Queue is the target at whose Target workflow the transaction waits for its turn.
+	Queue change.Target `json:"queue,omitempty"`
 	// ConfirmIn is the time left to confirm the change.
 	ConfirmIn time.Duration `json:"confirm_in,omitempty"`
 	// Large is set when validation and commit may take long.
 	Large bool `json:"large,omitempty"`
 	// Searchable is set when the namespace has the search attributes.
 	Searchable bool `json:"searchable,omitempty"`
+}
+
+// States returns the state of each listed proposal.
+func (p Progress) States() []change.ProposalState {
+	states := make([]change.ProposalState, len(p.Proposals))
+	for n, proposal := range p.Proposals {
+		states[n] = proposal.State
+	}
+	return states
 }
 
 // Proposal is one target's part of a transaction.
@@ -86,6 +95,6 @@ type Step struct {
 	ID string `json:"id"`
 	// Request is the workflow's own input, for Initialize.
 	Request *change.Request `json:"request,omitempty"`
-	// Seen, for Apply, makes it wait without a limit until the proposals differ from these.
-	Seen []Proposal `json:"seen,omitempty"`
+	// Seen, for Apply, makes it wait without a limit until the proposals' states differ from these.
+	Seen []change.ProposalState `json:"seen,omitempty"`
 }

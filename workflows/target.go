@@ -12,10 +12,10 @@ func TargetID(name change.Target) string { return change.ReservedPrefix + "targe
 // WaitSignal brings a Waiter to a Target workflow.
 const WaitSignal = "wait"
 
-// Waiter is a transaction that waits for its turn on some targets.
+// Waiter is a transaction that waits for its turn on a target.
 type Waiter struct {
-	Index   change.Index    `json:"index"`
-	Targets []change.Target `json:"targets,omitempty"`
+	Index  change.Index  `json:"index"`
+	Target change.Target `json:"target"`
 	// Stalled says that turns are not being given, as when the node that gave them has died.
 	Stalled bool `json:"stalled,omitempty"`
 }

@@ -76,7 +76,7 @@ func (t *transaction) committed() bool {
 }
 
 func (t *transaction) validate(ctx workflow.Context) error {
-	if err := t.phase(ctx, Validate, Step{ID: t.id}); err != nil || len(t.progress.Queues) == 0 {
+	if err := t.phase(ctx, Validate, Step{ID: t.id}); err != nil || t.progress.Queue == "" {
 		return err
 	}
 	return t.wait(ctx)
@@ -125,13 +125,13 @@ func (t *transaction) wait(ctx workflow.Context) error {
 	done := func(workflow.Future) {}
 	next := workflow.NewSelector(ctx).AddReceive(t.turn, func(workflow.ReceiveChannel, bool) {})
 	switch {
-	case len(t.progress.Queues) > 0:
-		if err := local(ctx, Enqueue, Waiter{Index: t.progress.Index, Targets: t.progress.Queues}).Get(ctx, nil); err != nil {
+	case t.progress.Queue != "":
+		if err := local(ctx, Enqueue, Waiter{Index: t.progress.Index, Target: t.progress.Queue}).Get(ctx, nil); err != nil {
 			return err
 		}
 		next.AddFuture(timer(ctx, recheck, "Wait for the turn"), done)
 	case t.progress.Status != change.Unconfirmed:
-		next.AddFuture(ordinary(ctx, Apply, waitHeartbeat, t.progress.outstanding(), Step{ID: t.id, Seen: t.progress.Proposals}), done)
+		next.AddFuture(ordinary(ctx, Apply, waitHeartbeat, t.progress.outstanding(), Step{ID: t.id, Seen: t.progress.States()}), done)
 	case t.progress.ConfirmIn == 0:
 		return nil
 	}

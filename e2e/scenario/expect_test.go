@@ -105,6 +105,9 @@ func (s *story) checkTarget(name, want string) error {
 	if t.Held != "" {
 		facts[2] = "held"
 	}
+	if t.Link == starter.Syncing && strings.Contains(t.Reason, "refuses") {
+		facts = append(facts, "resists")
+	}
 	if s.device(name).Hanging() > 0 {
 		facts = append(facts, "hanging")
 	}

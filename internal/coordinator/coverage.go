@@ -40,7 +40,7 @@ func (c *Coordinator) cover(ctx context.Context, names []change.Target) error {
 	if err := c.Store.Step(ctx, func(st *store.State) error {
 		names = slices.DeleteFunc(names, func(name change.Target) bool {
 			t := st.Target(name)
-			return t.Held() != nil || t.Confirming != 0
+			return t.Held() != nil || len(t.Queue) > 0
 		})
 		return nil
 	}); err != nil {

@@ -155,16 +155,10 @@ func unreachable(st *store.State, sub store.Submission) error {
 	needed := sub.Targets
 	if r := sub.Request; r.Kind() == change.KindRollback {
 		// Taking back what has not been applied is the way out of an outage, so it never waits for the device.
-		needed = nil
-		plan, _ := rules.RollbackPlan(st, r.Rollback, r.AndLater)
-		for _, p := range plan {
-			if p.State == change.ProposalApplied && st.Transaction(p.Index).Status.Ended() {
-				needed = append(needed, p.Target)
-			}
-		}
+		needed = rules.RollbackNeeds(st, r.Rollback, r.AndLater)
 	}
 	for _, name := range needed {
-		if t := st.Target(name); t.Link != rules.LinkReady {
+		if t := st.Target(name); !t.Takes(sub.Request.Kind()) {
 			return master.Unreachable(t)
 		}
 	}

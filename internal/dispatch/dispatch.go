@@ -11,7 +11,6 @@ import (
 	"go.temporal.io/api/serviceerror"
 	"go.temporal.io/sdk/client"
 
-	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/workflows"
@@ -76,10 +75,10 @@ func (d *Dispatcher) Wake(ctx context.Context, i rules.Index) error {
 }
 
 // Enqueue brings a waiter to a target's workflow, and starts that if need be.
-func (d *Dispatcher) Enqueue(ctx context.Context, target change.Target, w workflows.Waiter) error {
-	id := workflows.TargetID(target)
+func (d *Dispatcher) Enqueue(ctx context.Context, w workflows.Waiter) error {
+	id := workflows.TargetID(w.Target)
 	_, err := d.temporal.SignalWithStartWorkflow(ctx, id, workflows.WaitSignal, w,
-		options(id, "Gives a target's proposals their turns"), workflows.TargetName, workflows.Queue{Target: target})
+		options(id, "Gives a target's proposals their turns"), workflows.TargetName, workflows.Queue{Target: w.Target})
 	return err
 }
 

@@ -4,10 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/leaf"
+	"github.com/lockstep-config/lockstep/internal/path"
 	"github.com/lockstep-config/lockstep/internal/rules"
 	"github.com/lockstep-config/lockstep/internal/southbound"
 )
@@ -27,21 +29,33 @@ func (s *session) do(ctx context.Context, conn *southbound.Conn, job *rules.Job)
 			err = s.converge(ctx, conn, job.Diff)
 		}
 	case rules.ActionSync:
-		err = s.synchronize(ctx, conn)
+		err = s.synchronize(ctx, conn, nil)
 	case rules.ActionConfirm:
 		// A refusal means that the device's timer has fired, or that an earlier attempt got through.
 		if err = conn.Confirm(ctx, timerID(job)); isRefusal(err) {
 			err = s.converge(ctx, conn, job.Diff)
 		}
 	}
+	outcome, err := outcomeOf(err)
+	outcome.Armed = timed && job.Action == rules.ActionSend && len(job.Diff) > 0
+	return outcome, err
+}
+
+// doUnsynchronized carries out a job on a device that lacks its applied configuration, where a rollback's diff
+// alone would mean nothing: the device is offered all that is applied after it.
+func (s *session) doUnsynchronized(ctx context.Context, conn *southbound.Conn, job *rules.Job) (rules.Outcome, error) {
+	if job.Action == rules.ActionSend {
+		return outcomeOf(s.synchronize(ctx, conn, job.Diff))
+	}
+	return s.do(ctx, conn, job)
+}
+
+// outcomeOf tells a device's last word from a transient error.
+func outcomeOf(err error) (rules.Outcome, error) {
 	if refusal, ok := errors.AsType[*southbound.Refusal](err); ok {
 		return rules.Outcome{Refusal: &rules.Refusal{Kind: failure.Kind(refusal.Code), Text: refusal.Text}}, nil
 	}
-	// What the model cannot express would fail the same way on every connection.
-	if kind, ok := failure.KindOf(err); ok && (kind == failure.Invalid || kind == failure.NotFound) {
-		return rules.Outcome{Refusal: &rules.Refusal{Kind: failure.Precondition, Text: err.Error()}}, nil
-	}
-	return rules.Outcome{Armed: timed && job.Action == rules.ActionSend && len(job.Diff) > 0}, err
+	return rules.Outcome{}, err
 }
 
 func isRefusal(err error) bool {
@@ -74,6 +88,14 @@ func (s *session) send(ctx context.Context, conn *southbound.Conn, job *rules.Jo
 // converge sends what of diff the device still lacks. Often that is nothing, and a device
 // that refuses to have a path set would refuse its undo as well.
 func (s *session) converge(ctx context.Context, conn *southbound.Conn, diff leaf.Diff) error {
+	// What has left the model is not Lockstep's to touch any more.
+	diff = slices.DeleteFunc(slices.Clone(diff), func(e leaf.Edit) bool {
+		p, err := path.Parse(string(e.Path))
+		if err == nil {
+			_, _, err = s.target.Model.Resolve(p)
+		}
+		return err != nil
+	})
 	needed, err := conn.Differences(ctx, diff, s.after(diff))
 	if isRefusal(err) {
 		needed, err = diff, nil
@@ -92,10 +114,10 @@ func (s *session) after(diff leaf.Diff) southbound.Config {
 	}
 }
 
-// synchronize makes the device hold its applied configuration.
-func (s *session) synchronize(ctx context.Context, conn *southbound.Conn) error {
+// synchronize makes the device hold its applied configuration, and diff on top of that.
+func (s *session) synchronize(ctx context.Context, conn *southbound.Conn, diff leaf.Diff) error {
 	uncovered := s.uncovered.Load() // Once this is false, the import is part of what is read next.
-	applied, err := s.store.Applied(ctx, s.target.Name, leaf.Root)
+	applied, err := s.after(diff)(ctx, leaf.Root)
 	if err != nil {
 		return err
 	}
@@ -108,5 +130,5 @@ func (s *session) synchronize(ctx context.Context, conn *southbound.Conn) error 
 	if uncovered {
 		kept, drift = Extras(drift)
 	}
-	return conn.Apply(ctx, drift.Invert(), s.after(kept), southbound.Timer{})
+	return conn.Apply(ctx, drift.Invert(), s.after(diff.Then(kept)), southbound.Timer{})
 }

@@ -21,6 +21,9 @@ const (
 	longestPause  = 2 * time.Second
 )
 
+// longestResistance is the longest pause before a device that refuses its applied configuration is offered it again.
+const longestResistance = 4 * time.Second
+
 // session masters one target, over one connection after another.
 type session struct {
 	store  *store.Store
@@ -33,8 +36,9 @@ type session struct {
 	// uncovered is set while the device may hold configuration that only a changed model makes Lockstep's concern.
 	uncovered atomic.Bool
 	// reason is what the store says of an unreachable device, so that a repeated failure writes nothing.
-	reason  string
-	backoff time.Duration
+	reason     string
+	reasonTerm rules.Term
+	backoff    time.Duration
 
 	stop context.CancelFunc
 	done chan struct{}
@@ -76,14 +80,16 @@ func (s *session) run(ctx context.Context) {
 }
 
 func (s *session) disconnect(ctx context.Context, cause error) error {
-	if cause.Error() == s.reason {
+	if cause.Error() == s.reason && s.master.Term == s.reasonTerm {
 		return nil
 	}
 	err := s.store.Step(ctx, func(st *store.State) error { return rules.Disconnect(st, s.master, cause.Error()) })
 	if err == nil {
-		// The cause may quote the device, and so a value: "lockstep targets" shows it to those who may read the target.
-		s.log.Warn("target is unreachable", "term", s.master.Term)
-		s.reason = cause.Error()
+		if s.reason == "" {
+			// The cause may quote the device, and so a value: "lockstep targets" shows it to those who may read the target.
+			s.log.Warn("target is unreachable", "term", s.master.Term)
+		}
+		s.reason, s.reasonTerm = cause.Error(), s.master.Term
 	}
 	return err
 }
@@ -106,32 +112,61 @@ func (s *session) connect(ctx context.Context) error {
 	}); err != nil {
 		return err
 	}
-	s.master, s.reason = next, ""
+	s.master = next
 	// From here on the device refuses whatever an earlier term still has on its way.
 	if err := conn.Claim(ctx, uint64(s.master.Term)); err != nil {
 		return err
 	}
-	switch {
-	case !known:
-		err = s.importBaseline(ctx, conn)
-	case !s.target.Persistent:
-		err = s.synchronize(ctx, conn)
+	if !known {
+		if err := s.importBaseline(ctx, conn); err != nil {
+			return fmt.Errorf("cannot import its configuration: %w", err)
+		}
 	}
-	if err != nil {
-		return fmt.Errorf("cannot synchronize: %w", err)
+	released := s.store.Watch(store.OnJob(s.target.Name))
+	defer released.Close()
+	if known && !s.target.Persistent {
+		if err := s.resynchronize(ctx, conn, released); err != nil {
+			return err
+		}
 	}
 	s.ready.Store(conn)
 	defer s.ready.Store(nil)
-	s.log.Debug("target is ready", "term", s.master.Term)
-	return s.work(ctx, conn)
+	s.reason = ""
+	record := func(st *store.State) error { return rules.Synchronized(st, s.master) }
+	for {
+		if err := s.work(ctx, conn, record, s.do); err != nil {
+			return err
+		}
+		if err := await(ctx, conn, released, nil); err != nil {
+			return err
+		}
+		record = func(*store.State) error { return nil }
+	}
 }
 
-// work does the target's jobs, one at a time, until the connection or the term ends.
-func (s *session) work(ctx context.Context, conn *southbound.Conn) error {
-	released := s.store.Watch(store.OnJob(s.target.Name))
-	defer released.Close()
-	// Each step of the store records what was done and fetches the next job.
-	record := func(st *store.State) error { return rules.Synchronized(st, s.master) }
+// resynchronize returns once the device has its applied configuration. While the device refuses that,
+// it does the jobs that may change what is applied.
+func (s *session) resynchronize(ctx context.Context, conn *southbound.Conn, released *store.Watch) error {
+	for pause := longestPause / 4; ; pause = min(2*pause, longestResistance) {
+		outcome, err := outcomeOf(s.synchronize(ctx, conn, nil))
+		if err != nil || outcome.Refusal == nil {
+			return err
+		}
+		resist := func(st *store.State) error { return rules.Resist(st, s.master, *outcome.Refusal) }
+		if err := s.work(ctx, conn, resist, s.doUnsynchronized); err != nil {
+			return err
+		}
+		if err := await(ctx, conn, released, time.After(pause)); err != nil {
+			return err
+		}
+	}
+}
+
+// work does the target's jobs, one at a time, until there is none. Each step of the store records what was done,
+// beginning with record, and fetches the next job.
+func (s *session) work(ctx context.Context, conn *southbound.Conn, record func(*store.State) error,
+	do func(context.Context, *southbound.Conn, *rules.Job) (rules.Outcome, error),
+) error {
 	for {
 		var job *rules.Job
 		if err := s.store.Step(ctx, func(st *store.State) (err error) {
@@ -139,26 +174,27 @@ func (s *session) work(ctx context.Context, conn *southbound.Conn) error {
 				job, err = rules.NextJob(st, s.master)
 			}
 			return err
-		}); err != nil {
+		}); err != nil || job == nil {
 			return err
 		}
-		if job == nil {
-			record = func(*store.State) error { return nil }
-			select {
-			case <-released.C:
-				continue
-			case <-conn.Done():
-				return errors.New("the connection was lost")
-			case <-ctx.Done():
-				return ctx.Err()
-			}
-		}
 		// A Set that ends without an answer may still arrive. Only a new term shuts it out, so the connection ends too.
-		outcome, err := s.do(ctx, conn, job)
+		outcome, err := do(ctx, conn, job)
 		if err != nil {
 			return fmt.Errorf("transaction %d: %w", job.Index, err)
 		}
 		s.backoff = 0
 		record = func(st *store.State) error { return rules.Report(st, s.master, job, outcome) }
 	}
+}
+
+func await(ctx context.Context, conn *southbound.Conn, released *store.Watch, timeout <-chan time.Time) error {
+	select {
+	case <-released.C:
+	case <-timeout:
+	case <-conn.Done():
+		return errors.New("the connection was lost")
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	return nil
 }

@@ -42,6 +42,7 @@ func (p *planning) revert(ctx context.Context, target *inventory.Target) (Result
 	subject := p.sub.Request.Revert
 	var committed rules.Revision
 	var diff leaf.Diff
+	var early []store.Commit
 	if err := p.store.Step(ctx, func(st *store.State) error {
 		proposal := st.Proposal(subject, target.Name)
 		switch {
@@ -51,26 +52,38 @@ func (p *planning) revert(ctx context.Context, target *inventory.Target) (Result
 			return failure.Pruned.Errorf("cannot revert %d: what it changed is past the retention horizon", subject)
 		}
 		committed, diff = proposal.Revision, st.Diff(proposal)
+		if committed == st.Target(target.Name).Baseline {
+			for _, other := range rules.Early(st, target.Name) {
+				early = append(early, store.Commit{Index: other.Index, Diff: st.Diff(other)})
+			}
+		}
 		return nil
 	}); err != nil {
 		return Result{}, err
 	}
 	scopes := newOverlaps(scopesOf(diff))
-	// A baseline commits the changes that waited for it at one revision, so those of that revision count too.
-	for c, err := range p.store.History(ctx, target.Name, committed-1) {
-		if err != nil {
-			return Result{}, err
-		}
+	check := func(c store.Commit) error {
 		paths := scopes.with(c)
 		if c.Index <= subject || len(paths) == 0 {
-			continue
+			return nil
 		}
-		if err := p.store.Step(ctx, func(st *store.State) error {
-			if later := st.Proposal(c.Index, target.Name); later.InForce && st.Transaction(c.Index).Writes() {
+		return p.store.Step(ctx, func(st *store.State) error {
+			if st.Proposal(c.Index, target.Name).InForce && st.Transaction(c.Index).Writes() {
 				return failure.Precondition.Errorf("cannot revert %d: %d later wrote %s", subject, c.Index, namePaths(paths))
 			}
 			return nil
-		}); err != nil {
+		})
+	}
+	for _, c := range early {
+		if err := check(c); err != nil {
+			return Result{}, err
+		}
+	}
+	for c, err := range p.store.History(ctx, target.Name, committed) {
+		if err == nil {
+			err = check(c)
+		}
+		if err != nil {
 			return Result{}, err
 		}
 	}
@@ -91,7 +104,7 @@ func (p *Planner) restoreTargets(ctx context.Context, inv *inventory.Inventory, 
 		at, err := rules.RevisionAfter(st, r.Restore)
 		targets = slices.DeleteFunc(targets, func(name change.Target) bool {
 			t := st.Target(name)
-			return t.Revision <= max(at, t.Baseline)
+			return t.Revision <= max(at, t.Baseline) && len(earlySince(st, name, r.Restore, at)) == 0
 		})
 		if err == nil && len(targets) == 0 {
 			err = failure.Precondition.Errorf("nothing to restore: no target has changed since %d", r.Restore)
@@ -105,8 +118,10 @@ func (p *Planner) restoreTargets(ctx context.Context, inv *inventory.Inventory, 
 // since before first contact the store was empty and the device was not.
 func (p *planning) restore(ctx context.Context, target *inventory.Target) (Result, error) {
 	var at rules.Revision
+	var early []leaf.Diff
 	if err := p.store.Step(ctx, func(st *store.State) (err error) {
 		at, err = rules.RevisionAfter(st, p.sub.Request.Restore)
+		early = earlySince(st, target.Name, p.sub.Request.Restore, at)
 		at = max(at, st.Target(target.Name).Baseline)
 		return err
 	}); err != nil {
@@ -116,7 +131,20 @@ func (p *planning) restore(ctx context.Context, target *inventory.Target) (Resul
 	if err != nil {
 		return Result{}, err
 	}
-	return p.checked(ctx, target, since.Invert())
+	return p.checked(ctx, target, leaf.Compose(append(early, since)).Invert())
+}
+
+// earlySince returns the diffs, oldest first, of the changes that came after a transaction and before first contact.
+func earlySince(st *store.State, name change.Target, subject rules.Index, at rules.Revision) (diffs []leaf.Diff) {
+	if at >= st.Target(name).Baseline {
+		return nil
+	}
+	for _, p := range slices.Backward(rules.Early(st, name)) {
+		if p.Index != subject && st.Transaction(p.Index).Revision > at {
+			diffs = append(diffs, st.Diff(p))
+		}
+	}
+	return diffs
 }
 
 // checked validates a diff that was worked out at the revision that Plan began with.

@@ -64,11 +64,10 @@ func (p *Planner) rollbackTargets(ctx context.Context, inv *inventory.Inventory,
 		if f != nil {
 			return f.Err()
 		}
-		plan, _ := rules.RollbackPlan(st, r.Rollback, r.AndLater) // If it is refused, the log says so.
-		for _, proposal := range plan {
-			if _, err := inv.Target(proposal.Target); err != nil && proposal.State == change.ProposalApplied {
+		for _, name := range rules.RollbackNeeds(st, r.Rollback, r.AndLater) {
+			if _, err := inv.Target(name); err != nil {
 				return failure.Precondition.Errorf(`cannot roll back %d: %s is no longer in the inventory; use "lockstep revert %[1]d"`,
-					r.Rollback, proposal.Target)
+					r.Rollback, name)
 			}
 		}
 		return nil

@@ -9,8 +9,7 @@ func Release(s State, i Index) {
 	released := releasable(s, tx)
 	for _, p := range released {
 		if p.Idle {
-			p.move(tx, change.ProposalSkipped)
-			record(s, EventSkip, p)
+			skip(s, tx, p)
 			continue
 		}
 		p.Term = s.Target(p.Target).Term
@@ -30,19 +29,27 @@ func releasable(s State, tx *Transaction) []*Proposal {
 		return nil
 	}
 	var ready []*Proposal
+	complete := true
 	for _, p := range s.Proposals(tx.Index) {
-		t := s.Target(p.Target)
-		if t.Excludes(tx.Index) {
+		switch t := s.Target(p.Target); {
+		case t.Excludes(tx.Index):
 			return nil
-		}
-		if p.State == change.ProposalCommitted && t.CanApply(tx.Index) && (p.Idle || t.Link == LinkReady) {
+		case p.State != change.ProposalCommitted:
+		case t.CanApply(tx.Index) && (p.Idle || t.Takes(tx.Kind)):
 			ready = append(ready, p)
+		case !p.Idle: // An idle one sends nothing, so nothing waits for it.
+			complete = false
 		}
 	}
-	if tx.Serializable() && len(ready) < tx.Unreleased {
+	if tx.Serializable() && !complete {
 		return nil
 	}
 	return ready
+}
+
+func skip(s State, tx *Transaction, p *Proposal) {
+	p.move(tx, change.ProposalSkipped)
+	record(s, EventSkip, p)
 }
 
 // settle follows every change of a committed proposal's state. It frees the targets that the transaction

@@ -1,6 +1,8 @@
 package rules
 
 import (
+	"time"
+
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/leaf"
@@ -11,22 +13,26 @@ import (
 func CanValidate(s State, i Index) bool {
 	tx := s.Transaction(i)
 	for _, p := range s.Proposals(i) {
-		if tx.commitBlocker(s.Target(p.Target)) != 0 {
+		if commitBlocker(s, tx, s.Target(p.Target)).Behind != 0 {
 			return false
 		}
 	}
 	return tx.Uncommitted()
 }
 
-// commitBlocker returns the proposal on t that tx must wait for before it validates, or zero.
-func (tx *Transaction) commitBlocker(t *Target) Index {
+// importPatience is how long an import waits for its devices to be at rest. It keeps
+// later transactions from committing meanwhile, and one of them may be the rollback that ends its wait.
+const importPatience = 30 * time.Second
+
+// commitBlocker returns what tx must wait for on t before it validates, if anything.
+func commitBlocker(s State, tx *Transaction, t *Target) Wait {
 	switch {
 	case !t.CanCommit(tx.Index):
-		return first(t.Uncommitted)
-	case tx.ReadsDevices && !t.CanApply(tx.Index) && Admit(tx, t) == nil:
-		return first(t.Queue)
+		return Wait{Target: t.Name, For: ForCommitTurn, Behind: first(t.Uncommitted)}
+	case tx.Kind == change.KindImport && !t.CanApply(tx.Index) && Admit(tx, t) == nil && s.Now().Sub(tx.Created) < importPatience:
+		return Wait{Target: t.Name, For: ForApplyTurn, Behind: first(t.Queue)}
 	}
-	return 0
+	return Wait{}
 }
 
 // AwaitsContact reports whether a target's first contact is under way, so that validation
@@ -49,6 +55,9 @@ func Admit(tx *Transaction, t *Target) *Failure {
 		return Failf(failure.Precondition,
 			`%s awaits the confirmation of %d; run "lockstep confirm %[2]d" or "lockstep rollback %[2]d"`,
 			t.Name, t.Confirming)
+	case t.Baseline == 0 && (tx.Kind == change.KindRevert || tx.Kind == change.KindRestore):
+		return Failf(failure.Precondition,
+			`cannot %s on %s, which has never been reached: what it held is not known yet; use "lockstep rollback"`, tx.Kind, t.Name)
 	case tx.Kind == change.KindSync, tx.Kind == change.KindImport && len(t.Stranded) == 0:
 		return nil // These are the ways out when an undo was refused.
 	}
@@ -66,8 +75,13 @@ func Objection(s State, i Index) *Failure {
 		return f
 	}
 	for _, p := range s.Proposals(i) {
-		if f := Admit(tx, s.Target(p.Target)); f != nil {
+		t := s.Target(p.Target)
+		if f := Admit(tx, t); f != nil {
 			return f
+		}
+		if tx.Kind == change.KindImport && !t.CanApply(i) {
+			return Failf(failure.Precondition, "cannot import %s while transaction %d is unfinished there; wait for it, or roll it back",
+				t.Name, first(t.Queue))
 		}
 	}
 	return nil

@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"slices"
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -63,10 +64,5 @@ func Expire(s State, i Index) {
 		return
 	}
 	cause := Failf(failure.Aborted, "rolled back: not confirmed within %s", tx.ConfirmWithin)
-	for _, p := range s.Proposals(i) {
-		if p.InForce {
-			takeBack(s, p, cause)
-		}
-	}
-	settle(s, tx, s.Proposals(i)...)
+	takeBack(s, cause, slices.DeleteFunc(slices.Clone(s.Proposals(i)), func(p *Proposal) bool { return !p.InForce })...)
 }

@@ -36,6 +36,7 @@ const (
 	EventRelease    EventKind = "release"
 	EventApply      EventKind = "apply"
 	EventAdopt      EventKind = "adopt" // an import: the device had it already
+	EventIdle       EventKind = "idle"  // a rollback that sends nothing here, and waits for an earlier proposal's undo
 	EventSkip       EventKind = "skip"
 	EventRefuse     EventKind = "refuse"
 	EventAbort      EventKind = "abort"  // at rest before commit
@@ -48,7 +49,8 @@ const (
 const (
 	EventTerm     EventKind = "term"
 	EventBaseline EventKind = "baseline"
-	EventReady    EventKind = "ready" // synchronized in this term
+	EventResist   EventKind = "resist" // the device refuses its applied configuration
+	EventReady    EventKind = "ready"  // synchronized in this term
 )
 
 func record(s State, kind EventKind, p *Proposal) {

@@ -18,16 +18,13 @@ func NewTransaction(id string, r change.Request) Transaction {
 		OnReject:      cmp.Or(r.OnReject, change.Undo),
 		Subject:       cmp.Or(r.Rollback, r.Revert, r.Restore),
 		AndLater:      r.AndLater,
-		ReadsDevices:  r.NoOverwrite && r.Rollback == 0, // A rollback must not wait for the change that it is to end.
 		ConfirmWithin: time.Duration(r.ConfirmWithin),
 	}
 	switch tx.Kind {
 	case change.KindRollback:
 		// A rollback cannot be rolled back, so a hold on one would have no way out.
 		tx.OnReject = change.Undo
-	case change.KindImport:
-		tx.ReadsDevices, tx.Isolation = true, change.ReadCommitted
-	case change.KindSync:
+	case change.KindImport, change.KindSync:
 		tx.Isolation = change.ReadCommitted
 	}
 	return tx

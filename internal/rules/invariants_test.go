@@ -102,6 +102,13 @@ func (w *world) checkEvents() {
 			}
 		}
 	}
+	if len(w.events) > 0 {
+		w.checker = w.checker.Clone()
+		if alarms := w.checker.Check(w.events); len(alarms) > 0 {
+			panic(violation(fmt.Sprint("the checker of the trace objects: ", alarms)))
+		}
+		w.events = nil
+	}
 }
 
 func (w *world) checkIsolation(later rules.Index) {
@@ -112,7 +119,7 @@ func (w *world) checkIsolation(later rules.Index) {
 		}
 	}
 	for _, p := range w.Proposals(later) {
-		demand(!w.Transaction(later).Serializable() || p.State != change.ProposalCommitted,
+		demand(!w.Transaction(later).Serializable() || p.State != change.ProposalCommitted || p.Idle,
 			"Isolation: %d is serializable, and is sent before %s has reached it", later, p.Target)
 	}
 }
@@ -136,7 +143,7 @@ func (w *world) checkState() {
 	for t, g := range w.ghost.targets {
 		demand(w.committed[t] == holding(g.inForce), "Consistency: the store holds %v for %s, where %b is in force",
 			w.committed[t], targetName(t), g.inForce)
-		if d := w.devices[t]; d.stage == idle && g.unsure == 0 {
+		if d := w.devices[t]; d.stage == idle && !d.resists && g.unsure == 0 {
 			demand(d.config == holding(g.applied), "Consistency: %s holds %v, where %b was applied", targetName(t), d.config, g.applied)
 			demand(d.config == w.applied(t), "Consistency: %s holds %v, and a resync would give it %v", targetName(t), d.config, w.applied(t))
 		}
@@ -155,19 +162,24 @@ func (w *world) checkRest() {
 			break
 		}
 		demand(len(w.log) < maxLog, "Termination: the operator cannot clear the hold")
-		w.submit(way)
+		length := len(w.log)
+		if w.submit(way); len(w.log) == length {
+			demand(way.Rollback != 0, "the way out, %v, is refused", way)
+			return // It needs a device that was removed, which has to be put back first.
+		}
 		w.runToRest()
 		demand(w.log[len(w.log)-1].tx.Status == change.Applied, "the way out, %v, fails: %v", way, w.log[len(w.log)-1].tx.Failure)
 	}
 	for t, d := range w.devices {
-		demand(d.config == w.committed[t], "Consistency: in the end %s holds %v, and the store %v", targetName(t), d.config, w.committed[t])
+		demand(d.config == w.committed[t] || d.removed, "Consistency: in the end %s holds %v, and the store %v", targetName(t), d.config, w.committed[t])
 		demand(len(w.targets[t].Queue) == 0 && w.targets[t].Confirming == 0, "Termination: %s is not free", targetName(t))
 	}
 }
 
 func (w *world) wayOut() (way request, held bool) {
-	for _, t := range w.targets {
+	for n, t := range w.targets {
 		switch {
+		case w.devices[n].removed:
 		case len(t.Stranded) > 0:
 			return request{Request: change.Request{Rollback: t.Stranded[0], AndLater: true}}, true
 		case len(t.Stuck) > 0:
@@ -180,7 +192,7 @@ func (w *world) wayOut() (way request, held bool) {
 func (w *world) runToRest() {
 	for last := ""; ; {
 		w.checkEvents()
-		w.events, w.wrote = nil, false
+		w.wrote = false
 		now := string(w.fingerprint(nil))
 		if now == last {
 			return

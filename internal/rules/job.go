@@ -38,7 +38,7 @@ type Job struct {
 // NextJob returns what the master is to do now, or nil.
 func NextJob(s State, m Master) (*Job, error) {
 	t, err := m.check(s)
-	if err != nil || t.Link != LinkReady || len(t.Queue) == 0 {
+	if err != nil || t.Link != LinkReady && !t.Resists || len(t.Queue) == 0 {
 		return nil, err
 	}
 	// A change whose time is up is never sent again, whether or not its workflow has noticed.
@@ -47,7 +47,7 @@ func NextJob(s State, m Master) (*Job, error) {
 	}
 	p := s.Proposal(t.Queue[0], t.Name)
 	tx := s.Transaction(p.Index)
-	if !p.State.InFlight() {
+	if !t.sends(tx, p) {
 		return nil, nil
 	}
 	job := &Job{Index: p.Index, Action: action(tx, p), Diff: s.Diff(p), Deadline: tx.Deadline, Again: p.Term != t.Term}
@@ -60,6 +60,11 @@ func NextJob(s State, m Master) (*Job, error) {
 		}
 	}
 	return job, nil
+}
+
+// sends reports whether the target's master can work on a proposal now.
+func (t *Target) sends(tx *Transaction, p *Proposal) bool {
+	return p.State.InFlight() && t.Takes(tx.Kind) || p.State == change.ProposalUndoing && t.Resists
 }
 
 func action(tx *Transaction, p *Proposal) Action {

@@ -2,11 +2,9 @@ package rules
 
 import (
 	"errors"
-	"slices"
+	"fmt"
 
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/leaf"
 )
 
 // Term numbers the connections to one device. It is the gNMI master-arbitration election ID.
@@ -31,8 +29,16 @@ type Mastership struct {
 	Master Node `json:"master,omitempty"`
 	Term   Term `json:"term,omitempty"`
 	Link   Link `json:"link,omitempty"`
-	// Reason says why the link is unreachable. It may quote the device.
+	// Resists is set while the link is syncing and the device refuses its applied configuration.
+	Resists bool `json:"resists,omitempty"`
+	// Reason says why the link is unreachable, or what the device refuses. It may quote the device.
 	Reason string `json:"reason,omitempty"`
+}
+
+// Takes reports whether the link is fit for a transaction of this kind. A device that resists gets no further
+// change, but what changes its applied configuration to one that it accepts must get through.
+func (m Mastership) Takes(kind change.Kind) bool {
+	return m.Link == LinkReady || m.Resists && (kind == change.KindRollback || kind == change.KindSync || kind == change.KindImport)
 }
 
 // Master is a node's claim to a target in one term. Every action of a master presents it.
@@ -57,7 +63,7 @@ func (m Master) check(s State) (*Target, error) {
 // The empty node leaves the target free for another to take.
 func Assign(s State, name change.Target, node Node) Master {
 	t := s.Target(name)
-	t.Master, t.Link, t.Reason = node, LinkConnecting, ""
+	t.Mastership = Mastership{Master: node, Term: t.Term}
 	return Master{Target: name, Node: node, Term: t.Term}
 }
 
@@ -68,7 +74,7 @@ func BeginTerm(s State, m Master) (Master, error) {
 		return m, err
 	}
 	t.Term++
-	t.Link, m.Term = LinkSyncing, t.Term
+	t.Link, t.Resists, m.Term = LinkSyncing, false, t.Term
 	s.Record(Event{Kind: EventTerm, Target: t.Name, Term: t.Term})
 	return m, nil
 }
@@ -79,8 +85,23 @@ func Synchronized(s State, m Master) error {
 	if err != nil {
 		return err
 	}
-	t.Link, t.Reason = LinkReady, ""
+	t.Link, t.Resists, t.Reason = LinkReady, false, ""
 	s.Record(Event{Kind: EventReady, Target: t.Name, Term: t.Term})
+	return nil
+}
+
+// Resist records that the device refuses its applied configuration in this term. Its master goes on trying.
+func Resist(s State, m Master, r Refusal) error {
+	t, err := m.check(s)
+	if err != nil {
+		return err
+	}
+	if !t.Resists {
+		s.Record(Event{Kind: EventResist, Target: t.Name, Term: t.Term})
+	}
+	t.Resists = true
+	t.Reason = fmt.Sprintf(`it refuses its applied configuration: %s; roll back what it refuses, or keep what it has with "lockstep import %s"`,
+		r.Text, t.Name)
 	return nil
 }
 
@@ -88,77 +109,7 @@ func Synchronized(s State, m Master) error {
 func Disconnect(s State, m Master, reason string) error {
 	t, err := m.check(s)
 	if err == nil {
-		t.Link, t.Reason = LinkUnreachable, reason
+		t.Link, t.Resists, t.Reason = LinkUnreachable, false, reason
 	}
 	return err
-}
-
-// InForce returns the changes in force on a target, oldest first.
-func InForce(s State, name change.Target) []*Proposal {
-	var chain []*Proposal
-	for i := s.Target(name).Head; i != 0; i = chain[len(chain)-1].Previous {
-		chain = append(chain, s.Proposal(i, name))
-	}
-	slices.Reverse(chain)
-	return chain
-}
-
-// FirstContact is a device's own configuration, and the changes that were committed before it was known.
-type FirstContact struct {
-	// Base is the target's revision that Rebased was worked out at.
-	Base   Revision
-	Leaves []leaf.Leaf
-	// Model is the digest of the model that they were read with.
-	Model   string
-	Skipped int
-	// Rebased holds a diff for each of InForce, worked out again on top of Leaves.
-	Rebased []leaf.Diff
-}
-
-// Baseline slides the device's own configuration beneath the changes that wait for it, so that they change only
-// what they name and their undo gives the device back what it held. It reports false if the target was written
-// since Base, and the caller must start again.
-func Baseline(s State, m Master, c FirstContact) (bool, error) {
-	t, err := m.check(s)
-	if err != nil || t.Baseline != 0 || t.Revision != c.Base {
-		return err == nil && t.Baseline != 0, err
-	}
-	waiting := InForce(s, t.Name)
-	for _, p := range slices.Backward(waiting) {
-		write(s, t, s.Diff(p).Invert(), Author{})
-	}
-	t.Baseline, t.Skipped = write(s, t, leaf.Compare(nil, c.Leaves), Author{}), c.Skipped
-	t.Covered = c.Model
-	for n, p := range waiting {
-		s.SetDiff(p, c.Rebased[n])
-		p.Revision = write(s, t, c.Rebased[n], Author{Index: p.Index})
-	}
-	s.Record(Event{Kind: EventBaseline, Target: t.Name, Term: t.Term})
-	return true, nil
-}
-
-// Drop gives up on a target that has left the inventory. What waits for it is taken back as after a refusal, and
-// what it may have been sent stays unknown, so the target is held should it return.
-func Drop(s State, name change.Target) {
-	t := s.Target(name)
-	Assign(s, name, "")
-	cause := Failf(failure.Aborted, "%s was removed from the inventory", name)
-	var roots []*Proposal
-	for _, i := range t.Queue {
-		if p := s.Proposal(i, name); p.live() && p.State != change.ProposalApplied {
-			roots = append(roots, together(s, p)...)
-		}
-	}
-	for _, p := range withDependents(s, roots...) {
-		takeBack(s, p, cause)
-	}
-	if len(t.Queue) == 0 {
-		return
-	}
-	if p := s.Proposal(t.Queue[0], name); p.State == change.ProposalUndoing {
-		tx := s.Transaction(p.Index)
-		record(s, EventStick, p)
-		stick(s, tx, p, &Refusal{Kind: failure.Unavailable, Text: cause.Summary})
-		settle(s, tx, p)
-	}
 }

@@ -2,6 +2,7 @@ package rules_test
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -55,6 +56,13 @@ func (w *world) submit(r request) {
 		if r.targets, refused = rules.RollbackTargets(w, r.Rollback, r.AndLater); refused != nil {
 			return
 		}
+	}
+	needed := r.targets
+	if r.Rollback != 0 {
+		needed = rules.RollbackNeeds(w, r.Rollback, r.AndLater)
+	}
+	if slices.ContainsFunc(needed, func(name change.Target) bool { return w.devices[targetNumber(name)].removed }) {
+		return
 	}
 	rules.Initialize(w, rules.NewTransaction("", r.Request), r.targets, maxLog)
 }
@@ -127,10 +135,17 @@ func (w *world) applied(t int) config { return w.committed[t].with(rules.Unappli
 
 func (w *world) synchronize(t int) {
 	d := &w.devices[t]
-	if d.election, d.stage = d.master.Term, idle; t == nonPersistent {
+	if d.election, d.stage, d.resists = d.master.Term, idle, false; t == nonPersistent {
 		d.config = w.applied(t)
 	}
 	must(rules.Synchronized(w, d.master))
+}
+
+func (w *world) resist(t int) {
+	d := &w.devices[t]
+	w.faults.refusals--
+	d.election, d.stage, d.resists = d.master.Term, idle, true
+	must(rules.Resist(w, d.master, rules.Refusal{}))
 }
 
 func (w *world) fetch(t int) {
@@ -150,6 +165,9 @@ func (w *world) set(t int) leaf.Diff {
 	}
 	if want = want.with(d.job.Diff); d.job.Action == rules.ActionSync {
 		want = w.applied(t)
+	}
+	if d.job.Action == rules.ActionSend && d.resists {
+		return d.config.diff(w.applied(t).with(d.job.Diff))
 	}
 	if d.job.Action == rules.ActionSend {
 		return d.config.diff(want.with(d.job.Diff.Invert())).Then(d.job.Diff)
@@ -181,7 +199,7 @@ func (w *world) loseConnection(t int) {
 	if d.stage == holdingJob {
 		d.late, d.lateTerm = w.set(t), d.master.Term
 	}
-	d.stage, d.job, d.outcome = disconnected, nil, rules.Outcome{}
+	d.stage, d.job, d.outcome, d.resists = disconnected, nil, rules.Outcome{}, false
 }
 
 func (w *world) deviceMoves(moves []move, t int) []move {
@@ -189,12 +207,28 @@ func (w *world) deviceMoves(moves []move, t int) []move {
 	add := func(name string, optional bool, do func(*world)) {
 		moves = append(moves, move{name, letter(t), optional, do})
 	}
+	if d.removed {
+		return moves
+	}
+	if w.faults.removals > 0 {
+		add("the operator removes", true, func(w *world) {
+			w.faults.removals--
+			w.devices[t] = device{removed: true}
+			rules.Drop(w, targetName(t))
+		})
+	}
 	switch d.stage {
 	case disconnected:
 		add("begin a term on", false, func(w *world) { w.beginTerm(t) })
 	case termBegun:
 		add("synchronize", false, func(w *world) { w.synchronize(t) })
+		if t == nonPersistent && w.faults.refusals > 0 && d.config != w.applied(t) {
+			add("the resynchronization is refused by", true, func(w *world) { w.resist(t) })
+		}
 	case idle:
+		if d.resists {
+			add("synchronize", false, func(w *world) { w.synchronize(t) })
+		}
 		if len(w.targets[t].Queue) > 0 {
 			add("fetch a job for", false, func(w *world) { w.fetch(t) })
 		}

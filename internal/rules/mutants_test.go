@@ -20,7 +20,7 @@ func TestExploreCatchesMutants(t *testing.T) {
 		{"isolation", "target.go", "len(t.Serializable) > 0 && t.Serializable[0] < i", "false", "abort", "Isolation: "},
 		{"isolation from the nearest predecessor only", "target.go", "len(t.Serializable) > 0 && t.Serializable[0] < i",
 			"has(t.Serializable, i-1)", "abort", "Isolation: "},
-		{"release all at once", "apply.go", "len(ready) < tx.Unreleased", "false", "abort", "Isolation: "},
+		{"release all at once", "apply.go", "tx.Serializable() && !complete", "complete && !complete", "abort", "Isolation: "},
 		{"undo on the other devices", "refusal.go", "case p.State.InFlight(), p.State == change.ProposalApplied:",
 			"case p.State.InFlight():", "each_fault", "Consistency: "},
 		{"undo sends the inverse", "job.go", "job.Diff = job.Diff.Invert()", "job.Diff = nil", "each_fault", "Consistency: "},

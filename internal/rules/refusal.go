@@ -13,23 +13,22 @@ import (
 func refuse(s State, tx *Transaction, p *Proposal, f *Failure) {
 	p.Failure = f
 	if tx.Kind == change.KindSync {
-		withdraw(s, p, f) // Nothing was built on a sync.
+		withdraw(s, f, p) // Nothing was built on a sync.
 		return
 	}
 	cause := Failf(failure.Aborted, "never sent: it was validated on top of %d, which %s refused", p.Index, p.Target)
 	tx.fail(f)
-	if tx.OnReject == change.Hold {
-		for _, q := range withDependents(s, p) {
-			if t := s.Target(q.Target); q.InForce {
-				t.Stranded = with(t.Stranded, q.Index)
-			}
-			withdraw(s, q, cause)
-		}
+	if tx.OnReject == change.Undo {
+		takeBack(s, cause, withDependents(s, together(s, p)...)...)
 		return
 	}
-	for _, q := range withDependents(s, together(s, p)...) {
-		takeBack(s, q, cause)
+	stranded := withDependents(s, p)
+	for _, q := range stranded {
+		if t := s.Target(q.Target); q.InForce {
+			t.Stranded = with(t.Stranded, q.Index)
+		}
 	}
+	withdraw(s, cause, stranded...)
 }
 
 // stick holds a target whose device refused an undo. What the device has is unknown,
@@ -50,11 +49,7 @@ func stick(s State, tx *Transaction, p *Proposal, r *Refusal) {
 		return
 	}
 	cause := Failf(failure.Aborted, "never sent: %s refused to undo %d, and is held", t.Name, p.Index)
-	for _, q := range withDependents(s, p) {
-		if q != p {
-			takeBack(s, q, cause)
-		}
-	}
+	takeBack(s, cause, slices.DeleteFunc(withDependents(s, p), func(q *Proposal) bool { return q == p })...)
 }
 
 // together returns the proposals that stand or fall with p.
@@ -71,7 +66,8 @@ func (p *Proposal) live() bool {
 }
 
 // withDependents returns roots and every committed proposal that was built on one of them, directly or
-// through a serializable transaction's other targets, newest first. Order and Isolation see to it that no dependent has been sent.
+// through a serializable transaction's other targets, newest first. No change among the dependents has been sent:
+// Order and Isolation see to that.
 func withDependents(s State, roots ...*Proposal) []*Proposal {
 	var all []*Proposal
 	seen := map[*Proposal]bool{}
@@ -106,10 +102,13 @@ func newestFirst(proposals []*Proposal) {
 	})
 }
 
-// takeBack removes an unsettled proposal from the store at once, and from its device if it may have been sent.
-// It must be the newest in force on its target.
-func takeBack(s State, p *Proposal, cause *Failure) {
-	if p.InForce {
+// takeBack removes unsettled proposals from the store at once, and from their devices if they may have been sent.
+// They come newest first, and are the newest in force on their targets.
+func takeBack(s State, cause *Failure, proposals ...*Proposal) {
+	for _, p := range proposals {
+		if !p.InForce {
+			continue
+		}
 		t, tx := s.Target(p.Target), s.Transaction(p.Index)
 		revision := write(s, t, s.Diff(p).Invert(), Author{Index: p.Index, Restores: p.Revision})
 		if !tx.Status.Ended() {
@@ -120,20 +119,28 @@ func takeBack(s State, p *Proposal, cause *Failure) {
 			reinstate(s, p, t)
 		}
 		p.InForce, t.Head, t.Stranded = false, p.Previous, without(t.Stranded, p.Index)
+		if t.Confirming == p.Index {
+			t.Confirming = 0
+		}
 	}
-	withdraw(s, p, cause)
+	withdraw(s, cause, proposals...)
 }
 
-// withdraw sees to it that the device ends up without the proposal.
-func withdraw(s State, p *Proposal, cause *Failure) {
-	tx := s.Transaction(p.Index)
-	switch {
-	case p.State == change.ProposalCommitted, p.State == change.ProposalReleased && tx.Kind == change.KindSync:
-		p.move(tx, change.ProposalAborted)
-		record(s, EventCancel, p)
-	case p.State.InFlight(), p.State == change.ProposalApplied:
-		p.move(tx, change.ProposalUndoing)
+// withdraw sees to it that the devices end up without these proposals.
+func withdraw(s State, cause *Failure, proposals ...*Proposal) {
+	for _, p := range proposals {
+		tx := s.Transaction(p.Index)
+		switch {
+		case p.State == change.ProposalCommitted, p.State == change.ProposalReleased && tx.Kind == change.KindSync:
+			p.move(tx, change.ProposalAborted)
+			record(s, EventCancel, p)
+		case p.State.InFlight(), p.State == change.ProposalApplied:
+			p.move(tx, change.ProposalUndoing)
+		}
+		tx.fail(cmp.Or(p.Failure, cause))
 	}
-	tx.fail(cmp.Or(p.Failure, cause))
-	settle(s, tx, p)
+	// Only now: a transaction must not end while one of its applied proposals is still to be opened for its undo.
+	for _, p := range proposals {
+		settle(s, s.Transaction(p.Index), p)
+	}
 }

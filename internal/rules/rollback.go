@@ -96,6 +96,19 @@ func RollbackPlan(s State, subject Index, andLater bool) ([]*Proposal, *Failure)
 	return plan, nil
 }
 
+// RollbackNeeds returns the targets whose devices a rollback would have to reach now.
+func RollbackNeeds(s State, subject Index, andLater bool) []change.Target {
+	var needed []change.Target
+	plan, _ := RollbackPlan(s, subject, andLater) // One that is refused needs none.
+	for _, p := range plan {
+		t := s.Target(p.Target)
+		if len(t.Stuck) > 0 || !has(t.Queue, p.Index) && !has(t.Stranded, p.Index) {
+			needed = append(needed, p.Target)
+		}
+	}
+	return needed
+}
+
 func notInForce(tx *Transaction) *Failure {
 	why := fmt.Sprintf("it is %s, and not in force on any target", tx.Status)
 	if tx.RolledBackBy != 0 {
@@ -131,8 +144,8 @@ func commitRollback(s State, tx *Transaction) {
 		}
 	}
 	undoing := map[change.Target]bool{}
+	takeBack(s, cause, unsettled...)
 	for _, p := range unsettled {
-		takeBack(s, p, cause)
 		undoing[p.Target] = undoing[p.Target] || p.State == change.ProposalUndoing
 	}
 	for _, own := range s.Proposals(tx.Index) {
@@ -142,9 +155,9 @@ func commitRollback(s State, tx *Transaction) {
 		case len(t.Stuck) > 0: // Its job is to try those undos again.
 		case undoing[t.Name]:
 			own.Idle = true
+			record(s, EventIdle, own)
 		default:
-			own.move(tx, change.ProposalSkipped)
-			record(s, EventSkip, own)
+			skip(s, tx, own)
 		}
 	}
 }

@@ -27,6 +27,8 @@ type Target struct {
 	Revision Revision `json:"revision,omitempty"`
 	// Baseline is when the device's own configuration was imported; zero before first contact.
 	Baseline Revision `json:"baseline,omitempty"`
+	// Early is the latest of the changes that were committed before that, and were worked out again at that revision.
+	Early Index `json:"early,omitempty"`
 	// Covered is the digest of the model that the device's configuration was last imported with.
 	Covered string `json:"covered,omitempty"`
 	// Head is the latest change in force. Proposal.Previous leads to the others.
@@ -55,17 +57,32 @@ type Findings struct {
 	Misfit string `json:"misfit,omitempty"`
 }
 
+func (t *Target) lists() [5]*[]Index {
+	return [...]*[]Index{&t.Queue, &t.Uncommitted, &t.Serializable, &t.Stranded, &t.Stuck}
+}
+
 // Clone returns a copy that shares nothing with t.
 func (t *Target) Clone() Target {
 	c := *t
-	for _, list := range []*[]Index{&c.Queue, &c.Uncommitted, &c.Serializable, &c.Stranded, &c.Stuck} {
+	for _, list := range c.lists() {
 		*list = slices.Clone(*list)
 	}
 	return c
 }
 
 // Equal reports whether two records say the same.
-func (t *Target) Equal(other *Target) bool { return reflect.DeepEqual(t, other) }
+func (t *Target) Equal(other *Target) bool {
+	// Reflection is slow on long lists, so it gets only the rest.
+	a, b := *t, *other
+	for n, list := range a.lists() {
+		theirs := b.lists()[n]
+		if !slices.Equal(*list, *theirs) {
+			return false
+		}
+		*list, *theirs = nil, nil
+	}
+	return reflect.DeepEqual(&a, &b)
+}
 
 // CanCommit reports whether every earlier proposal on the target has committed or aborted.
 // This is the commit half of the Order invariant.

@@ -16,10 +16,8 @@ type Transaction struct {
 	Isolation change.Isolation `json:"isolation"`
 	OnReject  change.OnReject  `json:"on_reject"`
 	// Subject is the transaction that a rollback, a revert or a restore names.
-	Subject  Index `json:"subject,omitempty"`
-	AndLater bool  `json:"and_later,omitempty"`
-	// ReadsDevices is set when validation looks at the devices, so nothing may be on its way to them.
-	ReadsDevices  bool          `json:"reads_devices,omitempty"`
+	Subject       Index         `json:"subject,omitempty"`
+	AndLater      bool          `json:"and_later,omitempty"`
 	ConfirmWithin time.Duration `json:"confirm_within,omitempty"`
 
 	Status change.Status `json:"status"`

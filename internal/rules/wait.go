@@ -48,16 +48,14 @@ func Waits(s State, i Index) []Wait {
 		w := Wait{Target: t.Name}
 		switch {
 		case p.State == change.ProposalPending:
-			if w.Behind = tx.commitBlocker(t); w.Behind != 0 {
-				w.For = ForCommitTurn
-			}
+			w = commitBlocker(s, tx, t)
 		case p.State == change.ProposalCommitted && !t.CanApply(i), tx.Unreleased > 0 && t.Excludes(i):
 			w.For, w.Behind = ForApplyTurn, first(t.Queue)
 		case p.State.AtRest() || p.Idle:
-		case t.Link != LinkReady:
-			w.For = ForDevice
-		case p.State.InFlight():
+		case t.sends(tx, p):
 			w.For = ForAnswer
+		case !t.Takes(tx.Kind):
+			w.For = ForDevice
 		}
 		if w.For != "" {
 			waits = append(waits, w)

@@ -8,6 +8,7 @@ import (
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/leaf"
 	"github.com/lockstep-config/lockstep/internal/rules"
+	"github.com/lockstep-config/lockstep/internal/trace"
 )
 
 // The exploration has two targets. The second is not persistent.
@@ -168,6 +169,8 @@ type device struct {
 	// late is a Set that a lost connection left in the network. It may arrive at any time, or never.
 	late     leaf.Diff
 	lateTerm rules.Term
+	// resists is set while the device refuses to be synchronized, and removed once it has left the inventory.
+	resists, removed bool
 }
 
 // stage is how far a master has come. There is a write to the store, or to the device, between any two.
@@ -187,6 +190,8 @@ type world struct {
 	devices [targetCount]device
 	faults  faults
 	ghost   ghost
+	// checker is that of "lockstep verify", which must raise no false alarm. It is copied before it is changed.
+	checker *trace.Checker
 }
 
 // faults is what may still go wrong.
@@ -197,10 +202,12 @@ type faults struct {
 	outages byte
 	// aborts counts changes that are invalid or canceled.
 	aborts byte
+	// removals counts targets that are forced out of the inventory, for good.
+	removals byte
 }
 
 func newWorld(f faults) *world {
-	w := &world{faults: f}
+	w := &world{faults: f, checker: new(trace.Checker)}
 	w.now = time.Unix(1, 0)
 	for t := range targetCount {
 		w.targets[t].Name = targetName(t)
@@ -208,12 +215,13 @@ func newWorld(f faults) *world {
 		w.beginTerm(t)
 		w.synchronize(t)
 	}
+	w.checkEvents()
 	return w
 }
 
 func (w *world) copyFrom(other *world) {
 	w.memory.copyFrom(&other.memory)
-	w.devices, w.faults, w.ghost = other.devices, other.faults, other.ghost
+	w.devices, w.faults, w.ghost, w.checker = other.devices, other.faults, other.ghost, other.checker
 }
 
 // fingerprint is the same for worlds that have the same future. It leaves out what no rule reads,
@@ -262,10 +270,10 @@ func (w *world) fingerprint(b []byte) []byte {
 		}
 		b = append(append(b, byte(target.Head), byte(target.Confirming), byte(d.stage)), target.Link...)
 		b = append(append(b, w.committed[t][:]...), d.config[:]...)
-		flag(d.outcome.Refusal != nil, d.outcome.Armed, d.lateTerm >= d.election)
+		flag(d.outcome.Refusal != nil, d.outcome.Armed, d.lateTerm >= d.election, d.resists, d.removed, target.Resists)
 		if diff(d.late); d.job != nil {
 			b = append(append(b, byte(d.job.Index), byte(len(d.job.Retry))), d.job.Action...)
 		}
 	}
-	return w.ghost.fingerprint(append(b, w.faults.refusals, w.faults.outages, w.faults.aborts))
+	return w.ghost.fingerprint(append(b, w.faults.refusals, w.faults.outages, w.faults.aborts, w.faults.removals))
 }

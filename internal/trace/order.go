@@ -50,10 +50,12 @@ func transition(kind rules.EventKind, tx *transaction, from state) (to state, al
 		return released, from == committed
 	case rules.EventAdopt:
 		return applied, from == committed && tx.kind == change.KindImport
+	case rules.EventIdle:
+		return idle, from == committed && tx.kind == change.KindRollback
 	case rules.EventSkip:
-		return skipped, from == committed && tx.kind == change.KindRollback
+		return skipped, (from == committed || from == idle) && tx.kind == change.KindRollback
 	case rules.EventCancel: // A sync that was sent leaves nothing to undo.
-		return gone, from == committed || tx.kind == change.KindSync && (from == released || from == undoing)
+		return gone, from == committed || from == idle || tx.kind == change.KindSync && (from == released || from == undoing)
 	case rules.EventApply:
 		return applied, from == released
 	case rules.EventRefuse: // A device may also refuse the confirmation of what it has applied.
@@ -78,7 +80,7 @@ func (c *Checker) move(e rules.Event) {
 		c.violate(Order, e, "has the event %q while it is %s", e.Kind, p.state)
 	}
 	p.state = to
-	c.checkTerm(e, t)
+	c.checkTerm(e, tx, t)
 	switch e.Kind {
 	case rules.EventCommit:
 		c.checkCommitTurn(e, "commits")
@@ -167,16 +169,17 @@ func (c *Checker) mastership(e rules.Event) {
 	case e.Kind != rules.EventTerm && term != t.term:
 		c.violate(Order, e, "the event %q comes from term %d during term %d", e.Kind, term, t.term)
 	default:
-		t.term, t.ready = term, e.Kind == rules.EventReady
+		t.term, t.ready, t.resists = term, e.Kind == rules.EventReady, e.Kind == rules.EventResist
 	}
 }
 
 // checkTerm holds an event that names a term against the target's own.
-func (c *Checker) checkTerm(e rules.Event, t *target) {
+func (c *Checker) checkTerm(e rules.Event, tx *transaction, t *target) {
 	switch term := uint64(e.Term); {
 	case term == 0:
 	case term != t.term:
 		c.violate(Order, e, "has the event %q from term %d during term %d", e.Kind, term, t.term)
+	case t.resists && (tx.kind == change.KindRollback || tx.kind == change.KindSync || e.Kind == rules.EventUndo || e.Kind == rules.EventStick):
 	case !t.ready:
 		c.violate(Order, e, "has the event %q before the device is synchronized in term %d", e.Kind, term)
 	}

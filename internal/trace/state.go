@@ -2,7 +2,6 @@ package trace
 
 import (
 	"cmp"
-	"encoding/binary"
 	"slices"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -17,9 +16,10 @@ type transaction struct {
 }
 
 type target struct {
-	name  change.Target
-	term  uint64
-	ready bool
+	name change.Target
+	term uint64
+	// ready is set once the device is synchronized in that term, and resists while it refuses to be.
+	ready, resists bool
 	// proposals holds those of the unfinished transactions, and force the changes in force; both by index.
 	proposals []proposal
 	force     []layer
@@ -44,6 +44,7 @@ type state string
 const (
 	pending   state = "not committed"
 	committed state = "not released"
+	idle      state = "waiting for an undo"
 	released  state = "with its device"
 	undoing   state = "being undone"
 	applied   state = "applied"
@@ -112,43 +113,4 @@ func (c *Checker) Clone() *Checker {
 		}
 	}
 	return clone
-}
-
-// AppendFingerprint appends bytes that are the same for two checkers exactly when they are in the same state.
-func (c *Checker) AppendFingerprint(b []byte) []byte {
-	f := fingerprint(b).number(uint64(c.last)).number(uint64(len(c.transactions)))
-	for _, tx := range c.transactions {
-		f = f.number(uint64(tx.index)).text(string(tx.kind)).flag(tx.holds)
-	}
-	for _, t := range c.targets {
-		if t.term == 0 && len(t.proposals)+len(t.force) == 0 {
-			continue
-		}
-		f = f.text(string(t.name)).number(t.term).flag(t.ready).layers(t.force).number(uint64(len(t.proposals)))
-		for _, p := range t.proposals {
-			f = f.number(uint64(p.index)).text(string(p.state)).flag(p.serializable).layers(p.inverted)
-		}
-	}
-	return f.text("")
-}
-
-type fingerprint []byte
-
-func (f fingerprint) number(n uint64) fingerprint { return binary.AppendUvarint(f, n) }
-
-func (f fingerprint) text(s string) fingerprint { return append(f.number(uint64(len(s))), s...) }
-
-func (f fingerprint) flag(set bool) fingerprint {
-	if set {
-		return append(f, 1)
-	}
-	return append(f, 0)
-}
-
-func (f fingerprint) layers(layers []layer) fingerprint {
-	f = f.number(uint64(len(layers)))
-	for _, l := range layers {
-		f = f.number(uint64(l.index)).flag(l.applied)
-	}
-	return f
 }

@@ -82,7 +82,7 @@ func together(first, next rules.EventKind) bool {
 
 func (c *Checker) event(e rules.Event) {
 	switch e.Kind {
-	case rules.EventTerm, rules.EventBaseline, rules.EventReady:
+	case rules.EventTerm, rules.EventBaseline, rules.EventReady, rules.EventResist:
 		c.mastership(e)
 	case rules.EventInitialize:
 		c.initialize(e)

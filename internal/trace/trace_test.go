@@ -1,6 +1,8 @@
 package trace_test
 
 import (
+	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 	"testing"
@@ -133,24 +135,25 @@ func TestStanding(t *testing.T) {
 func TestClonesGoTheirOwnWays(t *testing.T) {
 	c := new(trace.Checker)
 	require.Empty(t, feed(t, c, connected+sent1))
-	before, other := c.AppendFingerprint(nil), c.Clone()
+	other := c.Clone()
 	require.Empty(t, feed(t, other, "apply 1 b @1"))
-	assert.Equal(t, before, c.AppendFingerprint(nil))
 	require.Empty(t, feed(t, c, "apply 1 a @1"))
-	assert.NotEqual(t, c.AppendFingerprint(nil), other.AppendFingerprint(nil))
+	assert.Equal(t, []change.Index{1}, c.Standing("b").InFlight)
+	assert.Equal(t, []change.Index{1}, other.Standing("a").InFlight)
 	require.Empty(t, feed(t, c, "apply 1 b @1"))
 	require.Empty(t, feed(t, other, "apply 1 a @1"))
-	assert.Equal(t, c.AppendFingerprint(nil), other.AppendFingerprint(nil))
+	assert.Equal(t, c, other)
 }
 
 func TestFinishedWorkIsForgotten(t *testing.T) {
 	c := new(trace.Checker)
 	require.Empty(t, feed(t, c, connected+applied1))
-	size := len(c.AppendFingerprint(nil))
+	size := func() int { return len(regexp.MustCompile(`\d+`).ReplaceAllString(fmt.Sprint(*c), "0")) }
+	before := size()
 	for i := 2; i < 100; i += 2 {
 		numbers := strings.NewReplacer("X", strconv.Itoa(i), "Y", strconv.Itoa(i+1))
 		require.Empty(t, feed(t, c, numbers.Replace("initialize X a; commit X a; release X a @1; apply X a @1, end X applied;"+
 			"initialize Y a rollback; commit Y a, roll-back X a; release Y a @1; apply Y a @1, end Y applied")))
 	}
-	assert.Len(t, c.AppendFingerprint(nil), size)
+	assert.Equal(t, before, size())
 }
