@@ -1201,6 +1201,61 @@ func (x *FollowRequest) GetAfter() uint64 {
 	return 0
 }
 
+type FollowResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The first message has none: it says that the call is accepted.
+	Transaction *Transaction `protobuf:"bytes,1,opt,name=transaction,proto3" json:"transaction,omitempty"`
+	// Nothing up to this index is still to come. To go on after a broken call, give it as "after",
+	// and skip the transactions above it that you have had.
+	Settled       uint64 `protobuf:"varint,2,opt,name=settled,proto3" json:"settled,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FollowResponse) Reset() {
+	*x = FollowResponse{}
+	mi := &file_api_management_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FollowResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FollowResponse) ProtoMessage() {}
+
+func (x *FollowResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FollowResponse.ProtoReflect.Descriptor instead.
+func (*FollowResponse) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *FollowResponse) GetTransaction() *Transaction {
+	if x != nil {
+		return x.Transaction
+	}
+	return nil
+}
+
+func (x *FollowResponse) GetSettled() uint64 {
+	if x != nil {
+		return x.Settled
+	}
+	return 0
+}
+
 type GetRequest struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Targets []string               `protobuf:"bytes,1,rep,name=targets,proto3" json:"targets,omitempty"`
@@ -1216,7 +1271,7 @@ type GetRequest struct {
 
 func (x *GetRequest) Reset() {
 	*x = GetRequest{}
-	mi := &file_api_management_proto_msgTypes[16]
+	mi := &file_api_management_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1228,7 +1283,7 @@ func (x *GetRequest) String() string {
 func (*GetRequest) ProtoMessage() {}
 
 func (x *GetRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[16]
+	mi := &file_api_management_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1241,7 +1296,7 @@ func (x *GetRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRequest.ProtoReflect.Descriptor instead.
 func (*GetRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{16}
+	return file_api_management_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *GetRequest) GetTargets() []string {
@@ -1281,7 +1336,7 @@ type Leaves struct {
 
 func (x *Leaves) Reset() {
 	*x = Leaves{}
-	mi := &file_api_management_proto_msgTypes[17]
+	mi := &file_api_management_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1293,7 +1348,7 @@ func (x *Leaves) String() string {
 func (*Leaves) ProtoMessage() {}
 
 func (x *Leaves) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[17]
+	mi := &file_api_management_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1306,7 +1361,7 @@ func (x *Leaves) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Leaves.ProtoReflect.Descriptor instead.
 func (*Leaves) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{17}
+	return file_api_management_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Leaves) GetLeaves() []*Leaf {
@@ -1327,7 +1382,7 @@ type Leaf struct {
 
 func (x *Leaf) Reset() {
 	*x = Leaf{}
-	mi := &file_api_management_proto_msgTypes[18]
+	mi := &file_api_management_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1339,7 +1394,7 @@ func (x *Leaf) String() string {
 func (*Leaf) ProtoMessage() {}
 
 func (x *Leaf) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[18]
+	mi := &file_api_management_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1352,7 +1407,7 @@ func (x *Leaf) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Leaf.ProtoReflect.Descriptor instead.
 func (*Leaf) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{18}
+	return file_api_management_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Leaf) GetTarget() string {
@@ -1386,7 +1441,7 @@ type BlameRequest struct {
 
 func (x *BlameRequest) Reset() {
 	*x = BlameRequest{}
-	mi := &file_api_management_proto_msgTypes[19]
+	mi := &file_api_management_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1398,7 +1453,7 @@ func (x *BlameRequest) String() string {
 func (*BlameRequest) ProtoMessage() {}
 
 func (x *BlameRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[19]
+	mi := &file_api_management_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1411,7 +1466,7 @@ func (x *BlameRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlameRequest.ProtoReflect.Descriptor instead.
 func (*BlameRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{19}
+	return file_api_management_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *BlameRequest) GetTargets() []string {
@@ -1437,7 +1492,7 @@ type BlameResponse struct {
 
 func (x *BlameResponse) Reset() {
 	*x = BlameResponse{}
-	mi := &file_api_management_proto_msgTypes[20]
+	mi := &file_api_management_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1449,7 +1504,7 @@ func (x *BlameResponse) String() string {
 func (*BlameResponse) ProtoMessage() {}
 
 func (x *BlameResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[20]
+	mi := &file_api_management_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1462,7 +1517,7 @@ func (x *BlameResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlameResponse.ProtoReflect.Descriptor instead.
 func (*BlameResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{20}
+	return file_api_management_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *BlameResponse) GetLeaves() []*Blame {
@@ -1485,7 +1540,7 @@ type Blame struct {
 
 func (x *Blame) Reset() {
 	*x = Blame{}
-	mi := &file_api_management_proto_msgTypes[21]
+	mi := &file_api_management_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1497,7 +1552,7 @@ func (x *Blame) String() string {
 func (*Blame) ProtoMessage() {}
 
 func (x *Blame) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[21]
+	mi := &file_api_management_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1510,7 +1565,7 @@ func (x *Blame) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Blame.ProtoReflect.Descriptor instead.
 func (*Blame) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{21}
+	return file_api_management_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Blame) GetLeaf() *Leaf {
@@ -1553,7 +1608,7 @@ type DiffRequest struct {
 
 func (x *DiffRequest) Reset() {
 	*x = DiffRequest{}
-	mi := &file_api_management_proto_msgTypes[22]
+	mi := &file_api_management_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1565,7 +1620,7 @@ func (x *DiffRequest) String() string {
 func (*DiffRequest) ProtoMessage() {}
 
 func (x *DiffRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[22]
+	mi := &file_api_management_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1578,7 +1633,7 @@ func (x *DiffRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffRequest.ProtoReflect.Descriptor instead.
 func (*DiffRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{22}
+	return file_api_management_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *DiffRequest) GetFrom() uint64 {
@@ -1612,7 +1667,7 @@ type TargetsRequest struct {
 
 func (x *TargetsRequest) Reset() {
 	*x = TargetsRequest{}
-	mi := &file_api_management_proto_msgTypes[23]
+	mi := &file_api_management_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1624,7 +1679,7 @@ func (x *TargetsRequest) String() string {
 func (*TargetsRequest) ProtoMessage() {}
 
 func (x *TargetsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[23]
+	mi := &file_api_management_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1637,7 +1692,7 @@ func (x *TargetsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TargetsRequest.ProtoReflect.Descriptor instead.
 func (*TargetsRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{23}
+	return file_api_management_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *TargetsRequest) GetTargets() []string {
@@ -1656,7 +1711,7 @@ type TargetsResponse struct {
 
 func (x *TargetsResponse) Reset() {
 	*x = TargetsResponse{}
-	mi := &file_api_management_proto_msgTypes[24]
+	mi := &file_api_management_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1668,7 +1723,7 @@ func (x *TargetsResponse) String() string {
 func (*TargetsResponse) ProtoMessage() {}
 
 func (x *TargetsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[24]
+	mi := &file_api_management_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1681,7 +1736,7 @@ func (x *TargetsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TargetsResponse.ProtoReflect.Descriptor instead.
 func (*TargetsResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{24}
+	return file_api_management_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *TargetsResponse) GetTargets() []*Target {
@@ -1724,7 +1779,7 @@ type Target struct {
 
 func (x *Target) Reset() {
 	*x = Target{}
-	mi := &file_api_management_proto_msgTypes[25]
+	mi := &file_api_management_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1736,7 +1791,7 @@ func (x *Target) String() string {
 func (*Target) ProtoMessage() {}
 
 func (x *Target) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[25]
+	mi := &file_api_management_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1749,7 +1804,7 @@ func (x *Target) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Target.ProtoReflect.Descriptor instead.
 func (*Target) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{25}
+	return file_api_management_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Target) GetName() string {
@@ -1867,7 +1922,7 @@ type DriftRequest struct {
 
 func (x *DriftRequest) Reset() {
 	*x = DriftRequest{}
-	mi := &file_api_management_proto_msgTypes[26]
+	mi := &file_api_management_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1879,7 +1934,7 @@ func (x *DriftRequest) String() string {
 func (*DriftRequest) ProtoMessage() {}
 
 func (x *DriftRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[26]
+	mi := &file_api_management_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1892,7 +1947,7 @@ func (x *DriftRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DriftRequest.ProtoReflect.Descriptor instead.
 func (*DriftRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{26}
+	return file_api_management_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *DriftRequest) GetTargets() []string {
@@ -1914,7 +1969,7 @@ type ReloadRequest struct {
 
 func (x *ReloadRequest) Reset() {
 	*x = ReloadRequest{}
-	mi := &file_api_management_proto_msgTypes[27]
+	mi := &file_api_management_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1926,7 +1981,7 @@ func (x *ReloadRequest) String() string {
 func (*ReloadRequest) ProtoMessage() {}
 
 func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[27]
+	mi := &file_api_management_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1939,7 +1994,7 @@ func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadRequest.ProtoReflect.Descriptor instead.
 func (*ReloadRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{27}
+	return file_api_management_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *ReloadRequest) GetForce() bool {
@@ -1968,7 +2023,7 @@ type ReloadResponse struct {
 
 func (x *ReloadResponse) Reset() {
 	*x = ReloadResponse{}
-	mi := &file_api_management_proto_msgTypes[28]
+	mi := &file_api_management_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1980,7 +2035,7 @@ func (x *ReloadResponse) String() string {
 func (*ReloadResponse) ProtoMessage() {}
 
 func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[28]
+	mi := &file_api_management_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1993,7 +2048,7 @@ func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadResponse.ProtoReflect.Descriptor instead.
 func (*ReloadResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{28}
+	return file_api_management_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *ReloadResponse) GetAdded() []string {
@@ -2033,7 +2088,7 @@ type VerifyRequest struct {
 
 func (x *VerifyRequest) Reset() {
 	*x = VerifyRequest{}
-	mi := &file_api_management_proto_msgTypes[29]
+	mi := &file_api_management_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2045,7 +2100,7 @@ func (x *VerifyRequest) String() string {
 func (*VerifyRequest) ProtoMessage() {}
 
 func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[29]
+	mi := &file_api_management_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2058,7 +2113,7 @@ func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyRequest.ProtoReflect.Descriptor instead.
 func (*VerifyRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{29}
+	return file_api_management_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *VerifyRequest) GetTrace() bool {
@@ -2081,7 +2136,7 @@ type VerifyResponse struct {
 
 func (x *VerifyResponse) Reset() {
 	*x = VerifyResponse{}
-	mi := &file_api_management_proto_msgTypes[30]
+	mi := &file_api_management_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2093,7 +2148,7 @@ func (x *VerifyResponse) String() string {
 func (*VerifyResponse) ProtoMessage() {}
 
 func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[30]
+	mi := &file_api_management_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2106,7 +2161,7 @@ func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyResponse.ProtoReflect.Descriptor instead.
 func (*VerifyResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{30}
+	return file_api_management_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *VerifyResponse) GetPart() isVerifyResponse_Part {
@@ -2165,7 +2220,7 @@ type Verdict struct {
 
 func (x *Verdict) Reset() {
 	*x = Verdict{}
-	mi := &file_api_management_proto_msgTypes[31]
+	mi := &file_api_management_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2177,7 +2232,7 @@ func (x *Verdict) String() string {
 func (*Verdict) ProtoMessage() {}
 
 func (x *Verdict) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[31]
+	mi := &file_api_management_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2190,7 +2245,7 @@ func (x *Verdict) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Verdict.ProtoReflect.Descriptor instead.
 func (*Verdict) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{31}
+	return file_api_management_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Verdict) GetEvents() uint64 {
@@ -2240,7 +2295,7 @@ type Violation struct {
 
 func (x *Violation) Reset() {
 	*x = Violation{}
-	mi := &file_api_management_proto_msgTypes[32]
+	mi := &file_api_management_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2252,7 +2307,7 @@ func (x *Violation) String() string {
 func (*Violation) ProtoMessage() {}
 
 func (x *Violation) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[32]
+	mi := &file_api_management_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2265,7 +2320,7 @@ func (x *Violation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Violation.ProtoReflect.Descriptor instead.
 func (*Violation) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{32}
+	return file_api_management_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Violation) GetInvariant() string {
@@ -2305,7 +2360,7 @@ type BeginCandidateRequest struct {
 
 func (x *BeginCandidateRequest) Reset() {
 	*x = BeginCandidateRequest{}
-	mi := &file_api_management_proto_msgTypes[33]
+	mi := &file_api_management_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2317,7 +2372,7 @@ func (x *BeginCandidateRequest) String() string {
 func (*BeginCandidateRequest) ProtoMessage() {}
 
 func (x *BeginCandidateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[33]
+	mi := &file_api_management_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2330,7 +2385,7 @@ func (x *BeginCandidateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginCandidateRequest.ProtoReflect.Descriptor instead.
 func (*BeginCandidateRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{33}
+	return file_api_management_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *BeginCandidateRequest) GetMessage() string {
@@ -2360,7 +2415,7 @@ type Candidate struct {
 
 func (x *Candidate) Reset() {
 	*x = Candidate{}
-	mi := &file_api_management_proto_msgTypes[34]
+	mi := &file_api_management_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2372,7 +2427,7 @@ func (x *Candidate) String() string {
 func (*Candidate) ProtoMessage() {}
 
 func (x *Candidate) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[34]
+	mi := &file_api_management_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2385,7 +2440,7 @@ func (x *Candidate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Candidate.ProtoReflect.Descriptor instead.
 func (*Candidate) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{34}
+	return file_api_management_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Candidate) GetId() string {
@@ -2452,7 +2507,7 @@ type ListCandidatesRequest struct {
 
 func (x *ListCandidatesRequest) Reset() {
 	*x = ListCandidatesRequest{}
-	mi := &file_api_management_proto_msgTypes[35]
+	mi := &file_api_management_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2464,7 +2519,7 @@ func (x *ListCandidatesRequest) String() string {
 func (*ListCandidatesRequest) ProtoMessage() {}
 
 func (x *ListCandidatesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[35]
+	mi := &file_api_management_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2477,7 +2532,7 @@ func (x *ListCandidatesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListCandidatesRequest.ProtoReflect.Descriptor instead.
 func (*ListCandidatesRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{35}
+	return file_api_management_proto_rawDescGZIP(), []int{36}
 }
 
 type ListCandidatesResponse struct {
@@ -2489,7 +2544,7 @@ type ListCandidatesResponse struct {
 
 func (x *ListCandidatesResponse) Reset() {
 	*x = ListCandidatesResponse{}
-	mi := &file_api_management_proto_msgTypes[36]
+	mi := &file_api_management_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2501,7 +2556,7 @@ func (x *ListCandidatesResponse) String() string {
 func (*ListCandidatesResponse) ProtoMessage() {}
 
 func (x *ListCandidatesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[36]
+	mi := &file_api_management_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2514,7 +2569,7 @@ func (x *ListCandidatesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListCandidatesResponse.ProtoReflect.Descriptor instead.
 func (*ListCandidatesResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{36}
+	return file_api_management_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *ListCandidatesResponse) GetCandidates() []*Candidate {
@@ -2535,7 +2590,7 @@ type WriteCandidateRequest struct {
 
 func (x *WriteCandidateRequest) Reset() {
 	*x = WriteCandidateRequest{}
-	mi := &file_api_management_proto_msgTypes[37]
+	mi := &file_api_management_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2547,7 +2602,7 @@ func (x *WriteCandidateRequest) String() string {
 func (*WriteCandidateRequest) ProtoMessage() {}
 
 func (x *WriteCandidateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[37]
+	mi := &file_api_management_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2560,7 +2615,7 @@ func (x *WriteCandidateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteCandidateRequest.ProtoReflect.Descriptor instead.
 func (*WriteCandidateRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{37}
+	return file_api_management_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *WriteCandidateRequest) GetCandidate() string {
@@ -2590,7 +2645,7 @@ type Blocker struct {
 
 func (x *Blocker) Reset() {
 	*x = Blocker{}
-	mi := &file_api_management_proto_msgTypes[38]
+	mi := &file_api_management_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2602,7 +2657,7 @@ func (x *Blocker) String() string {
 func (*Blocker) ProtoMessage() {}
 
 func (x *Blocker) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[38]
+	mi := &file_api_management_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2615,7 +2670,7 @@ func (x *Blocker) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Blocker.ProtoReflect.Descriptor instead.
 func (*Blocker) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{38}
+	return file_api_management_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *Blocker) GetCandidate() string {
@@ -2655,7 +2710,7 @@ type CandidateRequest struct {
 
 func (x *CandidateRequest) Reset() {
 	*x = CandidateRequest{}
-	mi := &file_api_management_proto_msgTypes[39]
+	mi := &file_api_management_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2667,7 +2722,7 @@ func (x *CandidateRequest) String() string {
 func (*CandidateRequest) ProtoMessage() {}
 
 func (x *CandidateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[39]
+	mi := &file_api_management_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2680,7 +2735,7 @@ func (x *CandidateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CandidateRequest.ProtoReflect.Descriptor instead.
 func (*CandidateRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{39}
+	return file_api_management_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *CandidateRequest) GetCandidate() string {
@@ -2698,7 +2753,7 @@ type AbortCandidateResponse struct {
 
 func (x *AbortCandidateResponse) Reset() {
 	*x = AbortCandidateResponse{}
-	mi := &file_api_management_proto_msgTypes[40]
+	mi := &file_api_management_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2710,7 +2765,7 @@ func (x *AbortCandidateResponse) String() string {
 func (*AbortCandidateResponse) ProtoMessage() {}
 
 func (x *AbortCandidateResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[40]
+	mi := &file_api_management_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2723,7 +2778,7 @@ func (x *AbortCandidateResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortCandidateResponse.ProtoReflect.Descriptor instead.
 func (*AbortCandidateResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{40}
+	return file_api_management_proto_rawDescGZIP(), []int{41}
 }
 
 var File_api_management_proto protoreflect.FileDescriptor
@@ -2814,7 +2869,10 @@ const file_api_management_proto_rawDesc = "" +
 	"\x04next\x18\x02 \x01(\x04R\x04next\"R\n" +
 	"\rFollowRequest\x12+\n" +
 	"\x06filter\x18\x01 \x01(\v2\x13.lockstep.v1.FilterR\x06filter\x12\x14\n" +
-	"\x05after\x18\x02 \x01(\x04R\x05after\"h\n" +
+	"\x05after\x18\x02 \x01(\x04R\x05after\"f\n" +
+	"\x0eFollowResponse\x12:\n" +
+	"\vtransaction\x18\x01 \x01(\v2\x18.lockstep.v1.TransactionR\vtransaction\x12\x18\n" +
+	"\asettled\x18\x02 \x01(\x04R\asettled\"h\n" +
 	"\n" +
 	"GetRequest\x12\x18\n" +
 	"\atargets\x18\x01 \x03(\tR\atargets\x12\x12\n" +
@@ -2932,7 +2990,7 @@ const file_api_management_proto_rawDesc = "" +
 	"\rUNTIL_APPLIED\x10\x00\x12\x13\n" +
 	"\x0fUNTIL_COMMITTED\x10\x01\x12\x0f\n" +
 	"\vUNTIL_ENDED\x10\x02\x12\x10\n" +
-	"\fUNTIL_LOGGED\x10\x032\xc0\n" +
+	"\fUNTIL_LOGGED\x10\x032\xc3\n" +
 	"\n" +
 	"\n" +
 	"Management\x12;\n" +
@@ -2941,8 +2999,8 @@ const file_api_management_proto_rawDesc = "" +
 	"\x06DryRun\x12\x1a.lockstep.v1.DryRunRequest\x1a\x12.lockstep.v1.Diffs\x12@\n" +
 	"\aConfirm\x12\x1b.lockstep.v1.ConfirmRequest\x1a\x18.lockstep.v1.Transaction\x12:\n" +
 	"\x04Show\x12\x18.lockstep.v1.ShowRequest\x1a\x18.lockstep.v1.Transaction\x128\n" +
-	"\x03Log\x12\x17.lockstep.v1.LogRequest\x1a\x18.lockstep.v1.LogResponse\x12@\n" +
-	"\x06Follow\x12\x1a.lockstep.v1.FollowRequest\x1a\x18.lockstep.v1.Transaction0\x01\x123\n" +
+	"\x03Log\x12\x17.lockstep.v1.LogRequest\x1a\x18.lockstep.v1.LogResponse\x12C\n" +
+	"\x06Follow\x12\x1a.lockstep.v1.FollowRequest\x1a\x1b.lockstep.v1.FollowResponse0\x01\x123\n" +
 	"\x03Get\x12\x17.lockstep.v1.GetRequest\x1a\x13.lockstep.v1.Leaves\x12>\n" +
 	"\x05Blame\x12\x19.lockstep.v1.BlameRequest\x1a\x1a.lockstep.v1.BlameResponse\x124\n" +
 	"\x04Diff\x12\x18.lockstep.v1.DiffRequest\x1a\x12.lockstep.v1.Diffs\x12D\n" +
@@ -2970,7 +3028,7 @@ func file_api_management_proto_rawDescGZIP() []byte {
 }
 
 var file_api_management_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_api_management_proto_msgTypes = make([]protoimpl.MessageInfo, 42)
+var file_api_management_proto_msgTypes = make([]protoimpl.MessageInfo, 43)
 var file_api_management_proto_goTypes = []any{
 	(Until)(0),                     // 0: lockstep.v1.Until
 	(*SubmitRequest)(nil),          // 1: lockstep.v1.SubmitRequest
@@ -2989,41 +3047,42 @@ var file_api_management_proto_goTypes = []any{
 	(*LogRequest)(nil),             // 14: lockstep.v1.LogRequest
 	(*LogResponse)(nil),            // 15: lockstep.v1.LogResponse
 	(*FollowRequest)(nil),          // 16: lockstep.v1.FollowRequest
-	(*GetRequest)(nil),             // 17: lockstep.v1.GetRequest
-	(*Leaves)(nil),                 // 18: lockstep.v1.Leaves
-	(*Leaf)(nil),                   // 19: lockstep.v1.Leaf
-	(*BlameRequest)(nil),           // 20: lockstep.v1.BlameRequest
-	(*BlameResponse)(nil),          // 21: lockstep.v1.BlameResponse
-	(*Blame)(nil),                  // 22: lockstep.v1.Blame
-	(*DiffRequest)(nil),            // 23: lockstep.v1.DiffRequest
-	(*TargetsRequest)(nil),         // 24: lockstep.v1.TargetsRequest
-	(*TargetsResponse)(nil),        // 25: lockstep.v1.TargetsResponse
-	(*Target)(nil),                 // 26: lockstep.v1.Target
-	(*DriftRequest)(nil),           // 27: lockstep.v1.DriftRequest
-	(*ReloadRequest)(nil),          // 28: lockstep.v1.ReloadRequest
-	(*ReloadResponse)(nil),         // 29: lockstep.v1.ReloadResponse
-	(*VerifyRequest)(nil),          // 30: lockstep.v1.VerifyRequest
-	(*VerifyResponse)(nil),         // 31: lockstep.v1.VerifyResponse
-	(*Verdict)(nil),                // 32: lockstep.v1.Verdict
-	(*Violation)(nil),              // 33: lockstep.v1.Violation
-	(*BeginCandidateRequest)(nil),  // 34: lockstep.v1.BeginCandidateRequest
-	(*Candidate)(nil),              // 35: lockstep.v1.Candidate
-	(*ListCandidatesRequest)(nil),  // 36: lockstep.v1.ListCandidatesRequest
-	(*ListCandidatesResponse)(nil), // 37: lockstep.v1.ListCandidatesResponse
-	(*WriteCandidateRequest)(nil),  // 38: lockstep.v1.WriteCandidateRequest
-	(*Blocker)(nil),                // 39: lockstep.v1.Blocker
-	(*CandidateRequest)(nil),       // 40: lockstep.v1.CandidateRequest
-	(*AbortCandidateResponse)(nil), // 41: lockstep.v1.AbortCandidateResponse
-	nil,                            // 42: lockstep.v1.Target.LabelsEntry
-	(*timestamppb.Timestamp)(nil),  // 43: google.protobuf.Timestamp
+	(*FollowResponse)(nil),         // 17: lockstep.v1.FollowResponse
+	(*GetRequest)(nil),             // 18: lockstep.v1.GetRequest
+	(*Leaves)(nil),                 // 19: lockstep.v1.Leaves
+	(*Leaf)(nil),                   // 20: lockstep.v1.Leaf
+	(*BlameRequest)(nil),           // 21: lockstep.v1.BlameRequest
+	(*BlameResponse)(nil),          // 22: lockstep.v1.BlameResponse
+	(*Blame)(nil),                  // 23: lockstep.v1.Blame
+	(*DiffRequest)(nil),            // 24: lockstep.v1.DiffRequest
+	(*TargetsRequest)(nil),         // 25: lockstep.v1.TargetsRequest
+	(*TargetsResponse)(nil),        // 26: lockstep.v1.TargetsResponse
+	(*Target)(nil),                 // 27: lockstep.v1.Target
+	(*DriftRequest)(nil),           // 28: lockstep.v1.DriftRequest
+	(*ReloadRequest)(nil),          // 29: lockstep.v1.ReloadRequest
+	(*ReloadResponse)(nil),         // 30: lockstep.v1.ReloadResponse
+	(*VerifyRequest)(nil),          // 31: lockstep.v1.VerifyRequest
+	(*VerifyResponse)(nil),         // 32: lockstep.v1.VerifyResponse
+	(*Verdict)(nil),                // 33: lockstep.v1.Verdict
+	(*Violation)(nil),              // 34: lockstep.v1.Violation
+	(*BeginCandidateRequest)(nil),  // 35: lockstep.v1.BeginCandidateRequest
+	(*Candidate)(nil),              // 36: lockstep.v1.Candidate
+	(*ListCandidatesRequest)(nil),  // 37: lockstep.v1.ListCandidatesRequest
+	(*ListCandidatesResponse)(nil), // 38: lockstep.v1.ListCandidatesResponse
+	(*WriteCandidateRequest)(nil),  // 39: lockstep.v1.WriteCandidateRequest
+	(*Blocker)(nil),                // 40: lockstep.v1.Blocker
+	(*CandidateRequest)(nil),       // 41: lockstep.v1.CandidateRequest
+	(*AbortCandidateResponse)(nil), // 42: lockstep.v1.AbortCandidateResponse
+	nil,                            // 43: lockstep.v1.Target.LabelsEntry
+	(*timestamppb.Timestamp)(nil),  // 44: google.protobuf.Timestamp
 }
 var file_api_management_proto_depIdxs = []int32{
 	0,  // 0: lockstep.v1.SubmitRequest.until:type_name -> lockstep.v1.Until
 	0,  // 1: lockstep.v1.WaitRequest.until:type_name -> lockstep.v1.Until
 	4,  // 2: lockstep.v1.Update.transaction:type_name -> lockstep.v1.Transaction
-	43, // 3: lockstep.v1.Transaction.created:type_name -> google.protobuf.Timestamp
-	43, // 4: lockstep.v1.Transaction.ended:type_name -> google.protobuf.Timestamp
-	43, // 5: lockstep.v1.Transaction.confirm_by:type_name -> google.protobuf.Timestamp
+	44, // 3: lockstep.v1.Transaction.created:type_name -> google.protobuf.Timestamp
+	44, // 4: lockstep.v1.Transaction.ended:type_name -> google.protobuf.Timestamp
+	44, // 5: lockstep.v1.Transaction.confirm_by:type_name -> google.protobuf.Timestamp
 	6,  // 6: lockstep.v1.Transaction.failure:type_name -> lockstep.v1.Failure
 	5,  // 7: lockstep.v1.Transaction.proposals:type_name -> lockstep.v1.Proposal
 	6,  // 8: lockstep.v1.Proposal.failure:type_name -> lockstep.v1.Failure
@@ -3031,68 +3090,69 @@ var file_api_management_proto_depIdxs = []int32{
 	9,  // 10: lockstep.v1.Diffs.targets:type_name -> lockstep.v1.TargetDiff
 	7,  // 11: lockstep.v1.TargetDiff.edits:type_name -> lockstep.v1.Edit
 	6,  // 12: lockstep.v1.TargetDiff.failure:type_name -> lockstep.v1.Failure
-	43, // 13: lockstep.v1.Filter.since:type_name -> google.protobuf.Timestamp
-	43, // 14: lockstep.v1.Filter.until:type_name -> google.protobuf.Timestamp
+	44, // 13: lockstep.v1.Filter.since:type_name -> google.protobuf.Timestamp
+	44, // 14: lockstep.v1.Filter.until:type_name -> google.protobuf.Timestamp
 	13, // 15: lockstep.v1.LogRequest.filter:type_name -> lockstep.v1.Filter
 	4,  // 16: lockstep.v1.LogResponse.transactions:type_name -> lockstep.v1.Transaction
 	13, // 17: lockstep.v1.FollowRequest.filter:type_name -> lockstep.v1.Filter
-	19, // 18: lockstep.v1.Leaves.leaves:type_name -> lockstep.v1.Leaf
-	22, // 19: lockstep.v1.BlameResponse.leaves:type_name -> lockstep.v1.Blame
-	19, // 20: lockstep.v1.Blame.leaf:type_name -> lockstep.v1.Leaf
-	43, // 21: lockstep.v1.Blame.time:type_name -> google.protobuf.Timestamp
-	26, // 22: lockstep.v1.TargetsResponse.targets:type_name -> lockstep.v1.Target
-	42, // 23: lockstep.v1.Target.labels:type_name -> lockstep.v1.Target.LabelsEntry
-	32, // 24: lockstep.v1.VerifyResponse.verdict:type_name -> lockstep.v1.Verdict
-	33, // 25: lockstep.v1.Verdict.violations:type_name -> lockstep.v1.Violation
-	43, // 26: lockstep.v1.Candidate.created:type_name -> google.protobuf.Timestamp
-	43, // 27: lockstep.v1.Candidate.expires:type_name -> google.protobuf.Timestamp
-	39, // 28: lockstep.v1.Candidate.waiting_for:type_name -> lockstep.v1.Blocker
-	35, // 29: lockstep.v1.ListCandidatesResponse.candidates:type_name -> lockstep.v1.Candidate
-	1,  // 30: lockstep.v1.Management.Submit:input_type -> lockstep.v1.SubmitRequest
-	2,  // 31: lockstep.v1.Management.Wait:input_type -> lockstep.v1.WaitRequest
-	10, // 32: lockstep.v1.Management.DryRun:input_type -> lockstep.v1.DryRunRequest
-	11, // 33: lockstep.v1.Management.Confirm:input_type -> lockstep.v1.ConfirmRequest
-	12, // 34: lockstep.v1.Management.Show:input_type -> lockstep.v1.ShowRequest
-	14, // 35: lockstep.v1.Management.Log:input_type -> lockstep.v1.LogRequest
-	16, // 36: lockstep.v1.Management.Follow:input_type -> lockstep.v1.FollowRequest
-	17, // 37: lockstep.v1.Management.Get:input_type -> lockstep.v1.GetRequest
-	20, // 38: lockstep.v1.Management.Blame:input_type -> lockstep.v1.BlameRequest
-	23, // 39: lockstep.v1.Management.Diff:input_type -> lockstep.v1.DiffRequest
-	24, // 40: lockstep.v1.Management.Targets:input_type -> lockstep.v1.TargetsRequest
-	27, // 41: lockstep.v1.Management.Drift:input_type -> lockstep.v1.DriftRequest
-	28, // 42: lockstep.v1.Management.Reload:input_type -> lockstep.v1.ReloadRequest
-	30, // 43: lockstep.v1.Management.Verify:input_type -> lockstep.v1.VerifyRequest
-	34, // 44: lockstep.v1.Management.BeginCandidate:input_type -> lockstep.v1.BeginCandidateRequest
-	36, // 45: lockstep.v1.Management.ListCandidates:input_type -> lockstep.v1.ListCandidatesRequest
-	38, // 46: lockstep.v1.Management.WriteCandidate:input_type -> lockstep.v1.WriteCandidateRequest
-	38, // 47: lockstep.v1.Management.PreviewWrite:input_type -> lockstep.v1.WriteCandidateRequest
-	40, // 48: lockstep.v1.Management.DiffCandidate:input_type -> lockstep.v1.CandidateRequest
-	40, // 49: lockstep.v1.Management.AbortCandidate:input_type -> lockstep.v1.CandidateRequest
-	3,  // 50: lockstep.v1.Management.Submit:output_type -> lockstep.v1.Update
-	3,  // 51: lockstep.v1.Management.Wait:output_type -> lockstep.v1.Update
-	8,  // 52: lockstep.v1.Management.DryRun:output_type -> lockstep.v1.Diffs
-	4,  // 53: lockstep.v1.Management.Confirm:output_type -> lockstep.v1.Transaction
-	4,  // 54: lockstep.v1.Management.Show:output_type -> lockstep.v1.Transaction
-	15, // 55: lockstep.v1.Management.Log:output_type -> lockstep.v1.LogResponse
-	4,  // 56: lockstep.v1.Management.Follow:output_type -> lockstep.v1.Transaction
-	18, // 57: lockstep.v1.Management.Get:output_type -> lockstep.v1.Leaves
-	21, // 58: lockstep.v1.Management.Blame:output_type -> lockstep.v1.BlameResponse
-	8,  // 59: lockstep.v1.Management.Diff:output_type -> lockstep.v1.Diffs
-	25, // 60: lockstep.v1.Management.Targets:output_type -> lockstep.v1.TargetsResponse
-	8,  // 61: lockstep.v1.Management.Drift:output_type -> lockstep.v1.Diffs
-	29, // 62: lockstep.v1.Management.Reload:output_type -> lockstep.v1.ReloadResponse
-	31, // 63: lockstep.v1.Management.Verify:output_type -> lockstep.v1.VerifyResponse
-	35, // 64: lockstep.v1.Management.BeginCandidate:output_type -> lockstep.v1.Candidate
-	37, // 65: lockstep.v1.Management.ListCandidates:output_type -> lockstep.v1.ListCandidatesResponse
-	39, // 66: lockstep.v1.Management.WriteCandidate:output_type -> lockstep.v1.Blocker
-	8,  // 67: lockstep.v1.Management.PreviewWrite:output_type -> lockstep.v1.Diffs
-	8,  // 68: lockstep.v1.Management.DiffCandidate:output_type -> lockstep.v1.Diffs
-	41, // 69: lockstep.v1.Management.AbortCandidate:output_type -> lockstep.v1.AbortCandidateResponse
-	50, // [50:70] is the sub-list for method output_type
-	30, // [30:50] is the sub-list for method input_type
-	30, // [30:30] is the sub-list for extension type_name
-	30, // [30:30] is the sub-list for extension extendee
-	0,  // [0:30] is the sub-list for field type_name
+	4,  // 18: lockstep.v1.FollowResponse.transaction:type_name -> lockstep.v1.Transaction
+	20, // 19: lockstep.v1.Leaves.leaves:type_name -> lockstep.v1.Leaf
+	23, // 20: lockstep.v1.BlameResponse.leaves:type_name -> lockstep.v1.Blame
+	20, // 21: lockstep.v1.Blame.leaf:type_name -> lockstep.v1.Leaf
+	44, // 22: lockstep.v1.Blame.time:type_name -> google.protobuf.Timestamp
+	27, // 23: lockstep.v1.TargetsResponse.targets:type_name -> lockstep.v1.Target
+	43, // 24: lockstep.v1.Target.labels:type_name -> lockstep.v1.Target.LabelsEntry
+	33, // 25: lockstep.v1.VerifyResponse.verdict:type_name -> lockstep.v1.Verdict
+	34, // 26: lockstep.v1.Verdict.violations:type_name -> lockstep.v1.Violation
+	44, // 27: lockstep.v1.Candidate.created:type_name -> google.protobuf.Timestamp
+	44, // 28: lockstep.v1.Candidate.expires:type_name -> google.protobuf.Timestamp
+	40, // 29: lockstep.v1.Candidate.waiting_for:type_name -> lockstep.v1.Blocker
+	36, // 30: lockstep.v1.ListCandidatesResponse.candidates:type_name -> lockstep.v1.Candidate
+	1,  // 31: lockstep.v1.Management.Submit:input_type -> lockstep.v1.SubmitRequest
+	2,  // 32: lockstep.v1.Management.Wait:input_type -> lockstep.v1.WaitRequest
+	10, // 33: lockstep.v1.Management.DryRun:input_type -> lockstep.v1.DryRunRequest
+	11, // 34: lockstep.v1.Management.Confirm:input_type -> lockstep.v1.ConfirmRequest
+	12, // 35: lockstep.v1.Management.Show:input_type -> lockstep.v1.ShowRequest
+	14, // 36: lockstep.v1.Management.Log:input_type -> lockstep.v1.LogRequest
+	16, // 37: lockstep.v1.Management.Follow:input_type -> lockstep.v1.FollowRequest
+	18, // 38: lockstep.v1.Management.Get:input_type -> lockstep.v1.GetRequest
+	21, // 39: lockstep.v1.Management.Blame:input_type -> lockstep.v1.BlameRequest
+	24, // 40: lockstep.v1.Management.Diff:input_type -> lockstep.v1.DiffRequest
+	25, // 41: lockstep.v1.Management.Targets:input_type -> lockstep.v1.TargetsRequest
+	28, // 42: lockstep.v1.Management.Drift:input_type -> lockstep.v1.DriftRequest
+	29, // 43: lockstep.v1.Management.Reload:input_type -> lockstep.v1.ReloadRequest
+	31, // 44: lockstep.v1.Management.Verify:input_type -> lockstep.v1.VerifyRequest
+	35, // 45: lockstep.v1.Management.BeginCandidate:input_type -> lockstep.v1.BeginCandidateRequest
+	37, // 46: lockstep.v1.Management.ListCandidates:input_type -> lockstep.v1.ListCandidatesRequest
+	39, // 47: lockstep.v1.Management.WriteCandidate:input_type -> lockstep.v1.WriteCandidateRequest
+	39, // 48: lockstep.v1.Management.PreviewWrite:input_type -> lockstep.v1.WriteCandidateRequest
+	41, // 49: lockstep.v1.Management.DiffCandidate:input_type -> lockstep.v1.CandidateRequest
+	41, // 50: lockstep.v1.Management.AbortCandidate:input_type -> lockstep.v1.CandidateRequest
+	3,  // 51: lockstep.v1.Management.Submit:output_type -> lockstep.v1.Update
+	3,  // 52: lockstep.v1.Management.Wait:output_type -> lockstep.v1.Update
+	8,  // 53: lockstep.v1.Management.DryRun:output_type -> lockstep.v1.Diffs
+	4,  // 54: lockstep.v1.Management.Confirm:output_type -> lockstep.v1.Transaction
+	4,  // 55: lockstep.v1.Management.Show:output_type -> lockstep.v1.Transaction
+	15, // 56: lockstep.v1.Management.Log:output_type -> lockstep.v1.LogResponse
+	17, // 57: lockstep.v1.Management.Follow:output_type -> lockstep.v1.FollowResponse
+	19, // 58: lockstep.v1.Management.Get:output_type -> lockstep.v1.Leaves
+	22, // 59: lockstep.v1.Management.Blame:output_type -> lockstep.v1.BlameResponse
+	8,  // 60: lockstep.v1.Management.Diff:output_type -> lockstep.v1.Diffs
+	26, // 61: lockstep.v1.Management.Targets:output_type -> lockstep.v1.TargetsResponse
+	8,  // 62: lockstep.v1.Management.Drift:output_type -> lockstep.v1.Diffs
+	30, // 63: lockstep.v1.Management.Reload:output_type -> lockstep.v1.ReloadResponse
+	32, // 64: lockstep.v1.Management.Verify:output_type -> lockstep.v1.VerifyResponse
+	36, // 65: lockstep.v1.Management.BeginCandidate:output_type -> lockstep.v1.Candidate
+	38, // 66: lockstep.v1.Management.ListCandidates:output_type -> lockstep.v1.ListCandidatesResponse
+	40, // 67: lockstep.v1.Management.WriteCandidate:output_type -> lockstep.v1.Blocker
+	8,  // 68: lockstep.v1.Management.PreviewWrite:output_type -> lockstep.v1.Diffs
+	8,  // 69: lockstep.v1.Management.DiffCandidate:output_type -> lockstep.v1.Diffs
+	42, // 70: lockstep.v1.Management.AbortCandidate:output_type -> lockstep.v1.AbortCandidateResponse
+	51, // [51:71] is the sub-list for method output_type
+	31, // [31:51] is the sub-list for method input_type
+	31, // [31:31] is the sub-list for extension type_name
+	31, // [31:31] is the sub-list for extension extendee
+	0,  // [0:31] is the sub-list for field type_name
 }
 
 func init() { file_api_management_proto_init() }
@@ -3104,7 +3164,7 @@ func file_api_management_proto_init() {
 		(*ShowRequest_Index)(nil),
 		(*ShowRequest_Id)(nil),
 	}
-	file_api_management_proto_msgTypes[30].OneofWrappers = []any{
+	file_api_management_proto_msgTypes[31].OneofWrappers = []any{
 		(*VerifyResponse_Trace)(nil),
 		(*VerifyResponse_Verdict)(nil),
 	}
@@ -3114,7 +3174,7 @@ func file_api_management_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_management_proto_rawDesc), len(file_api_management_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   42,
+			NumMessages:   43,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

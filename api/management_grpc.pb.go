@@ -65,7 +65,7 @@ type ManagementClient interface {
 	// Log returns a page of the log, newest first, without proposals.
 	Log(ctx context.Context, in *LogRequest, opts ...grpc.CallOption) (*LogResponse, error)
 	// Follow sends each matching transaction once, as it ends.
-	Follow(ctx context.Context, in *FollowRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Transaction], error)
+	Follow(ctx context.Context, in *FollowRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[FollowResponse], error)
 	// Get reads committed configuration, at one moment for all of its targets.
 	Get(ctx context.Context, in *GetRequest, opts ...grpc.CallOption) (*Leaves, error)
 	// Blame says which transaction last set each leaf.
@@ -180,13 +180,13 @@ func (c *managementClient) Log(ctx context.Context, in *LogRequest, opts ...grpc
 	return out, nil
 }
 
-func (c *managementClient) Follow(ctx context.Context, in *FollowRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Transaction], error) {
+func (c *managementClient) Follow(ctx context.Context, in *FollowRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[FollowResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	stream, err := c.cc.NewStream(ctx, &Management_ServiceDesc.Streams[2], Management_Follow_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	x := &grpc.GenericClientStream[FollowRequest, Transaction]{ClientStream: stream}
+	x := &grpc.GenericClientStream[FollowRequest, FollowResponse]{ClientStream: stream}
 	if err := x.ClientStream.SendMsg(in); err != nil {
 		return nil, err
 	}
@@ -197,7 +197,7 @@ func (c *managementClient) Follow(ctx context.Context, in *FollowRequest, opts .
 }
 
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
-type Management_FollowClient = grpc.ServerStreamingClient[Transaction]
+type Management_FollowClient = grpc.ServerStreamingClient[FollowResponse]
 
 func (c *managementClient) Get(ctx context.Context, in *GetRequest, opts ...grpc.CallOption) (*Leaves, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
@@ -371,7 +371,7 @@ type ManagementServer interface {
 	// Log returns a page of the log, newest first, without proposals.
 	Log(context.Context, *LogRequest) (*LogResponse, error)
 	// Follow sends each matching transaction once, as it ends.
-	Follow(*FollowRequest, grpc.ServerStreamingServer[Transaction]) error
+	Follow(*FollowRequest, grpc.ServerStreamingServer[FollowResponse]) error
 	// Get reads committed configuration, at one moment for all of its targets.
 	Get(context.Context, *GetRequest) (*Leaves, error)
 	// Blame says which transaction last set each leaf.
@@ -426,7 +426,7 @@ func (UnimplementedManagementServer) Show(context.Context, *ShowRequest) (*Trans
 func (UnimplementedManagementServer) Log(context.Context, *LogRequest) (*LogResponse, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method Log not implemented")
 }
-func (UnimplementedManagementServer) Follow(*FollowRequest, grpc.ServerStreamingServer[Transaction]) error {
+func (UnimplementedManagementServer) Follow(*FollowRequest, grpc.ServerStreamingServer[FollowResponse]) error {
 	return status.Errorf(codes.Unimplemented, "method Follow not implemented")
 }
 func (UnimplementedManagementServer) Get(context.Context, *GetRequest) (*Leaves, error) {
@@ -588,11 +588,11 @@ func _Management_Follow_Handler(srv interface{}, stream grpc.ServerStream) error
 	if err := stream.RecvMsg(m); err != nil {
 		return err
 	}
-	return srv.(ManagementServer).Follow(m, &grpc.GenericServerStream[FollowRequest, Transaction]{ServerStream: stream})
+	return srv.(ManagementServer).Follow(m, &grpc.GenericServerStream[FollowRequest, FollowResponse]{ServerStream: stream})
 }
 
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
-type Management_FollowServer = grpc.ServerStreamingServer[Transaction]
+type Management_FollowServer = grpc.ServerStreamingServer[FollowResponse]
 
 func _Management_Get_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(GetRequest)

@@ -33,19 +33,24 @@ func Parse(name string, data []byte) (Request, error) {
 // ParseValue reads a value typed on a command line. Text in braces or square brackets is a JSON or
 // YAML object or array. Any other text is a scalar, exactly as typed.
 func ParseValue(text string) (json.RawMessage, error) {
-	if !utf8.ValidString(text) {
-		return nil, failure.Invalid.Errorf("the value is not UTF-8")
-	}
 	trimmed := strings.TrimSpace(text)
 	enclosed := func(left, right string) bool {
 		return strings.HasPrefix(trimmed, left) && strings.HasSuffix(trimmed, right)
 	}
-	if !enclosed("{", "}") && !enclosed("[", "]") {
-		return document.AppendScalar(nil, text), nil
+	if !utf8.ValidString(text) || !enclosed("{", "}") && !enclosed("[", "]") {
+		return ParseScalar(text)
 	}
 	value, err := document.Parse("value", []byte(trimmed))
 	if err != nil {
-		return nil, failure.Invalid.Errorf(`%w (to set text in brackets, give its parent the value {LEAF: "TEXT"})`, err)
+		return nil, failure.Invalid.Errorf("%w (to set text in brackets, add --text)", err)
 	}
 	return value.JSON(), nil
+}
+
+// ParseScalar returns text as a scalar, for the leaf's YANG type to read.
+func ParseScalar(text string) (json.RawMessage, error) {
+	if !utf8.ValidString(text) {
+		return nil, failure.Invalid.Errorf("the value is not UTF-8")
+	}
+	return document.AppendScalar(nil, text), nil
 }

@@ -42,7 +42,7 @@ func TestWrongUsageExitsWith2(t *testing.T) {
 		"apply":                              `"file" not set`,
 		"rollback 0":                         "from 1 up",
 		"show":                               "INDEX or --id",
-		"get a --at 1 --candidate c":         "none of the others",
+		"get a --at 1 --candidate c":         "--at or --candidate, not both",
 		"log -o xml":                         "use one of text, json",
 		"log --since yesterday":              "write it like",
 		"log --server nowhere":               "HOST:PORT",
@@ -119,10 +119,12 @@ func TestCommands(t *testing.T) {
 		}{
 			{[]string{"-5", "-m", "-6"}, `"-5"`}, {[]string{"--wait", "applied", "-.5"}, `"-.5"`}, {[]string{"--", "--x"}, `"--x"`},
 			{[]string{"010"}, `"010"`}, {[]string{"1.10"}, `"1.10"`}, {[]string{""}, `""`},
+			{[]string{"[uplink]", "--text"}, `"[uplink]"`},
 		} {
 			bed.MustRun(append([]string{"set", "leaf1", bannerPath}, c.args...)...)
 			assert.Equal(t, c.want, bed.Devices["leaf1"].Leaf(bannerPath))
 		}
+		assert.Contains(t, bed.MustRun("get", "leaf1, leaf2", bannerPath), "[uplink]", "a list of targets, as the commands print it")
 		assert.Equal(t, "-6", runJSON[starter.Transaction](t, bed, "show", "1").Message)
 	})
 	t.Run("a change file as Windows writes it, and flags over its settings", func(t *testing.T) {

@@ -92,14 +92,13 @@ func methodProbes(candidate string) []methodProbe {
 	return []methodProbe{
 		{method: g + "Capabilities", filtered: true},
 		{method: g + "Get", request: `prefix{target:"spine1"}`},
-		{method: g + "Get", request: `prefix{target:"role=core"}`},
 		{method: g + "Get", request: `prefix{target:"*"}`, filtered: true},
 		{method: g + "Get", request: `prefix{target:"*" elem{name:"system"}}`, filtered: true},
 		{method: g + "Subscribe", request: `subscribe{mode:ONCE subscription{path{target:"leaf1"}} subscription{path{target:"spine1"}}}`},
 		{method: g + "Subscribe", request: `subscribe{mode:ONCE prefix{target:"*"} subscription{}}`, filtered: true},
 		{method: g + "Set", request: systemSetText("spine1", "hostname", "x"), writes: true},
 		{method: g + "Set", request: systemSetText("*", "hostname", "x"), writes: true},
-		{method: g + "Set", request: `delete{target:"leaf1"} delete{target:"role=core"}`, writes: true},
+		{method: g + "Set", request: `delete{target:"leaf1"} delete{target:"*"}`, writes: true},
 		{method: g + "Set", request: `prefix{target:"spine1"} extension{commit{id:"c" cancel{}}}`, writes: true},
 		{method: m + "Submit", request: request, writes: true},
 		{method: m + "Submit", request: `request:'{"rollback":1}'`, writes: true},
@@ -152,8 +151,12 @@ func TestSecurityChecksEveryMethod(t *testing.T) {
 			require.NotContains(t, answer, "spine", p)
 		} else {
 			requireCode(t, codes.PermissionDenied, err, p)
+			if !strings.Contains(p.request, "spine") {
+				require.NotContains(t, err.Error(), "spine", p)
+			}
 		}
 	}
+	requireHiddenLikeAbsent(t, leafops)
 	listed := 0
 	for _, method := range admin.methods() {
 		_, err := nobody.call(method, "")
@@ -170,6 +173,38 @@ func TestSecurityChecksEveryMethod(t *testing.T) {
 	require.Len(t, probed, listed)
 	require.Equal(t, log, admin.must(managementService+"Log", ""), "a write got through")
 	require.Contains(t, admin.must(managementService+"DiffCandidate", fmt.Sprintf("candidate:%q", candidate)), "spine-draft")
+}
+
+// requireHiddenLikeAbsent takes a caller who may not read spine1, the only target with role=core.
+func requireHiddenLikeAbsent(t *testing.T, c textClient) {
+	const g, m = gnmiService, managementService
+	changes := `request:'{"changes":{"TARGET":{"delete":["/system"]}}}' `
+	candidate := regexp.MustCompile(`id:\s+(".*?")`).FindStringSubmatch(c.must(m+"BeginCandidate", ""))[1]
+	for _, p := range []methodProbe{
+		{method: g + "Get", request: `prefix{target:"TARGET"}`},
+		{method: g + "Subscribe", request: `subscribe{mode:ONCE prefix{target:"TARGET"} subscription{}}`},
+		{method: g + "Set", request: `delete{target:"leaf1"} delete{target:"TARGET"}`},
+		{method: g + "Set", request: `delete{target:"TARGET"} delete{target:"z*"}`},
+		{method: m + "Submit", request: changes},
+		{method: m + "Submit", request: `request:'{"sync":["TARGET"]}'`},
+		{method: m + "Submit", request: `request:'{"restore":2,"targets":["TARGET"]}'`},
+		{method: m + "DryRun", request: changes},
+		{method: m + "WriteCandidate", request: changes + "candidate:" + candidate},
+		{method: m + "Log", request: `filter{target:"TARGET"}`},
+		{method: m + "Get", request: `targets:"TARGET"`},
+		{method: m + "Blame", request: `targets:"TARGET"`},
+		{method: m + "Diff", request: `from:1 to:2 targets:"TARGET"`},
+		{method: m + "Targets", request: `targets:"TARGET"`},
+		{method: m + "Drift", request: `targets:"TARGET"`},
+	} {
+		refusal := func(target string) string {
+			_, err := c.call(p.method, strings.ReplaceAll(p.request, "TARGET", target))
+			require.Error(t, err, p)
+			return strings.ReplaceAll(err.Error(), target, "TARGET")
+		}
+		require.Equal(t, refusal("role=none"), refusal("role=core"), p)
+		require.Equal(t, refusal("spine2"), refusal("spine1"), p)
+	}
 }
 
 func TestSecurityKeepsSecrets(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -102,7 +103,7 @@ func (c textClient) call(name protoreflect.FullName, request string) (answers st
 	}
 	_ = stream.SendMsg(in) // If it fails, RecvMsg says why.
 	for err = stream.RecvMsg(out); err == nil; err = stream.RecvMsg(out) {
-		if answers += prototext.Format(out); name.Name() == "Follow" || name.Name() == "Watch" {
+		if answers += prototext.Format(out); name.Name() == "Follow" && strings.Contains(answers, "transaction") || name.Name() == "Watch" {
 			break
 		}
 	}

@@ -27,7 +27,7 @@ func TestSelectorOnManyDevices(t *testing.T) {
 
 	slow := bed.Devices["leaf123"]
 	require.NoError(t, slow.Inject(simulator.Fault{Kind: simulator.Hang}))
-	set := spawn(t, bed.Addresses().GNMI, "set", "role=leaf,site=ams", domainPath, "wide")
+	set := spawn(t, bed.Addresses().GNMI, "set", "role=leaf,site=ams", domainPath, "wide", "--id", "wide")
 	assert.Equal(t, "transaction 1 is committed, 299 of 300 targets done; leaf123: waiting for the device's answer", set.expect("299 of 300"))
 	slow.ClearFaults()
 	set.expect("Transaction 1 applied on 300 targets.")
@@ -51,6 +51,7 @@ func TestSelectorOnManyDevices(t *testing.T) {
 		bed.Configure(o)
 		assert.Contains(t, bed.MustRun("reload"), "301 changed")
 		assert.Contains(t, runRefused(t, bed, "set", "role=leaf", bannerPath, "hello"), "role=leaf")
+		assert.Contains(t, bed.MustRun("set", "role=leaf,site=ams", domainPath, "wide", "--id", "wide"), "Transaction 1 applied")
 		assert.Len(t, runJSON[starter.Transaction](t, bed, "show", "1").Targets, leaves)
 		bed.MustRun("rollback", "1")
 		for name, device := range bed.Devices {

@@ -4,9 +4,11 @@ import (
 	"context"
 	"crypto/tls"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net"
+	"os"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -152,6 +154,9 @@ func TestStarterRidesOutAnOutage(t *testing.T) {
 	assert.Nil(t, relay.loseAt.Load())
 	assert.Equal(t, change.Index(2), tx.Index, "a lost answer makes no second transaction")
 
+	follow := spawn(t, relay.address, "log", "--follow", "--limit", "1")
+	follow.expect("INDEX")
+	require.Regexp(t, `^2 `, follow.expect("applied"))
 	for n, end := range []func(){bed.Kill, bed.Stop} {
 		require.NoError(t, bed.Devices["a"].Inject(simulator.Fault{Kind: simulator.Hang}))
 		set := spawn(t, relay.address, "set", "a", hostnamePath, fmt.Sprint("across", n))
@@ -164,7 +169,40 @@ func TestStarterRidesOutAnOutage(t *testing.T) {
 		relay.to.Store(new(bed.Addresses().GNMI))
 		set.expect(fmt.Sprintf("Transaction %d applied on a.", 3+n))
 		assert.Zero(t, set.status())
+		follow.expect("waiting for the server to return")
+		assert.Regexp(t, fmt.Sprintf(`^%d `, 3+n), follow.expect("applied"), "following goes on, and repeats nothing")
 	}
+	require.NoError(t, follow.Process.Signal(os.Interrupt))
+	assert.Zero(t, follow.status())
+}
+
+func TestFollowGoesOnBehindAnUnfinishedTransaction(t *testing.T) {
+	t.Parallel()
+	bed, client := startConnected(t, testbed.Options{Targets: testbed.Targets("slow", "quick")})
+	ctx, relay := patientContext(t), startRelay(t)
+	relay.to.Store(new(bed.Addresses().GNMI))
+	require.NoError(t, bed.Devices["slow"].Inject(simulator.Fault{Kind: simulator.Hang}))
+	_, err := client.Submit(ctx, setRequest(hostnamePath, "x", "slow"))
+	require.NoError(t, err)
+	bed.MustRun("set", "quick", hostnamePath, "x")
+
+	var seen []change.Index
+	enough := errors.New("enough")
+	err = dial(t, relay.address, starter.Config{}).Follow(ctx, starter.Query{}, 0, func(tx starter.Transaction) error {
+		switch seen = append(seen, tx.Index); tx.Index {
+		case 2:
+			relay.loseAt.Store(new("lost once"))
+			bed.MustRun("set", "quick", hostnamePath, "y", "-m", "lost once")
+		case 3:
+			bed.Devices["slow"].ClearFaults()
+		default:
+			return enough
+		}
+		return nil
+	})
+	require.ErrorIs(t, err, enough)
+	assert.Nil(t, relay.loseAt.Load())
+	assert.Equal(t, []change.Index{2, 3, 1}, seen)
 }
 
 func TestLargeAnswers(t *testing.T) {

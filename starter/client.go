@@ -41,7 +41,7 @@ type Config struct {
 	Token func(context.Context) (string, error)
 	// Insecure allows a password or a token to travel in plaintext beyond loopback.
 	Insecure bool
-	// Patience is how long submitting and waiting go on trying once a server that has answered is gone.
+	// Patience is how long submitting, waiting and following go on trying once a server that has answered is gone.
 	// Zero means a minute, and a negative value not at all.
 	Patience time.Duration
 }
@@ -119,7 +119,14 @@ func (i identity) GetRequestMetadata(ctx context.Context, _ ...string) (map[stri
 	if err != nil {
 		return nil, failure.Unauthenticated.Errorf("cannot get a token: %w", err)
 	}
-	return map[string]string{"authorization": "Bearer " + token}, nil
+	words := strings.Fields(token)
+	if len(words) == 2 && strings.EqualFold(words[0], "Bearer") {
+		words = words[1:]
+	}
+	if len(words) != 1 {
+		return nil, failure.Unauthenticated.Errorf("the token has %d words; give the JWT alone", len(words))
+	}
+	return map[string]string{"authorization": "Bearer " + words[0]}, nil
 }
 
 // RequireTransportSecurity is false because Dial has decided that.

@@ -1,7 +1,9 @@
 package starter
 
 import (
+	"cmp"
 	"context"
+	"maps"
 	"math"
 	"time"
 
@@ -58,9 +60,46 @@ func (c *Client) Log(ctx context.Context, q Query) (page []Transaction, next cha
 	return each(out.GetTransactions(), transactionOf), change.Index(out.GetNext()), err
 }
 
-// Follow passes each matching transaction above the index after to receive, once, as it ends.
-// It returns when ctx ends, receive fails or the connection breaks.
-func (c *Client) Follow(ctx context.Context, q Query, after change.Index, receive func(Transaction) error) error {
-	return stream(ctx, c, c.api.Follow, &api.FollowRequest{Filter: q.filter(), After: uint64(after)},
-		func(t *api.Transaction) error { return receive(transactionOf(t)) })
+// Follow passes each matching transaction above the index after to receive, once, as it ends. It goes on across
+// an outage, and misses nothing. It returns when ctx ends, receive fails or the server stays away for Config.Patience.
+// Of the options, only WithOutage counts.
+func (c *Client) Follow(ctx context.Context, q Query, after change.Index, receive func(Transaction) error, options ...Option) error {
+	f := &follower{retry: c.watch(options).retry, settled: after, passed: map[change.Index]bool{}}
+	var refusal error // The caller's own error is no outage, whatever its code.
+	err := f.persist(ctx, func(ctx context.Context) error {
+		err := stream(ctx, c, c.api.Follow, &api.FollowRequest{Filter: q.filter(), After: uint64(f.settled)}, func(m *api.FollowResponse) error {
+			if f.isNew(m) {
+				refusal = receive(transactionOf(m.GetTransaction()))
+			}
+			return refusal
+		})
+		if refusal != nil {
+			return nil
+		}
+		return err
+	})
+	return cmp.Or(refusal, err)
+}
+
+// follower knows where to go on. Transactions end in any order, so a new call repeats some.
+type follower struct {
+	retry
+	settled change.Index
+	// passed holds the transactions above settled that the caller has had.
+	passed map[change.Index]bool
+}
+
+// isNew records a message, and reports whether it has a transaction that the caller has not had.
+func (f *follower) isNew(m *api.FollowResponse) bool {
+	f.heard()
+	index := change.Index(m.GetTransaction().GetIndex())
+	fresh := index > f.settled && !f.passed[index]
+	if fresh {
+		f.passed[index] = true
+	}
+	if settled := change.Index(m.GetSettled()); settled > f.settled {
+		f.settled = settled
+		maps.DeleteFunc(f.passed, func(i change.Index, _ bool) bool { return i <= settled })
+	}
+	return fresh
 }

@@ -3,12 +3,8 @@ package starter
 import (
 	"context"
 	"encoding/json"
-	"errors"
-	"time"
 
 	"github.com/google/uuid"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
@@ -73,27 +69,21 @@ func (c *Client) Confirm(ctx context.Context, index change.Index, options ...Opt
 	return w.run(ctx)
 }
 
-// retryPause is the time between two attempts to reach a server.
-const retryPause = 100 * time.Millisecond
-
 // watch follows one transaction, across as many RPCs as that takes.
 type watch struct {
-	*Client
+	retry
 	until  api.Until
 	report func(Transaction)
-	outage func(error)
 
 	// submission is nil when the transaction is known by its index from the start.
 	submission *api.SubmitRequest
 	// tx is the latest that is known, and last is set once that is the answer.
 	tx   Transaction
 	last bool
-	// away is when the server went missing.
-	away time.Time
 }
 
 func (c *Client) watch(options []Option) *watch {
-	w := &watch{Client: c}
+	w := &watch{retry: retry{Client: c}}
 	for _, option := range options {
 		option(w)
 	}
@@ -131,41 +121,17 @@ func encode(r change.Request) (string, error) {
 }
 
 func (w *watch) run(ctx context.Context) (Transaction, error) {
-	var lost error
-	for {
-		err := w.attempt(ctx)
-		switch {
-		case w.last && w.tx.Failure != nil && w.until != api.Until_UNTIL_LOGGED:
-			return w.tx, w.tx.Failure
-		case w.last:
-			return w.tx, nil
-		case !w.passes(err):
-			return w.tx, err
-		case errors.Is(err, ErrLost) || !errors.Is(lost, ErrLost):
-			lost = err // Once an attempt may have arrived, the error must not say that none was sent.
+	w.underWay = w.tx.Index != 0
+	err := w.persist(ctx, func(ctx context.Context) error {
+		if err := w.attempt(ctx); !w.last {
+			return err
 		}
-		if w.away.IsZero() {
-			if w.away = time.Now(); w.outage != nil && w.patience > 0 {
-				w.outage(err)
-			}
-		}
-		if time.Since(w.away) > w.patience {
-			return w.tx, lost
-		}
-		select {
-		case <-time.After(retryPause):
-		case <-ctx.Done():
-			return w.tx, ended(ctx)
-		}
+		return nil
+	})
+	if w.last && w.tx.Failure != nil && w.until != api.Until_UNTIL_LOGGED {
+		err = w.tx.Failure
 	}
-}
-
-// passes reports whether err is an outage. Before the request is logged, a server's own Unavailable is a refusal.
-func (w *watch) passes(err error) bool {
-	if errors.Is(err, ErrNoServer) {
-		return w.reached.Load()
-	}
-	return errors.Is(err, ErrLost) || w.tx.Index != 0 && status.Code(err) == codes.Unavailable
+	return w.tx, err
 }
 
 func (w *watch) attempt(ctx context.Context) error {
@@ -176,7 +142,8 @@ func (w *watch) attempt(ctx context.Context) error {
 }
 
 func (w *watch) receive(u *api.Update) error {
-	w.tx, w.last, w.away = transactionOf(u.GetTransaction()), u.GetLast(), time.Time{}
+	w.heard()
+	w.tx, w.last = transactionOf(u.GetTransaction()), u.GetLast()
 	if w.report != nil && !w.last && len(w.tx.Proposals) > 0 {
 		w.report(w.tx)
 	}

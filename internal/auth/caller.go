@@ -66,8 +66,17 @@ func (c Caller) CanWrite(target change.Target) bool { return covers(c.role.ReadW
 func (c Caller) Admin() bool { return slices.Contains(c.role.ReadWrite, everything) }
 
 // Require returns failure.Denied unless c has this access to each target or, given none, to at least one.
-// Resolve selectors first: only the pattern "*" covers a selector.
+// Resolve selectors first: only the pattern "*" covers a selector. A change can come to its targets through
+// a selector or an index, so its refusal names none that c may not read.
 func (c Caller) Require(access Access, targets ...change.Target) error {
+	if access == Write && slices.ContainsFunc(targets, func(t change.Target) bool { return !c.CanRead(t) }) {
+		return failure.Denied.Errorf("%s may not change every target that this concerns: that needs read_write on each", c.who())
+	}
+	return c.RequireNamed(access, targets...)
+}
+
+// RequireNamed is Require for targets that c has named itself. Its refusal says which one.
+func (c Caller) RequireNamed(access Access, targets ...change.Target) error {
 	switch access {
 	case Public:
 		return nil

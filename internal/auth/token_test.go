@@ -1,68 +1,33 @@
 package auth_test
 
 import (
-	"crypto/ed25519"
-	"crypto/tls"
-	"encoding/base64"
-	"encoding/json"
-	"fmt"
-	"maps"
-	"net/http"
-	"net/http/httptest"
-	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/lockstep-config/lockstep/internal/certtest"
+	"github.com/lockstep-config/lockstep/internal/auth/oidctest"
 	"github.com/lockstep-config/lockstep/internal/config"
 )
 
-type claims map[string]any
+type claims = oidctest.Claims
 
-// issuer is an OIDC provider on loopback.
 type issuer struct {
+	*oidctest.Issuer
 	config config.OIDC
-	key    ed25519.PrivateKey
-	away   atomic.Bool
 }
 
-func encode(data []byte) string { return base64.RawURLEncoding.EncodeToString(data) }
-
-func newIssuer(t *testing.T) *issuer {
-	public, private, err := ed25519.GenerateKey(nil)
-	require.NoError(t, err)
-	i, ca := &issuer{key: private}, certtest.NewCA(t)
-	web := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		switch {
-		case i.away.Load():
-			w.WriteHeader(http.StatusServiceUnavailable)
-		case r.URL.Path == "/keys":
-			fmt.Fprintf(w, `{"keys": [{"kty": "OKP", "crv": "Ed25519", "x": %q}]}`, encode(public))
-		default:
-			fmt.Fprintf(w, `{"issuer": "https://%s", "jwks_uri": "https://%[1]s/keys", "id_token_signing_alg_values_supported": ["EdDSA"]}`, r.Host)
-		}
-	}))
-	web.TLS = &tls.Config{Certificates: []tls.Certificate{ca.Issue(t, "issuer").TLS}}
-	web.StartTLS()
-	t.Cleanup(web.Close)
-	i.config = config.OIDC{
-		Issuer: web.URL, Audience: "lockstep", CA: ca.CertFile, NameClaim: "email",
+func newIssuer(t *testing.T) issuer {
+	i := oidctest.Start(t)
+	return issuer{i, config.OIDC{
+		Issuer: i.URL, Audience: oidctest.Audience, CA: i.CAFile, NameClaim: "email",
 		Users: map[string]config.Role{"ann@example.net": reader()}, Groups: map[string]config.Role{"netops": writer()},
-	}
-	return i
+	}}
 }
 
-// bearer returns the headers for ann's token, with these claims written over hers.
-func (i *issuer) bearer(t *testing.T, overrides claims) []string {
-	all := claims{"iss": i.config.Issuer, "aud": "lockstep", "email": "ann@example.net", "exp": time.Now().Add(time.Hour).Unix()}
-	maps.Copy(all, overrides)
-	payload, err := json.Marshal(all)
-	require.NoError(t, err)
-	signed := encode([]byte(`{"alg":"EdDSA"}`)) + "." + encode(payload)
-	return []string{"authorization", "Bearer " + signed + "." + encode(ed25519.Sign(i.key, []byte(signed)))}
+func (i issuer) bearer(t *testing.T, overrides claims) []string {
+	return []string{"authorization", "Bearer " + i.Token(t, overrides)}
 }
 
 func TestTokens(t *testing.T) {
@@ -102,13 +67,13 @@ func TestAStreamEndsWithItsToken(t *testing.T) {
 func TestAnIssuerThatIsAwayStopsOnlyTokens(t *testing.T) {
 	t.Parallel()
 	i := newIssuer(t)
-	i.away.Store(true)
+	i.Away.Store(true)
 	security := users(t, map[string]config.Role{"alice": reader()})
 	security.Auth.OIDC = i.config
 	ann := serve(t, security).dial(t, nil).with(i.bearer(t, nil)...)
 	assert.Equal(t, unavailable, ann.call("Read"))
 	assert.Equal(t, "alice", ann.as("alice").call("Read"))
 
-	i.away.Store(false)
+	i.Away.Store(false)
 	assert.Eventually(t, func() bool { return ann.call("Read") == "ann@example.net" }, time.Minute, 50*time.Millisecond)
 }

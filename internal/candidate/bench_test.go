@@ -36,7 +36,7 @@ func BenchmarkBegin(b *testing.B) {
 	}
 }
 
-// BenchmarkPreview shows how the cost of working out a one-leaf write grows with the candidate's earlier writes to the target.
+// BenchmarkPreview shows that the cost of working out a one-leaf write does not grow with the candidate's earlier writes to the target.
 func BenchmarkPreview(b *testing.B) {
 	for _, earlier := range []int{1, 500} {
 		b.Run(fmt.Sprintf("earlier=%d", earlier), func(b *testing.B) {

@@ -269,11 +269,12 @@ func TestRights(t *testing.T) {
 	require.NoError(t, err)
 	id, write := info.ID, set("leaf1", hostname, "a")
 	require.NoError(t, r.service.Write(ann, id, write, nil))
-	fails(t, r.service.Write(ann, id, set("role=leaf", hostname, "a"), nil), failure.Denied, "leaf2")
+	fails(t, r.service.Write(ann, id, set("role=leaf", hostname, "a"), nil), failure.Denied, "may not change every target")
+	fails(t, r.service.Write(ann, id, set("leaf2", hostname, "a"), nil), failure.Denied, "leaf2")
 	_, err = r.service.Read(ann, id, "leaf2", leaf.Root)
 	fails(t, err, failure.Denied, "leaf2")
 	_, err = r.service.Commit(r.As("ann", "leaf2"), id, change.Request{}, coordinator.Options{})
-	fails(t, err, failure.Denied, "leaf1")
+	fails(t, err, failure.Denied, "may not change every target")
 
 	for _, other := range []context.Context{bob, r.Admin} {
 		_, readErr := r.service.Read(other, id, "leaf1", leaf.Root)

@@ -3,12 +3,12 @@ package candidate
 import (
 	"context"
 	"encoding/json"
-	"slices"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/config"
 	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/history"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/leaf"
 	"github.com/lockstep-config/lockstep/internal/mvcc"
@@ -38,7 +38,11 @@ func (s *Service) draft(ctx context.Context, c *mvcc.Candidate, changes map[chan
 	if err := c.Writable(); err != nil {
 		return nil, err
 	}
-	sub, err := s.core.Planner.Resolve(ctx, change.Request{Changes: changes})
+	r := change.Request{Changes: changes}
+	if err := history.New(s.core).ScreenRequest(ctx, r, ""); err != nil {
+		return nil, err
+	}
+	sub, err := s.core.Planner.Resolve(ctx, r)
 	if err != nil {
 		return nil, err
 	}
@@ -56,9 +60,9 @@ func (s *Service) draft(ctx context.Context, c *mvcc.Candidate, changes map[chan
 	if targets := len(c.TargetsWith(d.claim)); targets > inv.Limits.Targets {
 		return nil, failure.OverLimit.Errorf("the candidate would have %d targets; the limit is %d", targets, inv.Limits.Targets)
 	}
-	for n := range d.parts {
-		if err := s.workOut(ctx, c, &d.parts[n]); err != nil {
-			return nil, onTarget(d.parts[n].target.Name, err)
+	for n, name := range sub.Targets {
+		if err := s.workOut(ctx, c, &d.parts[n], d.claim.Scopes[name]); err != nil {
+			return nil, onTarget(name, err)
 		}
 	}
 	return d, nil
@@ -93,20 +97,23 @@ func within(limits config.Limits, w mvcc.Written) error {
 	return nil
 }
 
-// workOut finds what a part does to what the candidate reads.
-func (s *Service) workOut(ctx context.Context, c *mvcc.Candidate, p *part) error {
-	earlier, err := s.core.Store.CandidateWrites(ctx, c.ID, p.target.Name, c.Written.Count)
-	if err != nil {
-		return err
-	}
-	plans, err := compile(p.target.Model, earlier)
-	if err != nil {
-		return err
+// workOut finds what a part does to what the candidate reads. Of the earlier writes it needs only the net edits near
+// the part's scopes. Those of a write that overtakes this one do no harm, since the draft is then made again.
+func (s *Service) workOut(ctx context.Context, c *mvcc.Candidate, p *part, scopes []leaf.Path) error {
+	var earlier leaf.Diff
+	for _, under := range regions(p.target.Model, scopes) {
+		edits, err := s.core.Store.CandidateEdits(ctx, c.ID, p.target.Name, under)
+		if err != nil {
+			return err
+		}
+		earlier = earlier.Then(edits)
 	}
 	return s.atSnapshot(ctx, c, p.target, func(config *tree.Tree) error {
-		diffs, err := effects(config, slices.Concat(plans, []*tree.Plan{p.plan})...)
+		config.Patch(earlier)
+		defer config.Patch(earlier.Invert())
+		diffs, err := effects(config, p.plan)
 		if err == nil {
-			p.diff = diffs[len(plans)]
+			p.diff = diffs[0]
 		}
 		return err
 	})

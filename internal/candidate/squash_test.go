@@ -24,12 +24,14 @@ func RandomWrite(t *rapid.T) change.Change {
 	deletes := []string{
 		"/top/rule[id=K]", "/top/rule[id=K]/x", "/top/rule[id=*]/x", "/top/rule/term[n=J]", "/top/rule[id=K]/term[n=J]/x", "/top/.../y",
 		"/top/option/x", "/top/option", "/top/plain", "/top/fancy/x", "/top/hop[id=K]", "/top/hop/x", "/top/rule", "/top",
+		"/top/port[id=K]", "/top/port[id=K]/x", "/top/port[id=*]/x", "/top/port",
 	}
 	sets := []string{
 		"/top/rule[id=K]/x V", "/top/rule[id=K]/y V", `/top/rule[id=K] {"y":V}`, `/top/rule[id=K]/id "K"`, `/top/rule[id=K] {"id":"K"}`,
 		"/top/rule[id=K]/term[n=J]/x V", `/top/rule [{"id":"z"},{"id":"K","x":V}]`, `/top/rule[id=K]/term [{"n":"r"},{"n":"J"}]`,
 		"/top/option/x V", "/top/option {}", `/top/option {"y":V}`, "/top/plain V", "/top/fancy/x V", "/top/hop[id=K]/x V",
 		"/top/note V", `/top/tags [V,"K"]`, "/top/tags []", `/top {"note":V}`,
+		"/top/port[id=K]/x V", "/top/port[id=K]/y V", `/top/port [{"id":"K"}]`,
 	}
 	var c change.Change
 	for range rapid.IntRange(1, 3).Draw(t, "operations") {

@@ -81,7 +81,7 @@ func targetArgument(targets *[]change.Target) argument {
 			return nil
 		}
 		for name := range strings.SplitSeq(word, ",") {
-			if name == "" {
+			if name = strings.TrimSpace(name); name == "" {
 				return errors.New("a name is empty")
 			}
 			*targets = append(*targets, change.Target(name))

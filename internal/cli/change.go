@@ -16,12 +16,12 @@ import (
 func setCommand() *cobra.Command {
 	var targets []change.Target
 	var path, text string
-	var replace bool
+	var replace, literal bool
 	cmd := takes(&cobra.Command{
 		Use:   "set",
 		Short: "Set a value on one or more targets",
 		Long: `Set a leaf, or merge an object into a subtree, on every target in one transaction.
-The leaf's YANG type decides what VALUE means. In braces or square brackets, it is YAML or JSON.
+The leaf's YANG type decides what VALUE means. In braces or square brackets, it is YAML or JSON, unless you give --text.
 Put -- before a VALUE that starts with a dash and is no number.`,
 		Example: `  lockstep set leaf1,leaf2 /system/config/domain-name example.net
   lockstep set role=leaf '/interfaces/interface[name=eth0]/config/mtu' 9000 --dry-run
@@ -29,8 +29,13 @@ Put -- before a VALUE that starts with a dash and is no number.`,
   lockstep set spine1 '/interfaces/interface[name=eth0]/config/enabled' false --confirm-within 5m`,
 	}, targetArgument(&targets), pathArgument(&path), textArgument("VALUE", &text, nil))
 	cmd.Flags().BoolVar(&replace, "replace", false, "replace the subtree instead of merging into it")
+	cmd.Flags().BoolVar(&literal, "text", false, "take VALUE as it is, even in braces or square brackets")
 	return changeCommand(cmd, func() (change.Request, error) {
-		value, err := change.ParseValue(text)
+		parse := change.ParseValue
+		if literal {
+			parse = change.ParseScalar
+		}
+		value, err := parse(text)
 		if replace {
 			return onEach(targets, change.Change{Replace: change.Assignments{{Path: path, Value: value}}}), err
 		}
@@ -85,6 +90,16 @@ func applyCommand() *cobra.Command {
 
 func required(cmd *cobra.Command, flag string) {
 	_ = cmd.MarkFlagRequired(flag) // It fails only for a flag that does not exist.
+}
+
+// exclusive makes it wrong usage to give both flags. Cobra's own check words that badly.
+func exclusive(cmd *cobra.Command, a, b string) {
+	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error {
+		if cmd.Flags().Changed(a) && cmd.Flags().Changed(b) {
+			return usagef("give --%s or --%s, not both", a, b)
+		}
+		return nil
+	}
 }
 
 // changeCommand completes a command whose request goes into a transaction, or into a candidate.

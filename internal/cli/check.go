@@ -141,7 +141,7 @@ func (r rehearsal) resolve(request change.Request) (map[change.Target]change.Cha
 	}
 	sub := store.Submission{Request: request, Selected: map[change.Target][]change.Target{}}
 	for _, name := range slices.Sorted(maps.Keys(request.Changes)) {
-		matches, err := r.inventory.Select(name)
+		matches, err := r.inventory.SelectAmong(name, func(change.Target) bool { return true })
 		if err != nil {
 			return nil, err
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/lockstep-config/lockstep/internal/document"
 	"github.com/lockstep-config/lockstep/starter"
 )
 
@@ -148,9 +149,9 @@ func (s settings) secret(name string) (string, error) {
 	if file == "" || s.Changed(name) {
 		return s.text(name), nil
 	}
-	data, err := os.ReadFile(file)
+	secret, err := document.ReadSecret(file)
 	if err != nil {
 		return "", fmt.Errorf("--%s-file: %w", name, err)
 	}
-	return strings.TrimRight(string(data), "\r\n"), nil
+	return secret, nil
 }

@@ -66,7 +66,7 @@ JSON is then one transaction a line.`,
 	f.Var((*indexValue)(&q.Before), "before", "start below this `INDEX`")
 	limit := f.Uint32P("limit", "n", 20, "list at most `N`; 0 lists all")
 	follow := f.BoolP("follow", "f", false, "go on listing transactions as they end")
-	cmd.MarkFlagsMutuallyExclusive("follow", "before")
+	exclusive(cmd, "follow", "before")
 	allFlag(cmd)
 	return remote(cmd, func(ctx context.Context, s *session) error {
 		list, next, err := s.list(ctx, q, *limit)
@@ -110,7 +110,10 @@ func (s *session) follow(ctx context.Context, q starter.Query, latest []starter.
 	}
 	err := s.Follow(ctx, q, after, func(tx starter.Transaction) error {
 		return result(s.out, tx, func(tx starter.Transaction) { rows.Add(tx) })
-	})
+	}, starter.WithOutage(func(err error) {
+		s.stderr.Line("%v; waiting for the server to return", err)
+		_ = s.stderr.Flush() // Following does not depend on this notice.
+	}))
 	if ctx.Err() != nil || status.Code(err) == codes.DeadlineExceeded {
 		return nil // That is how following ends.
 	}

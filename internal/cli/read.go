@@ -25,7 +25,7 @@ The exit status is 1 if PATH is given and holds nothing.`,
 	cmd.Flags().Var((*indexValue)(&what.At), "at", "read the configuration just after the transaction with this `INDEX`")
 	completeFlag(cmd, "at", completer(completeIndex).run)
 	candidate := candidateFlag(cmd, "read what the candidate with this `ID` sees")
-	cmd.MarkFlagsMutuallyExclusive("at", "candidate")
+	exclusive(cmd, "at", "candidate")
 	return remote(cmd, func(ctx context.Context, s *session) error {
 		what.Candidate = *candidate
 		leaves, err := s.Read(ctx, what)

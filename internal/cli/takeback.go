@@ -68,6 +68,9 @@ func confirmCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return result(s.out, tx, s.out.Transaction)
+		return result(s.out, tx, func(tx starter.Transaction) {
+			s.out.Transaction(tx)
+			s.out.Line("Dry run: transaction %d is not confirmed yet.", index)
+		})
 	})
 }

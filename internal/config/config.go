@@ -49,7 +49,7 @@ func New() *Config {
 	return &Config{
 		Models:     map[string]Model{},
 		Targets:    map[change.Target]Target{},
-		Limits:     Limits{RequestSize: 64 << 20, Leaves: 1_000_000, Targets: 10_000, Nesting: document.MaxNesting, Waiting: 10_000},
+		Limits:     Limits{RequestSize: 64 << 20, Leaves: 1_000_000, Targets: 10_000, Nesting: document.MaxNesting, Waiting: 10_000, Subscriptions: 1000},
 		Candidates: Candidates{Idle: time.Hour},
 	}
 }
@@ -71,6 +71,10 @@ func load(file string) (*Config, error) {
 	root, err := document.Parse(file, data)
 	if err != nil {
 		return nil, err
+	}
+	if root.IsEmpty() {
+		// It is what a failed export leaves, and a reload would drop every target.
+		return nil, root.Errorf(`the file is empty; to run without targets, write "targets: {}"`)
 	}
 	dir, err := filepath.Abs(filepath.Dir(file))
 	if err != nil {

@@ -37,13 +37,13 @@ func load(t *testing.T, text string) (c *config.Config, dir string, err error) {
 	return c, dir, err
 }
 
-func TestEmptyFilesAndSections(t *testing.T) {
-	for _, text := range []string{"", "# later\n", "models:\ndefaults:\ntargets: ~\nlimits: {}\nhistory:\ncandidates:\ntls:\n"} {
+func TestEmptySections(t *testing.T) {
+	for _, text := range []string{"targets: {}", "models:\ndefaults:\ntargets: ~\nlimits: {}\nhistory:\ncandidates:\ntls:\n"} {
 		c, _, err := load(t, text)
 		require.NoError(t, err)
 		assert.Equal(t, config.New(), c)
 	}
-	assert.Equal(t, config.Limits{RequestSize: 64 << 20, Leaves: 1_000_000, Targets: 10_000, Nesting: 128, Waiting: 10_000}, config.New().Limits)
+	assert.Equal(t, config.Limits{RequestSize: 64 << 20, Leaves: 1_000_000, Targets: 10_000, Nesting: 128, Waiting: 10_000, Subscriptions: 1000}, config.New().Limits)
 }
 
 func TestTargetsOverrideDefaults(t *testing.T) {
@@ -121,7 +121,7 @@ auth:
 	assert.Equal(t, config.Model{
 		Dirs: []string{filepath.Join(dir, "yang")}, Modules: []string{"a", "b"}, Features: map[string][]string{"a": {"x"}, "b": nil},
 	}, c.Models["oc"])
-	assert.Equal(t, config.Limits{RequestSize: 1 << 20, Leaves: 1_000_000, Targets: 10_000, Nesting: 128, Waiting: 5}, c.Limits)
+	assert.Equal(t, config.Limits{RequestSize: 1 << 20, Leaves: 1_000_000, Targets: 10_000, Nesting: 128, Waiting: 5, Subscriptions: 1000}, c.Limits)
 	assert.Equal(t, 30*24*time.Hour, c.History.Retention)
 	assert.Equal(t, 10*time.Minute, c.Candidates.Idle)
 	assert.Equal(t, config.User{PasswordHash: hash, Role: config.Role{ReadOnly: []string{"*"}, ReadWrite: []string{"leaf*"}}}, c.Security.Auth.Users["alice"])
@@ -146,6 +146,8 @@ func TestErrorsNameTheLineAndQuoteNoPassword(t *testing.T) {
 		want string
 	}{
 		{"target: {}", 1, `unknown key "target" (did you mean "targets"?)`},
+		{"", 1, "the file is empty"},
+		{"# later\n", 1, "the file is empty"},
 		{"targets: [a]", 1, "targets: expected a mapping"},
 		{"models:\n  oc:", 2, "model oc needs dirs"},
 		{"models:\n  oc:\n    dirs: [absent]", 3, "dirs: stat "},

@@ -11,11 +11,12 @@ import (
 
 // Limits bounds what one client can ask for. Each is at least 1.
 type Limits struct {
-	RequestSize Size `yaml:"request_size"` // of one message
-	Leaves      int  `yaml:"leaves"`       // in one transaction
-	Targets     int  `yaml:"targets"`      // in one transaction
-	Nesting     int  `yaml:"nesting"`      // of a value; at most document.MaxNesting
-	Waiting     int  `yaml:"waiting"`      // changes waiting for one target
+	RequestSize   Size `yaml:"request_size"`  // of one message
+	Leaves        int  `yaml:"leaves"`        // in one transaction
+	Targets       int  `yaml:"targets"`       // in one transaction
+	Nesting       int  `yaml:"nesting"`       // of a value; at most document.MaxNesting
+	Waiting       int  `yaml:"waiting"`       // changes waiting for one target
+	Subscriptions int  `yaml:"subscriptions"` // open on one node; as many may follow the log
 }
 
 // Size is a number of bytes that fits a gRPC message.
@@ -42,7 +43,7 @@ func (l *loader) limits(section document.Node) error {
 	if err := l.Decode(section, limits); err != nil {
 		return err
 	}
-	if min(int(limits.RequestSize), limits.Leaves, limits.Targets, limits.Nesting, limits.Waiting) == 0 {
+	if min(int(limits.RequestSize), limits.Leaves, limits.Targets, limits.Nesting, limits.Waiting, limits.Subscriptions) == 0 {
 		return section.Errorf("each limit must be at least 1")
 	}
 	if limits.Nesting > document.MaxNesting {

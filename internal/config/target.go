@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"net"
-	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -187,14 +186,11 @@ func (l *loader) password(e *profile.Endpoint, y layer) error {
 	if err := l.locate(y.PasswordFile, "password_file", &file); err != nil {
 		return err
 	}
-	data, err := os.ReadFile(file)
-	if err == nil {
-		data, err = document.ToUTF8(file, data)
-	}
+	password, err := document.ReadSecret(file)
 	if err != nil {
 		return y.PasswordFile.Errorf("password_file: %w", err)
 	}
-	e.Password = profile.Password(strings.TrimRight(string(data), "\r\n"))
+	e.Password = profile.Password(password)
 	return nil
 }
 

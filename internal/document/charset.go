@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"os"
 	"unicode/utf16"
 	"unicode/utf8"
 )
@@ -72,4 +73,13 @@ func notUTF8(name string, data []byte) error {
 // errorAfter places err at the end of the text that was read.
 func errorAfter(name string, read []byte, err error) error {
 	return (&source{name: name, json: read}).errorAt(len(read), err)
+}
+
+// ReadSecret returns the text of a file that holds a password or a token, without its final line break.
+func ReadSecret(file string) (string, error) {
+	data, err := os.ReadFile(file)
+	if err == nil {
+		data, err = ToUTF8(file, data)
+	}
+	return string(bytes.TrimRight(data, "\r\n")), err
 }

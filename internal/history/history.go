@@ -60,7 +60,7 @@ type TargetDiff struct {
 // Diff returns what leads from the network after transaction a to that after b, which may be the earlier one.
 // Zero stands for now. It covers the named or selected targets, or all that the caller may read, and omits those that do not differ.
 func (s *Service) Diff(ctx context.Context, a, b change.Index, targets ...change.Target) ([]TargetDiff, error) {
-	targets, err := s.core.Readable(ctx, targets...)
+	targets, err := s.Readable(ctx, targets...)
 	if err != nil {
 		return nil, err
 	}

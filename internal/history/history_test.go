@@ -193,10 +193,14 @@ func TestFollowSendsEachTransactionOnceAsItEnds(t *testing.T) {
 
 	ctx, stop := context.WithCancel(r.Admin)
 	var following sync.WaitGroup
+	var settled []change.Index
 	sent := make(chan change.Index, 10)
 	following.Go(func() {
-		assert.ErrorIs(t, r.service.Follow(ctx, history.Query{Path: hostname, Status: change.Applied}, 1, func(e store.Entry) error {
-			sent <- e.Index
+		assert.ErrorIs(t, r.service.Follow(ctx, history.Query{Path: hostname, Status: change.Applied}, 1, func(p history.Progress) error {
+			if p.Entry != nil {
+				sent <- p.Entry.Index
+			}
+			settled = append(settled, p.Settled)
 			return nil
 		}), context.Canceled)
 	})
@@ -210,6 +214,7 @@ func TestFollowSendsEachTransactionOnceAsItEnds(t *testing.T) {
 	stop()
 	following.Wait()
 	assert.Empty(t, sent)
+	assert.Equal(t, []change.Index{1, 1, 1, 2, 7}, settled, "it never passes one that is still to come")
 }
 
 func TestRevert(t *testing.T) {

@@ -55,9 +55,17 @@ func (s *Service) Log(ctx context.Context, q Query) (entries []store.Entry, next
 	}
 }
 
+// Progress is one message of Follow.
+type Progress struct {
+	// Entry is nil in the first, which says that the query is accepted.
+	Entry *store.Entry
+	// Settled is an index up to which nothing is still to come.
+	Settled change.Index
+}
+
 // Follow sends each matching transaction with an index above after, once: at once if it has ended, or else when it does.
 // It returns when ctx ends or send fails. A slow send delays nobody else.
-func (s *Service) Follow(ctx context.Context, q Query, after change.Index, send func(store.Entry) error) error {
+func (s *Service) Follow(ctx context.Context, q Query, after change.Index, send func(Progress) error) error {
 	r, err := s.search(ctx, q)
 	if err != nil {
 		return err
@@ -65,6 +73,9 @@ func (s *Service) Follow(ctx context.Context, q Query, after change.Index, send 
 	changes := r.store.Watch(store.OnLog)
 	defer changes.Close()
 	f := &follower{search: r, send: send, seen: min(after, maxIndex)}
+	if err := send(Progress{Settled: f.seen}); err != nil {
+		return err
+	}
 	for {
 		if err := f.sendEnded(ctx); err != nil {
 			return err
@@ -82,7 +93,7 @@ func (s *Service) Follow(ctx context.Context, q Query, after change.Index, send 
 
 type follower struct {
 	*search
-	send func(store.Entry) error
+	send func(Progress) error
 	seen change.Index
 	// running holds the transactions up to seen that had not ended, ascending.
 	running []change.Index
@@ -150,5 +161,10 @@ func (f *follower) offer(ctx context.Context, e store.Entry) error {
 	if !ok || err != nil {
 		return err
 	}
-	return f.send(e)
+	// Both callers go through the indexes in order, and add what they pass over to running.
+	settled := e.Index
+	if len(f.running) > 0 {
+		settled = f.running[0] - 1
+	}
+	return f.send(Progress{Entry: &e, Settled: settled})
 }

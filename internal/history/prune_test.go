@@ -86,7 +86,7 @@ func testPrune(t *testing.T, driver, location string) {
 	require.NoError(t, err)
 	assert.Equal(t, tx.Index, again.Index)
 	_, err = r.Submit(r.As("ann", "leaf2"), first, coordinator.Options{ID: "first"})
-	fails(t, err, failure.Denied, "leaf1")
+	fails(t, err, failure.Denied, "may not change every target")
 	_, err = r.Submit(r.Admin, change.Request{Revert: 1}, coordinator.Options{ID: "first"})
 	fails(t, err, failure.Exists, "another request")
 	_, err = r.Store.Submission(r.Admin, "never logged")

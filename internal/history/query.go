@@ -68,7 +68,7 @@ func (s *Service) search(ctx context.Context, q Query) (*search, error) {
 	if q.Target == "" && q.Path == "" {
 		return r, nil
 	}
-	targets, err := s.core.Readable(ctx, cmp.Or(q.Target, "*"))
+	targets, err := s.Readable(ctx, cmp.Or(q.Target, "*"))
 	if err != nil {
 		return nil, err
 	}

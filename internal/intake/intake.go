@@ -29,7 +29,8 @@ const (
 // Server is a gRPC server whose services all pass the intake.
 type Server struct {
 	*grpc.Server
-	methods map[string]auth.Access
+	inventory *inventory.Live
+	methods   map[string]auth.Access
 	// Each kind of caller has its own room, so that no stranger delays a reader, and no reader a change.
 	rooms map[auth.Access]*room
 }
@@ -49,7 +50,7 @@ func NewServer(inv *inventory.Live, methods map[string]auth.Access, log *slog.Lo
 				return next(server, call)
 			}),
 		}, options...)...),
-		methods: methods,
+		inventory: inv, methods: methods,
 		rooms: map[auth.Access]*room{
 			auth.Public: newRoom(inv, min(largest, smallRequest)), auth.Read: reads, auth.Admin: reads, auth.Write: newRoom(inv, largest),
 		},
@@ -71,20 +72,28 @@ func (s *Server) RegisterService(desc *grpc.ServiceDesc, service any) {
 		}})
 	}
 	for n, m := range streams {
-		room := s.rooms[s.methods["/"+desc.ServiceName+"/"+m.StreamName]]
+		name := "/" + desc.ServiceName + "/" + m.StreamName
+		room, gate := s.rooms[s.methods[name]], s.gate(name, m)
 		streams[n].Handler = func(service any, call grpc.ServerStream) error {
-			admitted := &stream{ServerStream: call, room: room, many: m.ClientStreams}
-			defer func() {
-				if admitted.done != nil {
-					admitted.done()
-				}
-			}()
+			admitted := &stream{ServerStream: call, room: room, gate: gate, many: m.ClientStreams}
+			defer admitted.close()
 			return brief(m.Handler(service, admitted))
 		}
 	}
 	admitting := *desc
 	admitting.Methods, admitting.Streams = nil, streams
 	s.Server.RegisterService(&admitting, service)
+}
+
+// gate returns nil for a method whose calls are not counted: changes, which each target's queue bounds, and waits.
+func (s *Server) gate(name string, m grpc.StreamDesc) gate {
+	switch {
+	case isSubscription(name):
+		return &seats{inventory: s.inventory}
+	case s.methods[name] == auth.Read && !m.ServerStreams:
+		return newQueue()
+	}
+	return nil
 }
 
 // maxErrorText keeps a status, which travels percent-encoded, within the 8 KiB of metadata that many clients accept.

@@ -3,6 +3,8 @@ package intake_test
 import (
 	"bytes"
 	"context"
+	"errors"
+	"io"
 	"log/slog"
 	"net"
 	"strings"
@@ -103,4 +105,72 @@ func serve(t *testing.T, server *intake.Server) *grpc.ClientConn {
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, conn.Close()) })
 	return conn
+}
+
+// blocked answers nothing until it is released.
+type blocked struct {
+	gnmi.UnimplementedGNMIServer
+	entered, release chan struct{}
+}
+
+func (b blocked) Get(context.Context, *gnmi.GetRequest) (*gnmi.GetResponse, error) {
+	b.entered <- struct{}{}
+	<-b.release
+	return &gnmi.GetResponse{}, nil
+}
+
+func (b blocked) Subscribe(stream gnmi.GNMI_SubscribeServer) error {
+	if _, err := stream.Recv(); err != nil {
+		return err
+	}
+	b.entered <- struct{}{}
+	<-b.release
+	return nil
+}
+
+func TestReadsAndSubscriptionsAreCounted(t *testing.T) {
+	const working, waiting, subscriptions = 64, 1024, 2
+	cfg := config.New()
+	cfg.Limits.Subscriptions = subscriptions
+	inv, err := inventory.Build(cfg, nil)
+	require.NoError(t, err)
+	methods := map[string]auth.Access{gnmi.GNMI_Get_FullMethodName: auth.Read, gnmi.GNMI_Subscribe_FullMethodName: auth.Read}
+	server := intake.NewServer(inventory.NewLive(inv), methods, slog.Default())
+	service := blocked{entered: make(chan struct{}, 2*waiting), release: make(chan struct{})}
+	gnmi.RegisterGNMIServer(server, service)
+	client := gnmi.NewGNMIClient(serve(t, server))
+	get := func() error {
+		_, err := client.Get(t.Context(), &gnmi.GetRequest{})
+		return err
+	}
+	subscribe := func() error {
+		stream, err := client.Subscribe(t.Context())
+		if err == nil {
+			_ = stream.Send(&gnmi.SubscribeRequest{}) // If it fails, Recv says why.
+			_, err = stream.Recv()
+		}
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		return err
+	}
+
+	outcomes := make(chan error, 2*waiting)
+	overfill := func(call func() error, admitted, running int) {
+		for range admitted + 1 {
+			go func() { outcomes <- call() }()
+		}
+		require.Equal(t, codes.ResourceExhausted, status.Code(<-outcomes))
+		for range running {
+			<-service.entered
+		}
+		require.Empty(t, service.entered)
+	}
+	overfill(get, working+waiting, working)
+	overfill(subscribe, subscriptions, subscriptions)
+	close(service.release)
+	for range working + waiting + subscriptions {
+		require.NoError(t, <-outcomes)
+	}
+	require.NoError(t, errors.Join(get(), subscribe()), "each has given its place back")
 }

@@ -171,17 +171,28 @@ func (c *census) field(content []byte, field protoreflect.FieldDescriptor, depth
 	}
 }
 
-// stream reads a call's requests through a room.
+// stream reads a call's requests through a room, and takes the call through its gate once the first has arrived.
 type stream struct {
 	grpc.ServerStream
 	room *room
+	gate gate
 	// many is set when the client sends a stream of requests. They are checked, and take no room.
-	many bool
-	done func()
+	many    bool
+	done    func()
+	entered bool
 }
 
-func (s *stream) RecvMsg(into any) (err error) {
-	message := into.(proto.Message)
+func (s *stream) RecvMsg(into any) error {
+	err := s.receive(into.(proto.Message))
+	if err == nil && s.gate != nil && !s.entered {
+		if err = s.gate.enter(s.Context()); err == nil {
+			s.entered = true
+		}
+	}
+	return err
+}
+
+func (s *stream) receive(message proto.Message) (err error) {
 	if !s.many {
 		s.done, err = s.room.admit(s.ServerStream, message)
 		return err
@@ -194,4 +205,13 @@ func (s *stream) RecvMsg(into any) (err error) {
 		return err
 	}
 	return decode(raw, message)
+}
+
+func (s *stream) close() {
+	if s.entered {
+		s.gate.leave()
+	}
+	if s.done != nil {
+		s.done()
+	}
 }

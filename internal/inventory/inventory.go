@@ -12,7 +12,6 @@ import (
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/config"
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/near"
 	"github.com/lockstep-config/lockstep/internal/profile"
 	"github.com/lockstep-config/lockstep/internal/schema"
 )
@@ -99,19 +98,12 @@ func loadModels(sources map[string]config.Model, previous *Inventory) (map[strin
 	return models, nil
 }
 
-// Target returns the named target, or failure.NotFound.
+// Target returns the named target, or failure.NotFound. Only SelectAmong suggests another name, since it knows who asks.
 func (inv *Inventory) Target(name change.Target) (*Target, error) {
 	if t := inv.byName[name]; t != nil {
 		return t, nil
 	}
-	names := func(yield func(string) bool) {
-		for _, t := range inv.targets {
-			if !yield(string(t.Name)) {
-				return
-			}
-		}
-	}
-	return nil, failure.NotFound.Errorf("unknown target %.200q%s", name, near.Hint(string(name), names))
+	return nil, unknown(name, "")
 }
 
 // Targets returns every target, sorted by name.

@@ -57,8 +57,10 @@ func TestSelect(t *testing.T) {
 		_, err := inv.Select(selector)
 		assert.True(t, kind.Is(err), "%s: %v", selector, err)
 	}
-	_, err := inv.Target("spnie1")
+	_, err := inv.SelectAmong("spnie1", func(change.Target) bool { return true })
 	assert.EqualError(t, err, `unknown target "spnie1" (did you mean "spine1"?)`)
+	_, err = inv.SelectAmong("spnie1", func(name change.Target) bool { return name != "spine1" })
+	assert.EqualError(t, err, `unknown target "spnie1"; "lockstep targets" lists them`)
 }
 
 func TestAnUnchangedModelIsReused(t *testing.T) {

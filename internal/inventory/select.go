@@ -1,10 +1,13 @@
 package inventory
 
 import (
+	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/near"
 )
 
 // Select returns, sorted, the targets that a name or a selector stands for. A selector is "*", or
@@ -27,9 +30,37 @@ func (inv *Inventory) Select(selector change.Target) ([]change.Target, error) {
 		}
 	}
 	if len(names) == 0 {
-		return nil, failure.NotFound.Errorf(`no target matches %.200q; "lockstep targets" lists them`, selector)
+		return nil, noMatch(selector)
 	}
 	return names, nil
+}
+
+// SelectAmong is Select for somebody who may know only of the visible targets. For an unknown name it suggests one of those.
+func (inv *Inventory) SelectAmong(selector change.Target, visible func(change.Target) bool) ([]change.Target, error) {
+	names, err := inv.Select(selector)
+	if names = slices.DeleteFunc(names, func(name change.Target) bool { return !visible(name) }); len(names) > 0 {
+		return names, nil
+	}
+	if selector.IsSelector() {
+		return nil, cmp.Or(err, noMatch(selector))
+	}
+	var known []string
+	for _, t := range inv.targets {
+		if visible(t.Name) {
+			known = append(known, string(t.Name))
+		}
+	}
+	return nil, unknown(selector, near.Hint(string(selector), slices.Values(known)))
+}
+
+const seeTargets = `; "lockstep targets" lists them`
+
+func unknown(name change.Target, hint string) error {
+	return failure.NotFound.Errorf("unknown target %.200q%s", name, cmp.Or(hint, seeTargets))
+}
+
+func noMatch(selector change.Target) error {
+	return failure.NotFound.Errorf("no target matches %.200q%s", selector, seeTargets)
 }
 
 type label struct{ key, value string }
@@ -37,6 +68,9 @@ type label struct{ key, value string }
 func parseSelector(selector change.Target) ([]label, error) {
 	if selector == "*" {
 		return nil, nil
+	}
+	if !strings.ContainsAny(string(selector), "=*") {
+		return nil, failure.Invalid.Errorf("%.200q is a list of targets; give each its own entry or path, or use labels such as role=leaf", selector)
 	}
 	var labels []label
 	for term := range strings.SplitSeq(string(selector), ",") {

@@ -6,13 +6,23 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/coordinator"
 )
 
 // Targets implements api.ManagementServer.
 func (s *Server) Targets(ctx context.Context, in *api.TargetsRequest) (*api.TargetsResponse, error) {
-	reports, err := s.coordinator.Targets(ctx, texts[change.Target](in.GetTargets())...)
+	names, err := s.screened(ctx, in.GetTargets())
+	if err != nil {
+		return nil, err
+	}
+	reports, err := s.coordinator.Targets(ctx, names...)
 	return &api.TargetsResponse{Targets: each(reports, targetMessage)}, err
+}
+
+func (s *Server) screened(ctx context.Context, given []string) ([]change.Target, error) {
+	names := texts[change.Target](given)
+	return names, s.history.Screen(ctx, auth.Read, names...)
 }
 
 func targetMessage(r coordinator.TargetReport) *api.Target {
@@ -29,7 +39,11 @@ func targetMessage(r coordinator.TargetReport) *api.Target {
 
 // Drift implements api.ManagementServer.
 func (s *Server) Drift(ctx context.Context, in *api.DriftRequest) (*api.Diffs, error) {
-	drifts, err := s.coordinator.Drift(ctx, texts[change.Target](in.GetTargets())...)
+	names, err := s.screened(ctx, in.GetTargets())
+	if err != nil {
+		return nil, err
+	}
+	drifts, err := s.coordinator.Drift(ctx, names...)
 	return &api.Diffs{Targets: each(drifts, func(d coordinator.Drift) *api.TargetDiff {
 		return &api.TargetDiff{Target: string(d.Target), Edits: editMessages(d.Diff), Failure: errorMessage(d.Err)}
 	})}, err

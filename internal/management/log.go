@@ -8,7 +8,6 @@ import (
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/history"
-	"github.com/lockstep-config/lockstep/internal/store"
 )
 
 // Show implements api.ManagementServer.
@@ -43,7 +42,12 @@ func (s *Server) Log(ctx context.Context, in *api.LogRequest) (*api.LogResponse,
 }
 
 // Follow implements api.ManagementServer.
-func (s *Server) Follow(in *api.FollowRequest, out grpc.ServerStreamingServer[api.Transaction]) error {
-	return s.history.Follow(out.Context(), query(in.GetFilter()), change.Index(in.GetAfter()),
-		func(e store.Entry) error { return out.Send(entryMessage(e)) })
+func (s *Server) Follow(in *api.FollowRequest, out grpc.ServerStreamingServer[api.FollowResponse]) error {
+	return s.history.Follow(out.Context(), query(in.GetFilter()), change.Index(in.GetAfter()), func(p history.Progress) error {
+		m := &api.FollowResponse{Settled: uint64(p.Settled)}
+		if p.Entry != nil {
+			m.Transaction = entryMessage(*p.Entry)
+		}
+		return out.Send(m)
+	})
 }

@@ -52,7 +52,7 @@ func (s *Server) eachTarget(ctx context.Context, names []string, text string, vi
 	if err != nil {
 		return err
 	}
-	targets, err := s.coordinator.Readable(ctx, texts[change.Target](names)...)
+	targets, err := s.history.Readable(ctx, texts[change.Target](names)...)
 	if err != nil {
 		return err
 	}
@@ -74,7 +74,7 @@ func (s *Server) eachTarget(ctx context.Context, names []string, text string, vi
 
 // Blame implements api.ManagementServer.
 func (s *Server) Blame(ctx context.Context, in *api.BlameRequest) (*api.BlameResponse, error) {
-	targets, err := s.coordinator.Readable(ctx, texts[change.Target](in.GetTargets())...)
+	targets, err := s.history.Readable(ctx, texts[change.Target](in.GetTargets())...)
 	if err != nil {
 		return nil, err
 	}

@@ -35,7 +35,7 @@ func (s *Server) Submit(in *api.SubmitRequest, out updates) error {
 	var tx rules.Transaction
 	if in.GetCandidate() != "" {
 		tx, err = s.candidates.Commit(out.Context(), in.GetCandidate(), r, o)
-	} else {
+	} else if err = s.history.ScreenRequest(out.Context(), r, o.ID); err == nil {
 		tx, err = s.coordinator.Submit(out.Context(), r, o)
 	}
 	if err != nil {
@@ -145,7 +145,7 @@ func (s *Server) DryRun(ctx context.Context, in *api.DryRunRequest) (*api.Diffs,
 	var previews []coordinator.Preview
 	if in.GetCandidate() != "" {
 		previews, err = s.candidates.DryRun(ctx, in.GetCandidate(), r, in.GetSets())
-	} else {
+	} else if err = s.history.ScreenRequest(ctx, r, ""); err == nil {
 		previews, err = s.coordinator.DryRun(ctx, r, coordinator.Options{}, in.GetSets())
 	}
 	if err != nil {

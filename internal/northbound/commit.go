@@ -101,7 +101,7 @@ func (s *Server) action(call setCall) (commitAction, error) {
 func (s *Server) pending(ctx context.Context, call setCall, stem string) (entries []store.Entry, err error) {
 	var targets []change.Target
 	if call.target != "" {
-		if targets, err = s.readable(ctx, call.target); err != nil {
+		if targets, err = s.history.Readable(ctx, call.target); err != nil {
 			return nil, err
 		}
 	}

@@ -53,7 +53,7 @@ func (r *resolver) resolve(ctx context.Context, p *gnmi.Path) ([]*query, error) 
 	}
 	names := r.selected[at.target]
 	if names == nil {
-		if names, err = r.server.readable(ctx, at.target); err != nil {
+		if names, err = r.server.history.Readable(ctx, at.target); err != nil {
 			return nil, err
 		}
 		r.selected[at.target] = names
@@ -83,15 +83,6 @@ func (r *resolver) resolve(ctx context.Context, p *gnmi.Path) ([]*query, error) 
 		return nil, lacking
 	}
 	return queries, ctx.Err()
-}
-
-// readable returns the targets that a name or a selector stands for, and that the caller may read: at least one.
-func (s *Server) readable(ctx context.Context, target change.Target) ([]change.Target, error) {
-	names, err := s.coordinator.Readable(ctx, target)
-	if err == nil && len(names) == 0 {
-		err = failure.Denied.Errorf("the caller may read none of the targets that %.200q stands for", target)
-	}
-	return names, err
 }
 
 func reachOf(model *schema.Model, p path.Path) (r reach, err error) {

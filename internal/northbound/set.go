@@ -74,7 +74,7 @@ func (s *Server) readSet(ctx context.Context, req *gnmi.SetRequest) (call setCal
 	if call.strategy != nil && !call.strategy.Serializable {
 		call.request.Isolation = change.ReadCommitted
 	}
-	call.request.Changes, err = s.readOperations(req)
+	call.request.Changes, err = s.readOperations(auth.From(ctx), req)
 	return call, err
 }
 
@@ -110,7 +110,7 @@ func (s *Server) authorize(ctx context.Context, call setCall) error {
 	if len(named) == 0 && call.target != "" && !call.target.IsSelector() {
 		named = append(named, call.target)
 	}
-	if err := auth.From(ctx).Require(auth.Write, named...); err != nil {
+	if err := auth.From(ctx).RequireNamed(auth.Write, named...); err != nil {
 		return err
 	}
 	return s.arbitrate(ctx, call.arbitration)
@@ -132,6 +132,9 @@ func (s *Server) arbitrate(ctx context.Context, a *gnmi_ext.MasterArbitration) e
 }
 
 func (s *Server) transact(ctx context.Context, r change.Request, o coordinator.Options) (rules.Transaction, error) {
+	if err := s.history.ScreenRequest(ctx, r, o.ID); err != nil {
+		return rules.Transaction{}, err
+	}
 	tx, err := s.coordinator.Submit(ctx, r, o)
 	if err != nil {
 		return tx, err

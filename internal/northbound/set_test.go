@@ -20,7 +20,7 @@ import (
 // The numbers in the names of tests are sections of the gNMI specification.
 
 func TestSet(t *testing.T) {
-	n := startNetwork(t, 16, "")
+	n := startNetwork(t, 18, "")
 	t.Run("accepts", func(t *testing.T) { testSetAccepts(t, n.client(t)) })
 	t.Run("refuses", func(t *testing.T) { testSetRefuses(t, n.client(t)) })
 
@@ -35,6 +35,14 @@ func TestSet(t *testing.T) {
 			"response{op:DELETE", ask("/ssh"), "} response{op:REPLACE", ask("/clock"), "}",
 			strings.Repeat("response{op:UPDATE "+ask("/config/hostname")+"}", 2))
 		require.True(t, proto.Equal(want, resp), "%v", resp)
+	})
+
+	t.Run("2.2.3 bytes are for a binary leaf alone", func(t *testing.T) {
+		c := n.client(t)
+		_, err := c.set(typed(banner, `bytes_val:"hello"`))
+		require.ErrorContains(t, err, "InvalidArgument desc = "+c.target+": "+banner+": bytes_val is for the type binary")
+		c.mustSet(typed("/system/config/engine-id", `bytes_val:"hello"`))
+		require.Equal(t, `"aGVsbG8="`, c.Devices[c.target].Leaf("/system/config/engine-id"))
 	})
 
 	t.Run("3.4 an empty Set logs nothing", func(t *testing.T) {

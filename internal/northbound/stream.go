@@ -110,7 +110,7 @@ func (s *subscription) watchInventory(ctx context.Context) error {
 // unchanged returns an error once a reload has changed which devices or models the paths stand for.
 func (s *subscription) unchanged(ctx context.Context) error {
 	for name, selected := range s.selected {
-		if now, err := s.readable(ctx, name); err != nil || !slices.Equal(now, selected) {
+		if now, err := s.history.Readable(ctx, name); err != nil || !slices.Equal(now, selected) {
 			return failure.Unavailable.Errorf("a reload has changed what %s stands for; subscribe again", name)
 		}
 	}

@@ -72,7 +72,7 @@ func (s *Screen) Targets(targets []starter.Target) {
 			notes = append(notes, Count(t.Skipped, "node")+" of its first configuration lay outside its model")
 		}
 		for _, note := range notes {
-			s.Text(string(t.Name)+": ", note)
+			s.Text(string(t.Name)+": ", strings.TrimPrefix(note, string(t.Name)+" is "))
 		}
 	}
 }
