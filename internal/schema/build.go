@@ -6,6 +6,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/internal/leaf"
 	"github.com/lockstep-config/lockstep/internal/rawjson"
+	"github.com/lockstep-config/lockstep/internal/xpath"
 )
 
 // draft is what Load knows of a node beyond what the model keeps.
@@ -30,7 +31,7 @@ var kinds = map[string]Kind{
 }
 
 func (l *loader) buildTree(defs *definition) *Node {
-	root := &Node{Config: true}
+	root := &Node{Config: true, partial: l.hasUnread()}
 	l.drafts[root] = &draft{definition: defs}
 	l.buildChildren(root, defs)
 	for _, stage := range []func(*Node){l.typeNode, l.setDefault, l.addRules, l.indexRules} {
@@ -48,6 +49,8 @@ func (l *loader) buildChildren(n *Node, d *definition) {
 	for _, child := range l.drafts[n].all {
 		if !l.drafts[child].hidden {
 			n.children = append(n.children, child)
+		} else if !l.drafts[n].hidden {
+			n.absent = append(n.absent, xpath.Name{Module: child.Module, Local: child.Name})
 		}
 	}
 	if n.Kind == List && !l.drafts[n].hidden {
@@ -81,19 +84,11 @@ func (l *loader) build(d *definition, at place) {
 	}
 }
 
-// properties gives the nodes that a property applies to, for those that would otherwise be misread or ignored.
-var properties = map[string][]string{
-	"presence": {"container"}, "key": {"list"}, "unique": {"list"}, "type": {"leaf", "leaf-list"},
-	"min-elements": {"list", "leaf-list"}, "max-elements": {"list", "leaf-list"}, "ordered-by": {"list", "leaf-list"},
-	"default": {"leaf", "leaf-list", "choice"}, "mandatory": {"leaf", "choice", "anydata", "anyxml"},
-	"must": {"container", "list", "leaf", "leaf-list", "anydata", "anyxml"},
-}
-
+// checkProperties reports what a refine or a deviation has given to a node that cannot have it.
 func (l *loader) checkProperties(d *definition) {
+	rule := grammar[d.keyword]
 	for _, s := range d.props {
-		applies, limited := properties[s.keyword]
-		_, restricts := restrictions[s.keyword]
-		if limited && !slices.Contains(applies, d.keyword) || !limited && restricts {
+		if _, known := grammar[s.keyword]; known && s.parent != d.at && !slices.Contains(rule.subs, s.keyword) && !rule.repeats(s.keyword) {
 			l.failf(s, "%s does not apply to %s %s", s.keyword, d.keyword, d.name)
 		}
 	}
@@ -124,6 +119,8 @@ func (l *loader) buildNode(d *definition, at place) {
 		Presence:      d.props.first("presence") != nil,
 		OrderedByUser: d.props.arg("ordered-by") == "user",
 		Mandatory:     d.props.arg("mandatory") == "true",
+		Unlisted:      d.module.referenced,
+		anyxml:        d.keyword == "anyxml",
 		secret:        d.props.first(openConfigExtensions+":openconfig-hashed-value") != nil,
 	}
 	n.Whens = at.whens
@@ -149,6 +146,9 @@ func (l *loader) setKeys(n *Node, d *definition) {
 		if i < 0 {
 			l.failf(key, "list %s has no leaf %q to be its key", n.Name, name)
 			continue
+		}
+		if found := n.children[i]; found.Case != nil || found.Config != n.Config {
+			l.failf(key, "the key %s of list %s is in a choice, or is state", name, n.Name)
 		}
 		n.Keys, n.keyLeaves = append(n.Keys, name), append(n.keyLeaves, n.children[i])
 		n.children = slices.Delete(n.children, i, i+1)

@@ -59,7 +59,25 @@ func (l *loader) index() {
 	}
 }
 
-var header = regexp.MustCompile(`(?m)^[\s\x{feff}]*(?:sub)?module\s+["']?([\w.-]+)["']?\s*\{`)
+var header = regexp.MustCompile(`^(?:[\s\x{feff}]|` + comment + `)*(?:sub)?module(?:\s|` + comment + `)+["']?([\w.-]+)`)
+
+const comment = `//[^\n]*\n|/\*(?:[^*]|\*+[^*/])*\*+/`
+
+var stringOrComment = regexp.MustCompile(`(?s)"(?:[^"\\]|\\.)*"|'[^']*'|` + comment)
+
+// parseText is goyang's parser, which takes a comment for part of the word that it touches, with that put right.
+func parseText(text, name string) ([]*yang.Statement, error) {
+	tops, err := yang.Parse(text, name)
+	if err == nil {
+		return tops, nil
+	}
+	return yang.Parse(stringOrComment.ReplaceAllStringFunc(text, func(token string) string {
+		if token[0] == '/' {
+			return " " + token
+		}
+		return token
+	}), name)
+}
 
 // reindex lists the files by the module that they declare. That reads them all, so it waits until the names fail.
 func (l *loader) reindex() {
@@ -92,14 +110,19 @@ func (l *loader) parse(f *file) {
 	}
 	f.sum = sha256.Sum256(data)
 	text := strings.ReplaceAll(strings.TrimPrefix(string(data), "\ufeff"), "\r\n", "\n")
-	tops, err := yang.Parse(text, f.shown)
+	tops, err := parseText(text, f.shown)
 	switch {
 	case err != nil:
 		l.problems.Add(err)
 	case len(tops) != 1 || tops[0].Keyword != "module" && tops[0].Keyword != "submodule":
 		l.problems.Add(fmt.Errorf("%s:1: a file holds exactly one module or submodule", f.shown))
 	default:
-		f.top = l.convert(tops[0], nil, f)
+		known := l.problems.Len()
+		top := l.convert(tops[0], nil, f)
+		if l.problems.Len() > known {
+			return
+		}
+		f.top = top
 		for _, revision := range f.top.subs.all("revision") {
 			f.revision = max(f.revision, revision.arg)
 		}
@@ -119,6 +142,16 @@ func (l *loader) find(name, revision string) *file {
 		}
 	}
 	return best
+}
+
+// hasUnread reports whether the folders have files that the model has not needed.
+func (l *loader) hasUnread() bool {
+	for _, files := range l.files {
+		if !files[0].parsed {
+			return true
+		}
+	}
+	return false
 }
 
 func sortedKeys[V any](m map[string]V) []string { return slices.Sorted(maps.Keys(m)) }

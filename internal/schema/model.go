@@ -5,6 +5,8 @@ package schema
 import (
 	"io/fs"
 	"slices"
+
+	"github.com/lockstep-config/lockstep/internal/xpath"
 )
 
 // Source says where a model's files are and which of them count.
@@ -14,7 +16,7 @@ type Source struct {
 	// FS is searched instead of the disk when it is set; without Dirs, all of it.
 	FS fs.FS
 	// Modules are the implemented modules, the only ones that contribute data nodes. A module that one of them
-	// augments or deviates is implemented too. Empty means every module found.
+	// augments, deviates or reads in a rule is implemented too. Empty means every module found.
 	Modules []string
 	// Features gives the enabled features of a module. A module that is not named has all of its features.
 	Features map[string][]string
@@ -38,22 +40,46 @@ type Model struct {
 // Load reads and resolves a model. Errors are failure.Invalid and carry file:line.
 func Load(source Source) (*Model, error) {
 	l := newLoader(source)
-	m := &Model{}
-	var defs *definition
-	for _, stage := range []func(){
-		l.readModules,
-		l.linkIdentities,
-		func() { defs = l.expandModules() },
-		func() { m.root = l.buildTree(defs) },
-	} {
-		if stage(); l.problems.Len() > 0 {
-			return nil, l.problems.Err()
-		}
+	if !l.run(l.readModules, l.linkIdentities) {
+		return nil, l.problems.Err()
+	}
+	early := len(l.warnings)
+	m := &Model{root: l.compile()}
+	if l.problems.Len() == 0 && l.implementWanted() {
+		l.warnings = l.warnings[:early]
+		m.root = l.compile()
+	}
+	if l.problems.Len() > 0 {
+		return nil, l.problems.Err()
 	}
 	m.digest, m.modules = l.digest(), l.implemented()
 	slices.Sort(l.warnings)
 	m.warnings = slices.Compact(l.warnings)
 	return m, nil
+}
+
+// run runs stages until one of them finds a problem, and reports whether none did.
+func (l *loader) run(stages ...func()) bool {
+	for _, stage := range stages {
+		if stage(); l.problems.Len() > 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// compile builds the tree of the modules that are implemented so far.
+func (l *loader) compile() (root *Node) {
+	l.types, l.exprs, l.drafts = map[*statement]*valueType{}, map[*statement]xpath.Expr{}, map[*Node]*draft{}
+	var defs *definition
+	l.run(func() { defs = l.expandModules() }, func() { root = l.buildTree(defs) }, func() {
+		for _, m := range l.sortedModules() {
+			if m.implemented {
+				l.checkNames(m.body)
+			}
+		}
+	})
+	return root
 }
 
 // Digest changes exactly when a file that the model uses, or the choice of modules or features, changes.

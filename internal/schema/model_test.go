@@ -47,6 +47,29 @@ func TestBrokenModulesAreReportedWithFileAndLine(t *testing.T) {
 		`choice c { default b; leaf a { type int8; } }`:                 `choice c has no case "b"`,
 		`augment /gone { leaf a { type int8; } }`:                       `there is no node "gone"`,
 		`container c; deviation /c { deviate delete { must "a"; } }`:    `c has no must "a" to delete`,
+
+		`leaf a { type int8; type string; }`:                             `leaf a has more than one type`,
+		`leaf a { type int8 { must "1"; } }`:                             `must does not apply to type int8`,
+		`typedef t { type int8; range 1; }`:                              `range does not apply to typedef t`,
+		`grouping g; uses g { config false; }`:                           `config does not apply to uses g`,
+		`container c { augment /c; }`:                                    `augment does not apply to container c`,
+		`grouping g { container c; } uses g { refine c { default 1; } }`: `default does not apply to container c`,
+		`leaf "a/b" { type int8; }`:                                      `malformed leaf "a/b"`,
+		`revision 2020;`:                                                 `malformed revision`,
+		`x:hint;`:                                                        `the prefix "x" is not imported`,
+		`grouping g; grouping g;`:                                        `grouping g is already defined`,
+		`grouping g { leaf a { type gone; } }`:                           `no typedef "gone"`,
+		`rpc r { input { uses gone; } }`:                                 `no grouping "gone"`,
+		`leaf a { type int8; mandatory true; default 1; }`:               `cannot have a default`,
+		`leaf-list a { type int8; max-elements 0; }`:                     `is not a count`,
+		`leaf-list a { type int8; min-elements 2; max-elements 1; }`:     `is more than max-elements 1`,
+		`leaf a { type enumeration { enum a; enum b { value 0; } } }`:    `enum b has the same number as a`,
+		`leaf a { type bits { bit a { position -1; } } }`:                `is not an integer in 0..4294967295`,
+		`leaf a { type int8 { range "5 | 1"; } }`:                        `malformed range`,
+		`list l { key a; leaf a { type int8; config false; } }`:          `the key a of list l`,
+
+		`typedef t { type int8 { range "1 | 3"; } } leaf a { type t { range 1..3; } }`: `goes beyond 1 | 3`,
+		`typedef t { type union { type int8; } } leaf a { type t { type string; } }`:   `cannot have its own type`,
 	} {
 		_, err := schema.Load(schema.Source{FS: folder(map[string]string{"m": body})})
 		assert.ErrorContains(t, err, "m.yang:2:", body)
@@ -72,11 +95,9 @@ func TestBadSources(t *testing.T) {
 func TestWhatIsNotEnforcedIsNamed(t *testing.T) {
 	const other = `extension hint; leaf far { type int8; }`
 	for body, want := range map[string]string{
-		`anydata a;`:                                                             `the content of anydata a is not validated`,
-		`leaf a { type int8; o:hint; }`:                                          `the extension o:hint is not enforced, here or elsewhere`,
-		`leaf a { type string { pattern "a{2000}"; } }`:                          `this pattern is not enforced`,
-		`leaf a { type leafref { path "/o:far"; } }`:                             `this leafref is not enforced: it refers to o, which the model does not list`,
-		`leaf a { type int8; must "/o:far"; }`:                                   `this must is not enforced: it reads o, which the model does not list`,
+		`anydata a;`:                                    `the content of anydata a is not validated`,
+		`leaf a { type int8; o:hint; }`:                 `the extension o:hint is not enforced, here or elsewhere`,
+		`leaf a { type string { pattern "a{2000}"; } }`: `this pattern is not enforced`,
 		`leaf a { type int8; when "../s"; } leaf s { type int8; config false; }`: `this when is not enforced: it reads state`,
 		`leaf a { type int8; when "../gone"; }`:                                  `this when reads "gone", which does not exist there`,
 	} {
@@ -92,11 +113,13 @@ func TestWhatIsNotEnforcedIsNamed(t *testing.T) {
 func TestOnlyImplementedModulesHaveNodes(t *testing.T) {
 	files := folder(map[string]string{
 		"base":   `container top { leaf id { type int8; } } rpc reset { input { } }`,
-		"user":   `import base { prefix b; } leaf ref { type leafref { path "/b:top/b:id"; } }`,
+		"user":   `import base { prefix b; } leaf ref { type leafref { path "/b:top/b:id"; require-instance false; } }`,
 		"adder":  `import base { prefix b; } augment /b:top { leaf id { type string; } } augment /b:reset/b:input { leaf x { type int8; } }`,
 		"broken": `this is never read`,
 	})
 	user := load(t, schema.Source{FS: files, Modules: []string{"user"}})
+	assert.ErrorContains(t, user.Root().NoChild("top"), `no "top" here; to use it, list base in the model`)
+	assert.ErrorContains(t, user.Root().NoChild("vendor"), `; if another module adds it, list that module in the model`)
 	assert.Nil(t, user.Root().Child("top"))
 	_, err := node(t, user, "/ref").Canonical([]byte("300"))
 	assert.ErrorContains(t, err, "300 is outside -128..127")
@@ -105,6 +128,53 @@ func TestOnlyImplementedModulesHaveNodes(t *testing.T) {
 	assert.Equal(t, []schema.Module{{Name: "adder"}, {Name: "base"}}, adder.Modules())
 	assert.Equal(t, "/top/id", node(t, adder, "/top/base:id").String())
 	assert.Equal(t, "/top/adder:id", node(t, adder, "/top/adder:id").String())
+}
+
+func TestAModuleThatARuleReadsJoinsTheModel(t *testing.T) {
+	for kind, rule := range map[string]string{
+		"leafref": `type leafref { path "/n:n"; }`, "must": `type int8; must "/n:n";`, "when": `type int8; when "/n:n";`,
+	} {
+		files := folder(map[string]string{
+			"a": `import b { prefix n; } leaf n { ` + rule + ` }`,
+			"b": `import c { prefix n; } leaf n { ` + rule + ` }`,
+			"c": `leaf n { type int8; }`,
+		})
+		model := load(t, schema.Source{FS: files, Modules: []string{"a"}})
+		assert.Equal(t, []schema.Module{{Name: "a"}, {Name: "b"}}, model.Modules(), kind)
+		assert.False(t, node(t, model, "/a:n").Unlisted, kind)
+		assert.True(t, node(t, model, "/b:n").Unlisted, kind)
+		assert.Len(t, append(model.Root().Rules, node(t, model, "/a:n").Rules...), 1, kind)
+		require.Len(t, model.Warnings(), 1, kind)
+		assert.Regexp(t, `^b.yang:2: this `+kind+` is not enforced: .* c, which the model does not list`, model.Warnings()[0])
+	}
+}
+
+func TestAnImportDoesNotChooseTheRevisionOfAListedModule(t *testing.T) {
+	files := folder(map[string]string{"a": "import b { prefix b; revision-date 2020-01-01; }", "b": "revision 2021-01-01;"})
+	files["b@2020-01-01.yang"] = folder(map[string]string{"b": "revision 2020-01-01;"})["b.yang"]
+	for _, modules := range [][]string{nil, {"a", "b"}} {
+		assert.Equal(t, "2021-01-01", load(t, schema.Source{FS: files, Modules: modules}).Modules()[1].Version)
+	}
+}
+
+func TestCommentsMayStandAnywhere(t *testing.T) {
+	const text = "/* not\nmodule x { **/ module/**/m// one\n{ namespace 'urn://m'; prefix m; leaf a { type string/* two */; default \"/*\\\"*/\"; } }"
+	model := load(t, schema.Source{FS: fstest.MapFS{"model.yang": {Data: []byte(text)}}, Modules: []string{"m"}})
+	assert.Equal(t, leaf.Value(`"/*\"*/"`), node(t, model, "/a").Default)
+}
+
+func TestARangeMaySpanAdjacentParts(t *testing.T) {
+	model := load(t, schema.Source{FS: folder(map[string]string{"m": `typedef t { type int8 { range "-2..-1 | 0 | 1..2"; } } leaf a { type t { range "-2..1"; } }`})})
+	_, err := node(t, model, "/a").Canonical([]byte("2"))
+	assert.ErrorContains(t, err, "2 is outside -2..1")
+}
+
+func TestAnydataIsAnObjectAndAnyxmlAnything(t *testing.T) {
+	model := load(t, schema.Source{FS: folder(map[string]string{"m": `anydata d; anyxml x;`})})
+	_, err := node(t, model, "/d").Canonical([]byte("[1]"))
+	require.ErrorContains(t, err, "expected an object")
+	_, err = node(t, model, "/x").Canonical([]byte("[1]"))
+	assert.NoError(t, err)
 }
 
 func TestFilesAreFoundByRevisionAndByContent(t *testing.T) {
@@ -144,7 +214,8 @@ func TestTheWholeOpenConfigReleaseLoads(t *testing.T) {
 
 func TestOpenConfigSystemLoadsAlone(t *testing.T) {
 	model := openConfig(t, "openconfig-system")
-	assert.Nil(t, model.Root().Child("network-instances"))
+	assert.True(t, node(t, model, "/network-instances").Unlisted)
+	assert.Nil(t, model.Root().Child("acl"), "only the rules of listed modules bring others in")
 	assert.False(t, node(t, model, "/system/config/hostname").Secret())
 	for _, name := range []string{"password", "password-hashed"} {
 		assert.True(t, node(t, model, "/system/aaa/authentication/users/user/config/"+name).Secret())

@@ -18,6 +18,7 @@ type module struct {
 	files       []*file    // its own first
 	body        statements // the top-level statements of all its files
 	implemented bool
+	referenced  bool // implemented only because a rule of another module reads it
 }
 
 // loader holds the state of one Load.
@@ -35,13 +36,13 @@ type loader struct {
 	types      map[*statement]*valueType
 	exprs      map[*statement]xpath.Expr
 	drafts     map[*Node]*draft
+	wanted     []*module // not implemented, though rules read them
 }
 
 func newLoader(source Source) *loader {
 	return &loader{
 		source: source, files: map[string][]*file{}, modules: map[string]*module{},
 		active: map[*statement]bool{}, features: map[*statement]bool{}, identities: map[*statement]*identity{},
-		types: map[*statement]*valueType{}, exprs: map[*statement]xpath.Expr{}, drafts: map[*Node]*draft{},
 	}
 }
 
@@ -116,21 +117,23 @@ func (l *loader) module(name, revision string) (*module, error) {
 	if m := l.modules[name]; m != nil {
 		return m, nil
 	}
+	if len(l.source.Modules) == 0 || slices.Contains(l.source.Modules, name) {
+		revision = "" // What another module imports does not decide which revision is implemented.
+	}
 	f, err := l.open("module", name, revision)
 	if err != nil {
 		return nil, err
 	}
 	m := &module{name: name, namespace: f.top.subs.arg("namespace")}
 	l.modules[name] = m
-	l.link(f, m, f.top)
+	if l.link(f, m, f.top); len(m.files) > 1 {
+		l.checkDistinct(m.body)
+	}
 	return m, nil
 }
 
 // link makes f part of m. The header is the statement that gives f's own prefix.
 func (l *loader) link(f *file, m *module, header *statement) {
-	if header.subs.first("prefix") == nil {
-		l.failf(header, "%s %s lacks its prefix", header.keyword, header.arg)
-	}
 	f.module, f.prefixes = m, map[string]*module{"": m, header.subs.arg("prefix"): m}
 	m.files, m.body = append(m.files, f), append(m.body, f.top.subs...)
 	for _, s := range f.top.subs.all("import") {
@@ -155,6 +158,8 @@ func (l *loader) link(f *file, m *module, header *statement) {
 	for _, s := range f.extensions {
 		if prefix, name := splitName(s.keyword); f.prefixes[prefix] != nil {
 			s.keyword = f.prefixes[prefix].name + ":" + name
+		} else if l.problems.Len() == 0 { // An import that failed explains it.
+			l.failf(s, "the prefix %q is not imported", prefix)
 		}
 	}
 }
@@ -183,6 +188,19 @@ func (l *loader) implement(m *module) {
 			l.implement(s.file.prefixes[prefix])
 		}
 	}
+}
+
+// implementWanted implements the modules that rules read, as RFC 7950 5.6.5 also asks, and reports whether there
+// were any. It is done once: following their rules in turn would put most of OpenConfig into every model.
+func (l *loader) implementWanted() bool {
+	before := slices.DeleteFunc(l.sortedModules(), func(m *module) bool { return m.implemented })
+	for _, m := range l.wanted {
+		l.implement(m)
+	}
+	for _, m := range before {
+		m.referenced = m.implemented
+	}
+	return len(l.wanted) > 0
 }
 
 // warnOfExtensions names each extension once. OpenConfig's own only describe, or repeat a pattern in another syntax.

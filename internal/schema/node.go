@@ -7,6 +7,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/leaf"
+	"github.com/lockstep-config/lockstep/internal/xpath"
 )
 
 // Kind is the sort of a data node.
@@ -38,6 +39,9 @@ type Node struct {
 	Mandatory     bool
 	Default       leaf.Value // leaf.Absent if it has none
 
+	// Unlisted means that the node's module is in the model only because a rule of a listed module reads it.
+	Unlisted bool
+
 	// PathName is the name in canonical paths: Name, or Module:Name where a sibling has the same Name.
 	PathName string
 	// Index is the place among Parent's children, where keys come first.
@@ -57,6 +61,9 @@ type Node struct {
 	typeName  string
 	members   []member
 	secret    bool
+	anyxml    bool
+	partial   bool         // on the root: the folders have modules that the model leaves out
+	absent    []xpath.Name // the children that modules would add if they were implemented
 }
 
 // Choice is a set of cases, of which one at most has nodes.
@@ -126,13 +133,18 @@ func (n *Node) NoChild(name string) error {
 		}
 	}
 	hint := suggest(local, names)
+	absent := slices.IndexFunc(n.absent, func(a xpath.Name) bool { return a.Local == local })
 	switch {
 	case len(same) > 1 && name == local:
 		return failure.Invalid.Errorf("%q is ambiguous; write %s", name, strings.Join(same, " or "))
 	case len(same) > 0:
 		hint = fmt.Sprintf(" (did you mean %q?)", same[0])
+	case absent >= 0:
+		hint = "; to use it, list " + n.absent[absent].Module + " in the model"
 	case hint == "" && n.Child("config") != nil && n.Child("config").Child(name) != nil:
 		hint = fmt.Sprintf(" (did you mean %q?)", "config/"+name)
+	case hint == "" && !n.HasValue() && n.root().partial:
+		hint = "; if another module adds it, list that module in the model"
 	}
 	return failure.NotFound.Errorf("the model has no %.100q here%s", name, hint)
 }

@@ -3,6 +3,7 @@ package schema
 import (
 	"cmp"
 	"errors"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -100,6 +101,21 @@ func (b bounds) contains(n number) bool {
 	return false
 }
 
+// spans reports whether every number from one to the other is within the bounds.
+func (b bounds) spans(from, to number) bool {
+	return b.contains(from) && b.contains(to) && !slices.ContainsFunc(b.intervals, func(in [2]number) bool {
+		end := in[1]
+		return from.compare(end) <= 0 && end.compare(to) < 0 && !b.contains(end.next())
+	})
+}
+
+func (a number) next() number {
+	if a.negative {
+		return number{a.abs > 1, a.abs - 1}
+	}
+	return number{abs: a.abs + 1}
+}
+
 func (b bounds) format(scale int) string {
 	var parts []string
 	for _, in := range b.intervals {
@@ -130,11 +146,11 @@ func (l *loader) narrow(b bounds, s *statement, scale int) bounds {
 		}
 		from, errFrom := b.limit(lo, scale)
 		to, errTo := b.limit(hi, scale)
-		if errFrom != nil || errTo != nil || from.compare(to) > 0 {
+		if errFrom != nil || errTo != nil || from.compare(to) > 0 || out.intervals != nil && from.compare(out.intervals[len(out.intervals)-1][1]) <= 0 {
 			l.failf(s, "malformed %s %q", s.keyword, s.arg)
 			return b
 		}
-		if !b.contains(from) || !b.contains(to) {
+		if !b.spans(from, to) {
 			l.failf(s, "%s %q goes beyond %s", s.keyword, s.arg, b.format(scale))
 			return b
 		}

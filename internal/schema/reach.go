@@ -12,7 +12,7 @@ type reach struct {
 
 	// What the conditions name, but configuration cannot hold.
 	state   bool
-	hidden  *Node
+	hidden  []*Node
 	missing string
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/lockstep-config/lockstep/internal/leaf"
 	"github.com/lockstep-config/lockstep/internal/xpath"
@@ -44,22 +45,27 @@ func (l *loader) reference(n *Node, t *valueType) *Reference {
 	}
 	switch {
 	case t.optional || !n.Config || l.drafts[n].hidden:
-	case l.drafts[ref.Target].hidden:
-		l.warnf(t.path, "this leafref is not enforced: it refers to %s, which the model does not list", l.unlisted(ref.Target))
 	case !ref.Target.Config:
 		l.warnf(t.path, "this leafref is not enforced: it refers to state")
+	case l.drafts[ref.Target].hidden:
+		l.warnf(t.path, "this leafref is not enforced: it refers to %s, which the model does not list", l.want(ref.Target))
 	default:
 		ref.Required = true
 	}
 	return ref
 }
 
-// unlisted returns the module that hides a node.
-func (l *loader) unlisted(n *Node) string {
-	for l.drafts[n.Parent].hidden {
-		n = n.Parent
+// want notes the modules that hide the nodes from a rule, and names them.
+func (l *loader) want(nodes ...*Node) string {
+	var names []string
+	for _, n := range nodes {
+		for _, step := range n.From(0) {
+			if m := l.modules[step.Module]; !m.implemented && !slices.Contains(names, m.name) {
+				l.wanted, names = append(l.wanted, m), append(names, m.name)
+			}
+		}
 	}
-	return n.Module
+	return strings.Join(names, " and ")
 }
 
 var errLeafrefSyntax = errors.New("its path is not of the form ../list[key = current()/../leaf]/leaf")

@@ -105,6 +105,9 @@ func (l *loader) addRules(n *Node) {
 		n.Parent.add(Rule{Kind: MandatoryRule, Child: n})
 	}
 	if lo, hi := l.count(d.props, "min-elements"), l.count(d.props, "max-elements"); lo > 0 || hi > 0 {
+		if hi > 0 && lo > hi {
+			l.failf(d.props.first("min-elements"), "min-elements %d is more than max-elements %d", lo, hi)
+		}
 		n.Parent.add(Rule{Kind: CountRule, Child: n, Min: lo, Max: hi})
 	}
 	for _, unique := range d.props.all("unique") {
@@ -118,7 +121,7 @@ func (l *loader) count(props statements, keyword string) int {
 		return 0
 	}
 	count, err := strconv.Atoi(s.arg)
-	if err != nil || count < 0 {
+	if err != nil || count < 0 || count == 0 && keyword == "max-elements" {
 		l.failf(s, "%s %q is not a count", keyword, s.arg)
 	}
 	return count
@@ -151,10 +154,10 @@ func (l *loader) enforceable(c *Condition, n *Node) bool {
 	r := newReach(l)
 	r.condition(c, n, n.Depth)
 	switch {
-	case r.hidden != nil:
-		l.warnf(c.at, "this %s is not enforced: it reads %s, which the model does not list", c.at.keyword, l.unlisted(r.hidden))
 	case r.state:
 		l.warnf(c.at, "this %s is not enforced: it reads state", c.at.keyword)
+	case r.hidden != nil:
+		l.warnf(c.at, "this %s is not enforced: it reads %s, which the model does not list", c.at.keyword, l.want(r.hidden...))
 	case r.missing != "":
 		l.warnf(c.at, "this %s reads %q, which does not exist there", c.at.keyword, r.missing)
 	}

@@ -65,22 +65,6 @@ func (list statements) without(drop func(*statement) bool) statements {
 	return slices.DeleteFunc(slices.Clone(list), drop)
 }
 
-// keywords are those of RFC 7950, each with its possible arguments if it has only a few.
-var keywords = map[string][]string{
-	"action": nil, "anydata": nil, "anyxml": nil, "argument": nil, "augment": nil, "base": nil, "belongs-to": nil,
-	"bit": nil, "case": nil, "choice": nil, "config": {"true", "false"}, "contact": nil, "container": nil,
-	"default": nil, "description": nil, "deviate": {"not-supported", "add", "replace", "delete"}, "deviation": nil,
-	"enum": nil, "error-app-tag": nil, "error-message": nil, "extension": nil, "feature": nil, "fraction-digits": nil,
-	"grouping": nil, "identity": nil, "if-feature": nil, "import": nil, "include": nil, "input": nil, "key": nil,
-	"leaf": nil, "leaf-list": nil, "length": nil, "list": nil, "mandatory": {"true", "false"}, "max-elements": nil,
-	"min-elements": nil, "modifier": {"invert-match"}, "module": nil, "must": nil, "namespace": nil,
-	"notification": nil, "ordered-by": {"user", "system"}, "organization": nil, "output": nil, "path": nil,
-	"pattern": nil, "position": nil, "prefix": nil, "presence": nil, "range": nil, "reference": nil, "refine": nil,
-	"require-instance": {"true", "false"}, "revision": nil, "revision-date": nil, "rpc": nil,
-	"status": {"current", "deprecated", "obsolete"}, "submodule": nil, "type": nil, "typedef": nil, "unique": nil,
-	"units": nil, "uses": nil, "value": nil, "when": nil, "yang-version": {"1", "1.1"}, "yin-element": {"true", "false"},
-}
-
 // convert copies goyang's statement, leaving out prose.
 func (l *loader) convert(source *yang.Statement, parent *statement, f *file) *statement {
 	s := &statement{keyword: source.Keyword, arg: source.Argument, parent: parent, file: f, source: source}
@@ -88,19 +72,12 @@ func (l *loader) convert(source *yang.Statement, parent *statement, f *file) *st
 		f.extensions = append(f.extensions, s)
 		return s
 	}
-	switch args, known := keywords[s.keyword]; {
-	case !known:
-		l.failf(s, "%q is not a YANG statement%s", s.keyword, suggest(s.keyword, sortedKeys(keywords)))
-	case !source.HasArgument && s.keyword != "input" && s.keyword != "output":
-		l.failf(s, "%s lacks its argument", s.keyword)
-	case args != nil && !slices.Contains(args, s.arg):
-		l.failf(s, "%s takes one of %s", s.keyword, strings.Join(args, ", "))
-	}
 	for _, sub := range source.SubStatements() {
 		if sub.Keyword != "description" && sub.Keyword != "reference" {
 			s.subs = append(s.subs, l.convert(sub, s, f))
 		}
 	}
+	l.checkSyntax(s)
 	return s
 }
 

@@ -117,10 +117,11 @@ func (l *loader) typedef(use *statement) valueType {
 	if def == nil {
 		return t
 	}
-	if base := def.subs.first("type"); base == nil {
-		l.failf(def, "typedef %s lacks its type", def.arg)
-	} else {
-		l.within(def, func() { t = *l.typeOf(base) })
+	l.within(def, func() { t = *l.typeOf(def.subs.first("type")) })
+	for _, keyword := range [...]string{"fraction-digits", "base", "path", "type"} {
+		if s := use.subs.first(keyword); s != nil {
+			l.failf(s, "a type derived from %s cannot have its own %s", use.arg, keyword)
+		}
 	}
 	t.defaultValue = cmp.Or(def.subs.first("default"), t.defaultValue)
 	if normalize := normalizer(def.file.module.name, def.arg); normalize != nil {
@@ -181,20 +182,21 @@ func (l *loader) addPattern(t *valueType, s *statement) {
 // labels numbers enums or bits. Where they restrict a typedef, they keep its numbers.
 func (l *loader) labels(list statements, inherited []label) []label {
 	var out []label
-	next := 0
+	next, numbered := 0, map[int]string{}
 	for i, s := range list {
 		item := label{s.arg, next}
 		if given := cmp.Or(s.subs.first("value"), s.subs.first("position")); given != nil {
-			var err error
-			if item.value, err = strconv.Atoi(given.arg); err != nil {
-				l.failf(given, "%s %q is not an integer", given.keyword, given.arg)
-			}
+			item.value = l.labelValue(given)
 		}
 		if at := labelIndex(inherited, s.arg); at >= 0 {
 			item = inherited[at]
 		} else if inherited != nil && l.supported(s) {
 			l.failf(s, "the restricted type has no %s %q", s.keyword, s.arg)
 		}
+		if other, taken := numbered[item.value]; taken && inherited == nil {
+			l.failf(s, "%s %s has the same number as %s", s.keyword, s.arg, other)
+		}
+		numbered[item.value] = s.arg
 		if i == 0 || item.value >= next {
 			next = item.value + 1
 		}
@@ -206,6 +208,18 @@ func (l *loader) labels(list statements, inherited []label) []label {
 		slices.SortFunc(out, func(a, b label) int { return cmp.Compare(a.value, b.value) })
 	}
 	return out
+}
+
+func (l *loader) labelValue(s *statement) int {
+	limits := signed(32)
+	if s.keyword == "position" {
+		limits = unsigned(32)
+	}
+	value, err := strconv.Atoi(s.arg)
+	if err != nil || !limits.contains(number{value < 0, uint64(max(value, -value))}) {
+		l.failf(s, "%s %q is not an integer in %s", s.keyword, s.arg, limits.format(0))
+	}
+	return value
 }
 
 func labelIndex(labels []label, name string) int {
@@ -226,7 +240,7 @@ func (l *loader) typeNode(n *Node) {
 	s := d.props.first("type")
 	switch {
 	case s == nil:
-		l.failf(d.at, "%s %s lacks its type", d.keyword, n.Name)
+		l.failf(d.at, "a deviation has left %s %s without a type", d.keyword, n.Name)
 	case d.typing:
 		l.failf(s, "the leafref of %s leads back to itself", n.Name)
 	default:

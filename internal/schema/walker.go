@@ -113,8 +113,8 @@ func (w walker) held(set []spot) []spot {
 	if w.governing || len(set) == 0 || slices.ContainsFunc(set, func(at spot) bool { return at.node.Config && !w.l.drafts[at.node].hidden }) {
 		return set
 	}
-	if n := set[0].node; w.l.drafts[n].hidden {
-		w.hidden = n
+	if n := set[0].node; n.Config {
+		w.hidden = append(w.hidden, n)
 	} else {
 		w.state = true
 	}

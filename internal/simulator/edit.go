@@ -213,7 +213,7 @@ func (e *edit) setLeaf(parent *node, m member, replace bool) error {
 	switch {
 	case text == "null" || slices.ContainsFunc(m.items, func(item value) bool { return item.shape != scalar }):
 		return invalid("%s: not a value for a leaf or a leaf-list", at())
-	case isKey && unquote(text) != key:
+	case isKey && unquote(text) != key && (key != "" || text != "true"): // PROTO carries the type empty as true.
 		return invalid("%s: %s contradicts the key in the path", at(), text)
 	case text == "[]":
 		if old != nil && (replace || old.kind == leaf) {

@@ -90,10 +90,11 @@ func (v value) keysNamed(names []string, b Behaviour) (map[string]string, bool) 
 	keys := map[string]string{}
 	for _, name := range names {
 		key, ok := v.member(name)
-		if !ok || key.shape != scalar {
+		text := key.leafText(b.normalize)
+		if !ok || key.shape != scalar && text != emptyLeaf {
 			return nil, false
 		}
-		keys[name] = b.normalize(unquote(key.text))
+		keys[name] = unquote(text)
 	}
 	return keys, len(keys) > 0
 }

@@ -97,10 +97,13 @@ func quote(s string) string {
 	return strings.TrimSuffix(b.String(), "\n")
 }
 
+// emptyLeaf is the value of YANG's type empty.
+const emptyLeaf = "[null]"
+
 // unquote returns a JSON scalar as it appears in a key.
 func unquote(text string) string {
 	var s string
-	if strings.HasPrefix(text, `"`) && json.Unmarshal([]byte(text), &s) == nil {
+	if text == emptyLeaf || strings.HasPrefix(text, `"`) && json.Unmarshal([]byte(text), &s) == nil {
 		return s
 	}
 	return text

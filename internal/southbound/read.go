@@ -25,7 +25,7 @@ func (c *Conn) Read(ctx context.Context) (leaves []leaf.Leaf, skipped int, err e
 			continue
 		}
 		switch err := c.fetch(ctx, r, top.elems, gnmi.GetRequest_CONFIG); {
-		case refused(err, codes.Unimplemented):
+		case refused(err, codes.Unimplemented), top.node.Unlisted && refused(err, codes.InvalidArgument):
 			unimplemented = err
 		case err != nil:
 			return nil, 0, err
@@ -34,6 +34,7 @@ func (c *Conn) Read(ctx context.Context) (leaves []leaf.Leaf, skipped int, err e
 		}
 	}
 	// Unimplemented is how a device says that it lacks a part of the model, unless it says so of every part.
+	// Where nobody has claimed that it has the part, so is InvalidArgument.
 	if !answered && unimplemented != nil {
 		return nil, 0, unimplemented
 	}
@@ -111,11 +112,23 @@ func (r *reading) absorb(n *gnmi.Notification, asked path.Path) {
 		if len(p) == 0 && u.Path == nil {
 			p = asked
 		}
+		r.requalify(p, asked)
 		if badPath != nil || badValue != nil {
 			r.skipped++
 		} else if !r.saysNothing(p, text) {
 			r.skipped += r.tree.Absorb(p, text, r.state)
 		}
+	}
+}
+
+// requalify gives a reply's path back the modules that the request named, where it is ambiguous without them.
+func (r *reading) requalify(p, asked path.Path) {
+	n := r.model.Root()
+	for i := 0; n != nil && i < min(len(p), len(asked)); i++ {
+		if meant := n.Child(asked[i].Name); meant != nil && meant.Name == p[i].Name && n.Child(p[i].Name) == nil {
+			p[i].Name = asked[i].Name
+		}
+		n = n.Child(p[i].Name)
 	}
 }
 

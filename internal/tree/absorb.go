@@ -6,6 +6,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/leaf"
 	"github.com/lockstep-config/lockstep/internal/path"
 	"github.com/lockstep-config/lockstep/internal/rawjson"
+	"github.com/lockstep-config/lockstep/internal/schema"
 )
 
 // Absorb merges what a device reported at a path, and never fails: nodes outside the model and bad values are
@@ -29,7 +30,7 @@ func (t *Tree) Absorb(p path.Path, value []byte, state bool) (skipped int) {
 	}
 	way := hops(route)
 	if len(way) > 0 {
-		v = unwrap(way[len(way)-1], v)
+		v = t.unwrap(way, v)
 	}
 	if noData(v) && !t.model.End(route).Presence {
 		return 0
@@ -51,13 +52,35 @@ func noData(v rawjson.Value) bool {
 }
 
 // unwrap brings a device's value into the shape that the specification asks for.
-func unwrap(h hop, v rawjson.Value) rawjson.Value {
-	if name, inner, ok := onlyMember(v); ok && h.schema.Parent.Child(name) == h.schema {
-		// A child may have its parent's name. Then only a value that the child cannot have shows a wrapper.
-		if child := h.schema.Child(name); child == nil || child.HasValue() && holdsObject(inner) {
-			v = inner
-		}
+func (t *Tree) unwrap(way []hop, v rawjson.Value) rawjson.Value {
+	h := way[len(way)-1]
+	plain := reshape(h, v)
+	name, inner, ok := wrapper(h.schema, v)
+	if !ok {
+		return plain
 	}
+	// A child may have its parent's name. Then only a better fit with the model shows a wrapper.
+	if inner = reshape(h, inner); h.schema.Child(name) == nil || t.fitting(way, inner) > t.fitting(way, plain) {
+		return inner
+	}
+	return plain
+}
+
+// wrapper takes apart an object whose only member has the name of the node itself.
+func wrapper(s *schema.Node, v rawjson.Value) (name string, inner rawjson.Value, ok bool) {
+	name, inner, ok = onlyMember(v)
+	return name, inner, ok && s.Parent != nil && s.Parent.Child(name) == s
+}
+
+// fitting counts the leaves of a value that the model accepts.
+func (t *Tree) fitting(way []hop, v rawjson.Value) int {
+	d := decoder{state: keepState, reject: func([]byte, error) {}}
+	f, _ := d.at(t.model.Root(), way, v)
+	return f.leaves()
+}
+
+// reshape takes an entry out of an array, or puts a list's only entry into one.
+func reshape(h hop, v rawjson.Value) rawjson.Value {
 	if h.predicate != leaf.Absent && v.Kind() == rawjson.Array {
 		return entryOf(h, v)
 	}
@@ -65,10 +88,6 @@ func unwrap(h hop, v rawjson.Value) rawjson.Value {
 		return "[" + v + "]"
 	}
 	return v
-}
-
-func holdsObject(v rawjson.Value) bool {
-	return strings.HasPrefix(strings.TrimLeft(string(v), "[ \t\r\n"), "{")
 }
 
 // entryOf picks the entry from an array, passing over those that have other keys.

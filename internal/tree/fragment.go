@@ -26,6 +26,16 @@ func (f *fragment) vacant() bool {
 
 func (f *fragment) isLeaf() bool { return f.value != leaf.Absent && !f.entry }
 
+func (f *fragment) leaves() (count int) {
+	if f.isLeaf() {
+		count++
+	}
+	for i := range f.kids {
+		count += f.kids[i].leaves()
+	}
+	return count
+}
+
 func (f *fragment) kid(s *schema.Node) *fragment {
 	for i := range f.kids {
 		if f.kids[i].schema == s {

@@ -76,3 +76,21 @@ func TestTheDocumentedDeviationFreesPolicyStatements(t *testing.T) {
 	require.ErrorContains(t, try("openconfig-bgp-policy"), "set-med-action must be set")
 	require.NoError(t, try("site-deviations"))
 }
+
+func TestAReferenceIntoAnUnlistedModuleGetsYanglintsVerdict(t *testing.T) {
+	const (
+		server   = `update /system/ntp/servers/server[address=a]/config {"address": "a", "network-instance": "blue"}`
+		instance = `update /network-instances/network-instance[name=blue]/config {"name": "blue", "type": "L3VRF"}`
+	)
+	source := schema.Source{Dirs: []string{sharedtest.OpenConfig(t)}, Modules: []string{"openconfig-system"}}
+	tree := New(load(t, source))
+	apply(t, tree, script(server))
+	require.ErrorContains(t, tree.Validate(), `it refers to "blue"`)
+	dangling := configuration(t, tree)
+	apply(t, tree, script(instance))
+	require.NoError(t, tree.Validate())
+
+	theirs := yanglint(t, source, [][]byte{dangling, configuration(t, tree)})
+	require.Contains(t, theirs[0].message, "Invalid leafref")
+	require.True(t, theirs[1].valid, theirs[1].message)
+}

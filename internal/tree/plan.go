@@ -2,6 +2,7 @@ package tree
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -97,7 +98,10 @@ func (b *compiler) write(a change.Assignment, replace bool) error {
 	}
 	w := write{way: hops(route), replace: replace}
 	var ok bool
-	if w.value, ok = b.decoder.at(b.plan.model.Root(), w.way, v); !ok {
+	known := b.problems.Len()
+	if w.value, ok = b.decoder.at(b.plan.model.Root(), w.way, v); b.problems.Len() > known {
+		return wrapped(a.Path, b.plan.model.End(route), v)
+	} else if !ok {
 		return nil
 	}
 	if replace && w.value.entry && v.Empty() {
@@ -108,14 +112,18 @@ func (b *compiler) write(a change.Assignment, replace bool) error {
 	return nil
 }
 
+// wrapped explains the errors of a value that repeats the name of its node, if it does.
+func wrapped(at string, s *schema.Node, v rawjson.Value) error {
+	if name, _, ok := wrapper(s, v); ok && s.Child(name) == nil {
+		return schema.At(at, fmt.Errorf("the value is wrapped in its own name; give only what is inside %q", name))
+	}
+	return nil
+}
+
 // Leaves returns how many leaves the plan's values hold.
 func (p *Plan) Leaves() (count int) {
 	for _, w := range p.writes {
-		w.value.walk(nil, func(_ []byte, f *fragment) {
-			if f.isLeaf() {
-				count++
-			}
-		})
+		count += w.value.leaves()
 	}
 	return count
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -76,10 +77,17 @@ func checkChange(t *testing.T, g *generator) (valid bool) {
 		return fmt.Sprintf("%s\n%s", text, configuration(t, tree))
 	})
 	leaves, old := tree.Leaves(leaf.Root), tree.violations()
+	introduced := func() []violation {
+		inherited := slices.DeleteFunc(slices.Clone(old), func(v violation) bool {
+			top := leaf.Path("/" + strings.FieldsFunc(v.path+"/-", func(r rune) bool { return r == '/' || r == '[' })[0])
+			return len(tree.Leaves(top)) > 0 && !slices.ContainsFunc(leaves, func(l leaf.Leaf) bool { return top.Contains(l.Path) })
+		})
+		return without(tree.violations(), inherited)
+	}
 
 	e, err := tree.run(plan)
 	require.NoError(t, err)
-	after, whole := tree.Leaves(leaf.Root), without(tree.violations(), old)
+	after, whole := tree.Leaves(leaf.Root), introduced()
 	require.Equal(t, len(after), tree.Len(), story)
 	incremental, diff := e.judge(), e.diff()
 	same(t, whole, incremental, story)
@@ -92,7 +100,7 @@ func checkChange(t *testing.T, g *generator) (valid bool) {
 		e = &editor{tree: tree, recording: true}
 		require.Empty(t, e.patch(d), story)
 		same(t, d.Apply(leaves), tree.Leaves(leaf.Root), story)
-		same(t, without(tree.violations(), old), e.judge(), story)
+		same(t, introduced(), e.judge(), story)
 	}
 	require.Equal(t, len(leaves), tree.Len(), story)
 

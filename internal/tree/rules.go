@@ -64,6 +64,9 @@ func (v *validator) checkReferences(n *node) {
 			v.failf(n, "it refers to %s, which does not exist", n.schema.Show(item.value))
 		default:
 			v.failf(n, "it refers to %s, which is not a value of %s", n.schema.Show(item.value), refs[0].Target)
+			if mirror := n.schema.Mirror(); mirror != nil {
+				v.found[len(v.found)-1].detail = "; give the entry's " + strings.TrimPrefix(mirror.String(), n.schema.Parent.String()+"/") + " this value too"
+			}
 		}
 	}
 }

@@ -44,7 +44,8 @@ func (t *Tree) Apply(plan *Plan) (leaf.Diff, error) {
 }
 
 // Try returns what Apply would, or a failure.Invalid that lists the violations which the plan introduces.
-// Violations that the tree already has do not count. The tree is left as it was.
+// Violations that the tree already has do not count, unless they lie in a top-level node that was empty and no
+// longer is. The tree is left as it was.
 func (t *Tree) Try(plan *Plan) (leaf.Diff, error) {
 	e, err := t.run(plan)
 	if err != nil {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/lockstep-config/lockstep/internal/leaf"
 	"github.com/lockstep-config/lockstep/internal/schema"
 )
 
@@ -61,15 +62,24 @@ func (v *validator) subtree(n *node) {
 func (e *editor) judge() []violation {
 	after := newValidator()
 	after.changes(e.journal)
-	e.undo()
 	if len(after.found) == 0 {
+		e.undo()
 		return nil
 	}
+	tops := slices.Clone(e.tree.root.kids)
+	e.undo()
 	before, seen := newValidator(), map[site]bool{}
 	for _, s := range after.broken {
 		if s.node = before.counterpart(s.node); s.node != nil && !seen[s] {
 			seen[s] = true
 			before.check(s.rule, s.node)
+		}
+	}
+	// A top-level node that held nothing is no inherited configuration: the change that starts it must make it valid.
+	for _, top := range tops {
+		if e.tree.root.kid(top.schema) == nil {
+			at := leaf.Path(top.schema.String())
+			before.found = slices.DeleteFunc(before.found, func(v violation) bool { return at.Contains(leaf.Path(v.path)) })
 		}
 	}
 	return without(distinct(after.found), distinct(before.found))

@@ -140,9 +140,23 @@ func (p *parser) path() Expr {
 		if p.next().text == "//" {
 			path.Steps = append(path.Steps, Step{Axis: DescendantOrSelf, Test: AnyNode})
 		}
-		path.Steps = append(path.Steps, p.step())
+		path.Steps = append(path.Steps, p.step().after(path.Steps))
 	}
 	return path
+}
+
+// after corrects a step that goes up from a text node, for which its leaf stands in.
+func (s Step) after(before []Step) Step {
+	if len(before) == 0 || before[len(before)-1].Test != Text {
+		return s
+	}
+	switch s.Axis {
+	case Parent:
+		s.Axis = Self
+	case Ancestor:
+		s.Axis = AncestorOrSelf
+	}
+	return s
 }
 
 // primary returns nil where a location path starts.

@@ -72,6 +72,7 @@ var values = map[string]string{
 	`../item[id = current()]/size`: "2", `../item[2]/id`: "b", `../item[last()]/id`: "b", `../item[size > 1][1]/id`: "b",
 	`../item[position() = 1]/id`: "a", `count(//id[1])`: "2", `(//id)[2]`: "b", `sum(//size)`: "3", `count(../item/..)`: "1",
 	`(../div | //id)[1]`: "a", `count(. | ../pick)`: "1", `text()`: "b", `count(@*) + count(comment()) + count(id('a'))`: "0",
+	`local-name(text()/..)`: "pick", `count(text()/ancestor::*)`: "2",
 	`//size = 2`: "true", `//size != 2`: "true", `3 > //size`: "true", `//size > 2`: "false", `//id = .`: "true",
 	`../none = ''`: "false", `../none != ''`: "false", `../none = false()`: "true", `../none < true()`: "true",
 	`preceding-sibling::item[1]/id`: "b", `preceding-sibling::item/id`: "a", `following-sibling::*`: "4",
