@@ -1,6 +1,7 @@
 package southbound
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -106,8 +107,10 @@ func (s shape) subtree(at place, leaves []leaf.Leaf) ([]*gnmi.Update, error) {
 		return s.leafByLeaf(leaves)
 	}
 	t, misfits := tree.FromLeaves(s.model, leaves)
-	if len(misfits) > 0 {
-		return nil, unsendable(misfits[0])
+	for _, misfit := range misfits {
+		if !errors.Is(misfit, tree.ErrForeign) {
+			return nil, unsendable(misfit)
+		}
 	}
 	pattern, err := s.model.Pattern(at.elems)
 	if err != nil {

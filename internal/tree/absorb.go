@@ -9,8 +9,9 @@ import (
 	"github.com/lockstep-config/lockstep/internal/schema"
 )
 
-// Absorb merges what a device reported at a path, and never fails: nodes outside the model and bad values are
-// skipped and counted. Config-false nodes are kept if state is true, and otherwise dropped uncounted. The value may
+// Absorb merges what a device reported at a path, and never fails: nodes outside the model and values of the wrong shape
+// are skipped and counted, and foreign values are kept.
+// Config-false nodes are kept if state is true, and otherwise dropped uncounted. The value may
 // be wrapped in the node's own name, and a list entry in an array.
 func (t *Tree) Absorb(p path.Path, value []byte, state bool) (skipped int) {
 	route, err := t.model.Extend(nil, p)
@@ -24,7 +25,7 @@ func (t *Tree) Absorb(p path.Path, value []byte, state bool) (skipped int) {
 	if err != nil {
 		return 1
 	}
-	d := decoder{state: dropState, reject: func([]byte, error) { skipped++ }}
+	d := decoder{state: dropState, keepForeign: true, reject: func([]byte, error) { skipped++ }}
 	if state {
 		d.state = keepState
 	}

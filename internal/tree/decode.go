@@ -17,7 +17,9 @@ type decoder struct {
 	path   []byte // of the value being read
 	reject func(path []byte, err error)
 	state  stateHandling
-	stack  []fragment // the kids being gathered at every level, so that each level allocates once
+	// keepForeign is set for what a device reports.
+	keepForeign bool
+	stack       []fragment // the kids being gathered at every level, so that each level allocates once
 }
 
 // stateHandling is what becomes of config-false nodes.
@@ -93,7 +95,9 @@ func (d *decoder) value(s *schema.Node, v rawjson.Value) (fragment, bool) {
 	}
 	value, err := s.Decode(v)
 	if err != nil {
-		return d.fail(err)
+		if value = foreign(s, v); !d.keepForeign || value == leaf.Absent {
+			return d.fail(err)
+		}
 	}
 	return fragment{schema: s, value: value}, true
 }

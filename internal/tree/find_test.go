@@ -59,6 +59,7 @@ func TestAbsorb(t *testing.T) {
 		skipped     int
 		want        string
 	}{
+		{"/test-rules:net/port[name=a]", `{"slot": 1, "speed": [-1], "colour": 2}`, false, 2, port},
 		{"/test-rules:net/port[name=a]", `{"slot": 1, "speed": -1, "colour": 2}`, false, 2, port},
 		{"/net/port[name=a]", `{"test-rules:port": [{"name": "b"}, {"name": "a", "slot": 1}]}`, false, 0, port},
 		{"/net/port", `{"name": "a", "slot": 1}`, false, 0, port},

@@ -113,7 +113,14 @@ func storedValue(way []hop, stored leaf.Value) (leaf.Value, error) {
 		f, _ := d.key(way[len(way)-2], last.schema, v)
 		return f.value, err
 	case last.schema.HasValue():
-		return last.schema.Decode(v)
+		value, err := last.schema.Decode(v)
+		if err == nil {
+			return value, nil
+		}
+		if value = foreign(last.schema, v); value != leaf.Absent {
+			err = foreignError{err}
+		}
+		return value, err
 	case last.schema.Presence && stored == present:
 		return present, nil
 	case keepsOrder(last.schema) && last.keys == nil && v.Kind() == rawjson.Array:

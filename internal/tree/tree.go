@@ -21,7 +21,7 @@ type Tree struct {
 func New(model *schema.Model) *Tree { return &Tree{model: model, root: &node{schema: model.Root()}} }
 
 // FromLeaves returns the tree of a set of leaves, which may be partial: a subtree without its ancestors' keys.
-// Leaves that the model does not accept are left out and reported.
+// Leaves that the model does not accept are reported, and left out unless only their value is foreign (ErrForeign).
 func FromLeaves(model *schema.Model, leaves []leaf.Leaf) (t *Tree, misfits []error) {
 	t = New(model)
 	p := patcher{editor: &editor{tree: t}}

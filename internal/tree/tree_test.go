@@ -69,7 +69,7 @@ func TestFlatForm(t *testing.T) {
 	assert.Equal(t, leaves, find(t, tree, "/", View{})[0].Leaves())
 
 	bad := []leaf.Leaf{
-		{Path: "/gone", Value: "1"}, {Path: "/net/limit", Value: "300"}, {Path: "/net/uptime", Value: "1"}, {Path: "/net", Value: "{}"},
+		{Path: "/gone", Value: "1"}, {Path: "/net/limit", Value: "[3]"}, {Path: "/net/uptime", Value: "1"}, {Path: "/net", Value: "{}"},
 		{Path: "/checks/rung[id=3]/id", Value: "4"}, {Path: "/checks/rung[id=03]/height", Value: "4"}, {Path: "/checks/rung[id=1]", Value: "[]"},
 	}
 	again, misfits := FromLeaves(model, append(bad, leaves...))
