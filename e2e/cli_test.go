@@ -125,6 +125,7 @@ func TestCommands(t *testing.T) {
 			assert.Equal(t, c.want, bed.Devices["leaf1"].Leaf(bannerPath))
 		}
 		assert.Contains(t, bed.MustRun("get", "leaf1, leaf2", bannerPath), "[uplink]", "a list of targets, as the commands print it")
+		assert.Contains(t, runRefused(t, bed, "set", "leaf1", bannerPath, "[uplink]", "--dry-run"), "add --text")
 		assert.Equal(t, "-6", runJSON[starter.Transaction](t, bed, "show", "1").Message)
 	})
 	t.Run("a change file as Windows writes it, and flags over its settings", func(t *testing.T) {

@@ -30,7 +30,7 @@ func TestServeRefusesInOneLine(t *testing.T) {
 	require.NoError(t, err)
 	defer taken.Close()
 	bad := filepath.Join(t.TempDir(), "bad.yaml")
-	require.NoError(t, os.WriteFile(bad, []byte("targets:\n  leaf1:\n    adress: x:1\n"), 0o600))
+	require.NoError(t, os.WriteFile(bad, []byte("targets:\n  leaf1:\n    addrss: x:1\n"), 0o600))
 	damaged := t.TempDir()
 	require.NoError(t, os.WriteFile(filepath.Join(damaged, "lockstep.db"), []byte(strings.Repeat("not a database ", 100)), 0o600))
 
@@ -40,7 +40,7 @@ func TestServeRefusesInOneLine(t *testing.T) {
 		"in use.*--temporal-listen":       {"--temporal-listen", taken.Addr().String()},
 		"in use.*--ui-listen":             {"--ui-listen", taken.Addr().String()},
 		"another server is using the dat": {"--data", bed.Data()},
-		`bad.yaml:3.*adress.*"address"`:   {"--config", bad},
+		`bad.yaml:3.*addrss.*"address"`:   {"--config", bad},
 		"missing.yaml":                    {"--config", filepath.Join(bed.Dir, "missing.yaml")},
 		"takes a postgres:// URL":         {"--store", "mysql://db"},
 		"cannot open the store.*database": {"--data", damaged},

@@ -45,9 +45,11 @@ auth:
 	})
 	t.Run("and says what is wrong with it", func(t *testing.T) {
 		for want, flags := range map[string][]string{
-			"expired":      {"--token", issuer.Token(t, oidctest.Claims{"exp": 1})},
-			"0 words":      {"--token-file", tempFile(t, "token", "\n")},
-			"no such file": {"--token-file", "absent"},
+			"expired":             {"--token", issuer.Token(t, oidctest.Claims{"exp": 1})},
+			"0 words":             {"--token-file", tempFile(t, "token", "\n")},
+			"a control character": {"--token", "a\x01b"},
+			"a line break":        {"--username", "ann", "--password-file", tempFile(t, "password", "two\nlines\n")},
+			"no such file":        {"--token-file", "absent"},
 		} {
 			assert.Contains(t, runRefused(t, bed, append(flags, "--tls-ca", ca.CertFile, "log")...), want)
 		}

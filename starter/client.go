@@ -15,6 +15,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"time"
+	"unicode"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
@@ -112,6 +113,9 @@ func loopback(host string) bool {
 type identity Config
 
 func (i identity) GetRequestMetadata(ctx context.Context, _ ...string) (map[string]string, error) {
+	if strings.ContainsFunc(i.Username+i.Password, unicode.IsControl) {
+		return nil, failure.Unauthenticated.Errorf("the username or the password holds a line break or another control character")
+	}
 	if i.Username != "" {
 		return map[string]string{"username": i.Username, "password": i.Password}, nil
 	}
@@ -125,6 +129,9 @@ func (i identity) GetRequestMetadata(ctx context.Context, _ ...string) (map[stri
 	}
 	if len(words) != 1 {
 		return nil, failure.Unauthenticated.Errorf("the token has %d words; give the JWT alone", len(words))
+	}
+	if strings.ContainsFunc(words[0], unicode.IsControl) {
+		return nil, failure.Unauthenticated.Errorf("the token holds a control character")
 	}
 	return map[string]string{"authorization": "Bearer " + words[0]}, nil
 }

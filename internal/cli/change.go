@@ -5,13 +5,18 @@ import (
 	"fmt"
 	"maps"
 	"reflect"
+	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/starter"
 )
+
+// wantedScalar matches the server's refusal of an array or an object for a leaf.
+var wantedScalar = regexp.MustCompile(`expected a value of type \S+, found an (array|object)`)
 
 func setCommand() *cobra.Command {
 	var targets []change.Target
@@ -30,7 +35,7 @@ Put -- before a VALUE that starts with a dash and is no number.`,
 	}, targetArgument(&targets), pathArgument(&path), textArgument("VALUE", &text, nil))
 	cmd.Flags().BoolVar(&replace, "replace", false, "replace the subtree instead of merging into it")
 	cmd.Flags().BoolVar(&literal, "text", false, "take VALUE as it is, even in braces or square brackets")
-	return changeCommand(cmd, func() (change.Request, error) {
+	run := changeCommand(cmd, func() (change.Request, error) {
 		parse := change.ParseValue
 		if literal {
 			parse = change.ParseScalar
@@ -40,7 +45,15 @@ Put -- before a VALUE that starts with a dash and is no number.`,
 			return onEach(targets, change.Change{Replace: change.Assignments{{Path: path, Value: value}}}), err
 		}
 		return onEach(targets, change.Change{Update: change.Assignments{{Path: path, Value: value}}}), err
-	})
+	}).RunE
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		err := run(cmd, args)
+		if err != nil && wantedScalar.MatchString(err.Error()) && strings.Contains(err.Error(), path+": expected") {
+			return fmt.Errorf("%w\nto set text in brackets, add --text", err)
+		}
+		return err
+	}
+	return cmd
 }
 
 func deleteCommand() *cobra.Command {
