@@ -115,14 +115,7 @@ func BenchmarkLongLog(b *testing.B) {
 	bar{1.2, 1, "×"}.judge("100,000 transactions against 100", ratio(long.median(), short.median()))
 }
 
-func BenchmarkLargeReplace(b *testing.B) {
-	scale(b, "replace", func(leaves int, description string) *gnmi.SetRequest {
-		return &gnmi.SetRequest{Prefix: &gnmi.Path{Target: "leaf"}, Replace: []*gnmi.Update{{
-			Path: &gnmi.Path{Elem: []*gnmi.PathElem{{Name: "interfaces"}}},
-			Val:  &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonIetfVal{JsonIetfVal: interfaces(leaves, description)}},
-		}}}
-	})
-}
+func BenchmarkLargeReplace(b *testing.B) { scale(b, "replace", replaceInterfaces) }
 
 func BenchmarkManyUpdates(b *testing.B) {
 	scale(b, "updates", func(leaves int, description string) *gnmi.SetRequest {

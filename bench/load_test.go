@@ -33,6 +33,13 @@ func interfaces(leaves int, description string) []byte {
 	return []byte(`{"interface":[` + strings.Join(entries, ",") + `]}`)
 }
 
+func replaceInterfaces(leaves int, description string) *gnmi.SetRequest {
+	return &gnmi.SetRequest{Prefix: &gnmi.Path{Target: "leaf"}, Replace: []*gnmi.Update{{
+		Path: &gnmi.Path{Elem: []*gnmi.PathElem{{Name: "interfaces"}}},
+		Val:  &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonIetfVal{JsonIetfVal: interfaces(leaves, description)}},
+	}}}
+}
+
 func device(name string, leaves int) testbed.Target {
 	t := testbed.Target{Name: name, Device: simulator.Options{NoJournal: true}}
 	if leaves > 0 {

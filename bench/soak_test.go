@@ -10,13 +10,17 @@ import (
 	"go.temporal.io/api/workflowservice/v1"
 )
 
-var soak = flag.Duration("soak", 0, "run TestSoak for this long")
+var soak = flag.Duration("soak", 0, "run the soak tests, and TestSoak for this long")
 
-// TestSoak shows that memory, goroutines and workflow histories do not grow with the work done.
-func TestSoak(t *testing.T) {
+func needsSoak(t *testing.T) {
 	if *soak == 0 {
 		t.Skip(`"make soak" runs this`)
 	}
+}
+
+// TestSoak shows that memory, goroutines and workflow histories do not grow with the work done.
+func TestSoak(t *testing.T) {
+	needsSoak(t)
 	const periods, longestHistory = 10, 1000
 	l := started(t, network(clients, 100)...)
 	temporal := l.temporal(t)

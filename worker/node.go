@@ -5,7 +5,6 @@ package worker
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"slices"
 	"sync"
@@ -61,7 +60,7 @@ func (n *Node) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	inv, err := n.buildInventory(cfg, nil)
+	inv, err := inventory.Build(cfg, nil)
 	if err != nil {
 		return err
 	}
@@ -93,21 +92,18 @@ func (n *Node) start(ctx context.Context) error {
 	n.background(c.Dispatcher.Resume, c.Dispatcher.Sweep, c.WatchDrift, c.FollowModels, c.Review,
 		func(ctx context.Context) { c.Dispatcher.WakeBystanders(ctx, n.bystanders) })
 	n.serve()
+	n.warnOfModels(inv, nil)
 	return nil
 }
 
-func (n *Node) buildInventory(cfg *config.Config, previous *inventory.Inventory) (*inventory.Inventory, error) {
-	inv, err := inventory.Build(cfg, previous)
-	if err != nil {
-		return nil, err
-	}
+// warnOfModels names what is not enforced of the models that previous, which may be nil, did not have.
+func (n *Node) warnOfModels(inv, previous *inventory.Inventory) {
 	for name, model := range inv.Models() {
 		if warnings := model.Warnings(); len(warnings) > 0 && (previous == nil || previous.Models()[name] != model) {
-			n.log.Warn(fmt.Sprintf(`%d constructs of the model are not enforced; "lockstep models check" lists them`, len(warnings)),
-				"model", name, "first", warnings[0])
+			n.log.Warn(`some constructs of the model are not enforced; "lockstep models check" lists them`,
+				"model", name, "count", len(warnings), "first", warnings[0])
 		}
 	}
-	return inv, nil
 }
 
 // background runs loops until the node stops.

@@ -8,6 +8,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/config"
 	"github.com/lockstep-config/lockstep/internal/coordinator"
 	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/inventory"
 )
 
 // Reload reads the configuration file and the models again, as SIGHUP does. If they are
@@ -41,11 +42,14 @@ func (n *Node) replaceInventory(ctx context.Context, o coordinator.ReloadOptions
 	if err != nil {
 		return refused(err)
 	}
-	next, err := n.buildInventory(cfg, current)
+	next, err := inventory.Build(cfg, current)
 	if err != nil {
 		return refused(err)
 	}
 	r, err := n.coordinator.Reload(ctx, next, o, func() error { return n.guard.Replace(cfg.Security) })
+	if err == nil {
+		n.warnOfModels(next, current)
+	}
 	if next.Limits.RequestSize != current.Limits.RequestSize {
 		r.Warnings = append(r.Warnings, fmt.Sprintf("limits.request_size is %d from the next start on", next.Limits.RequestSize))
 	}

@@ -60,7 +60,7 @@ func TestAbsorb(t *testing.T) {
 		want        string
 	}{
 		{"/test-rules:net/port[name=a]", `{"slot": 1, "speed": [-1], "colour": 2}`, false, 2, port},
-		{"/test-rules:net/port[name=a]", `{"slot": 1, "speed": -1, "colour": 2}`, false, 2, port},
+		{"/test-rules:net/port[name=a]", `{"slot": 1, "speed": -1, "colour": 2}`, false, 1, `{"net":{"port":[{"name":"a","slot":1,"speed":-1}]}}`},
 		{"/net/port[name=a]", `{"test-rules:port": [{"name": "b"}, {"name": "a", "slot": 1}]}`, false, 0, port},
 		{"/net/port", `{"name": "a", "slot": 1}`, false, 0, port},
 		{"/net/port", `[{"slot": 2}, {"name": "a", "slot": 1}]`, false, 1, port},
