@@ -2,7 +2,6 @@ package rules
 
 import (
 	"cmp"
-	"reflect"
 	"slices"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -14,8 +13,8 @@ import (
 type Target struct {
 	Name change.Target `json:"name"`
 
-	// Proposed is the latest proposal.
-	Proposed Index `json:"proposed,omitempty"`
+	Position
+
 	// Queue holds the unfinished proposals. Only the first may be sent.
 	Queue []Index `json:"queue,omitempty"`
 	// Uncommitted is the part of Queue that has not committed. Only the first may validate and commit.
@@ -23,6 +22,19 @@ type Target struct {
 	// Serializable is the part of Queue that belongs to serializable transactions.
 	Serializable []Index `json:"serializable,omitempty"`
 
+	// Stranded holds the changes that are in force but will never be applied: the operator rolls them back.
+	Stranded []Index `json:"stranded,omitempty"`
+	// Stuck holds the proposals whose undo the device refused.
+	Stuck []Index `json:"stuck,omitempty"`
+
+	Mastership
+	Findings
+}
+
+// Position is where a target stands in the log and among the revisions.
+type Position struct {
+	// Proposed is the latest proposal.
+	Proposed Index `json:"proposed,omitempty"`
 	// Revision is when the committed configuration was last written.
 	Revision Revision `json:"revision,omitempty"`
 	// Baseline is when the device's own configuration was imported; zero before first contact.
@@ -35,14 +47,6 @@ type Target struct {
 	Head Index `json:"head,omitempty"`
 	// Confirming is the change that awaits confirmation.
 	Confirming Index `json:"confirming,omitempty"`
-
-	// Stranded holds the changes that are in force but will never be applied: the operator rolls them back.
-	Stranded []Index `json:"stranded,omitempty"`
-	// Stuck holds the proposals whose undo the device refused.
-	Stuck []Index `json:"stuck,omitempty"`
-
-	Mastership
-	Findings
 }
 
 // Findings is what has been noticed about a target. No rule depends on it.
@@ -72,16 +76,12 @@ func (t *Target) Clone() Target {
 
 // Equal reports whether two records say the same.
 func (t *Target) Equal(other *Target) bool {
-	// Reflection is slow on long lists, so it gets only the rest.
-	a, b := *t, *other
-	for n, list := range a.lists() {
-		theirs := b.lists()[n]
-		if !slices.Equal(*list, *theirs) {
+	for n, list := range t.lists() {
+		if !slices.Equal(*list, *other.lists()[n]) {
 			return false
 		}
-		*list, *theirs = nil, nil
 	}
-	return reflect.DeepEqual(&a, &b)
+	return t.Name == other.Name && t.Position == other.Position && t.Mastership == other.Mastership && t.Findings == other.Findings
 }
 
 // CanCommit reports whether every earlier proposal on the target has committed or aborted.
