@@ -53,7 +53,9 @@ func (a *Activities) await(ctx context.Context, id string, limit time.Duration, 
 				topics = append(topics, store.OnProposals(tx.Index))
 			}
 			for _, p := range st.Proposals(tx.Index) {
-				topics = append(topics, store.OnTarget(p.Target))
+				if topics = append(topics, store.OnTarget(p.Target)); tx.Uncommitted() {
+					topics = append(topics, store.OnCommitTurn(p.Target))
+				}
 			}
 		}
 		return false, nil

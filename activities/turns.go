@@ -14,22 +14,26 @@ func (a *Activities) Enqueue(ctx context.Context, w workflows.Waiter) (struct{},
 	return struct{}{}, a.Dispatcher.Enqueue(ctx, w)
 }
 
-// GiveTurns waits until a target's turns have moved on from those given, and wakes the transactions that have them now.
+// GiveTurns waits until a turn that is waited for has moved on from those given, and wakes the transaction that has it now.
 func (a *Activities) GiveTurns(ctx context.Context, q workflows.Queue) (workflows.Turns, error) {
+	topics := []store.Topic{store.OnTarget(q.Target)}
+	commitsWait := q.Given.Commit <= q.Last.Commit
+	if commitsWait {
+		topics = append(topics, store.OnCommitTurn(q.Target))
+	}
 	var turns workflows.Turns
-	var holders []rules.Index
-	if err := a.Store.Await(ctx, []store.Topic{store.OnTarget(q.Target)}, func(st *store.State) (bool, error) {
-		t := st.Target(q.Target)
-		turns, holders = workflows.Turns(t.Turns()), nil
-		if turns.Commit != q.Given.Commit && turns.Commit <= t.Proposed {
-			holders = append(holders, turns.Commit)
-		}
-		if turns.Apply != q.Given.Apply && turns.Apply <= t.Proposed {
-			holders = append(holders, turns.Apply)
-		}
-		return turns != q.Given, nil
+	if err := a.Store.Await(ctx, topics, func(st *store.State) (bool, error) {
+		turns = workflows.Turns(st.Target(q.Target).Turns())
+		return turns.Apply != q.Given.Apply || commitsWait && turns.Commit != q.Given.Commit, nil
 	}); err != nil {
 		return turns, err
+	}
+	var holders []rules.Index
+	if turns.Commit != q.Given.Commit && turns.Commit <= q.Last.Commit {
+		holders = append(holders, turns.Commit)
+	}
+	if turns.Apply != q.Given.Apply {
+		holders = append(holders, turns.Apply)
 	}
 	for _, i := range slices.Compact(holders) {
 		if err := a.Dispatcher.Wake(ctx, i); err != nil {

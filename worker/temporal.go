@@ -46,7 +46,11 @@ func (n *Node) connectTemporal(ctx context.Context) (err error) {
 	return nil
 }
 
+// cachedWorkflows bounds the memory of waiting workflows. One that is not cached is replayed when it is woken.
+const cachedWorkflows = 2000
+
 func (n *Node) startWorkers(ctx context.Context, a *activities.Activities) error {
+	temporal.SetStickyWorkflowCacheSize(cachedWorkflows)
 	shared, err := n.startShared(a)
 	if err != nil {
 		return err

@@ -9,30 +9,30 @@ import (
 // TargetID returns the ID of a target's workflow.
 func TargetID(name change.Target) string { return change.ReservedPrefix + "target/" + string(name) }
 
+// Turns names one transaction for each of a target's two turns.
+type Turns struct {
+	Commit change.Index `json:"commit,omitempty"`
+	Apply  change.Index `json:"apply,omitempty"`
+}
+
 // WaitSignal brings a Waiter to a Target workflow.
 const WaitSignal = "wait"
 
-// Waiter is a transaction that waits for its turn on a target.
+// Waiter asks for a target's turns to be given, up to and including those of some transactions.
 type Waiter struct {
-	Index  change.Index  `json:"index"`
 	Target change.Target `json:"target"`
+	Until  Turns         `json:"until"`
 	// Stalled says that turns are not being given, as when the node that gave them has died.
 	Stalled bool `json:"stalled,omitempty"`
-}
-
-// Turns says which of a target's proposals may commit and apply next.
-type Turns struct {
-	Commit change.Index `json:"commit"`
-	Apply  change.Index `json:"apply"`
 }
 
 // Queue is the state of a Target workflow. The order itself is in the store, so the workflow need not
 // know each waiter: only how long it is needed.
 type Queue struct {
 	Target change.Target `json:"target"`
-	// Last is the latest transaction that waits.
-	Last change.Index `json:"last,omitempty"`
-	// Given is the turns that were given last.
+	// Last is the latest transactions that wait.
+	Last Turns `json:"last,omitzero"`
+	// Given is the transactions that had the turns when they were last given.
 	Given Turns `json:"given,omitzero"`
 }
 
@@ -45,13 +45,15 @@ func Target(ctx workflow.Context, q Queue) error {
 	for {
 		// Every way out passes here first, so no signal is left unread.
 		for w := (Waiter{}); waiters.ReceiveAsync(&w); w = (Waiter{}) {
-			if q.Last = max(q.Last, w.Index); w.Stalled {
+			// The activity that is running gives no commit turn beyond those that it was told of.
+			if w.Stalled || w.Until.Commit > q.Last.Commit {
 				stop()
-				turns = nil
+				turns, q.Given.Commit = nil, 0
 			}
+			q.Last = Turns{Commit: max(q.Last.Commit, w.Until.Commit), Apply: max(q.Last.Apply, w.Until.Apply)}
 		}
 		switch {
-		case q.Given.Apply > q.Last:
+		case q.Given.Apply > q.Last.Apply && q.Given.Commit > q.Last.Commit:
 			return nil
 		case historyIsLong(ctx):
 			return workflow.NewContinueAsNewError(ctx, TargetName, q)

@@ -17,8 +17,9 @@ const (
 	TurnSignal = "turn"
 )
 
-// recheck bounds a wait for a signal that was lost with the node that owed it.
-const recheck = 10 * time.Minute
+// recheck closes a workflow whose transaction another has ended, should the signal that says so be lost.
+// A transaction that can move is woken long before.
+const recheck = 12 * time.Hour
 
 // Transaction takes one request through its phases. It fails with an application error if the transaction does.
 // Canceling it before commit aborts the transaction; after commit the transaction finishes regardless.
@@ -126,7 +127,7 @@ func (t *transaction) wait(ctx workflow.Context) error {
 	next := workflow.NewSelector(ctx).AddReceive(t.turn, func(workflow.ReceiveChannel, bool) {})
 	switch {
 	case t.progress.Queue != "":
-		if err := local(ctx, Enqueue, Waiter{Index: t.progress.Index, Target: t.progress.Queue}).Get(ctx, nil); err != nil {
+		if err := local(ctx, Enqueue, t.waiter()).Get(ctx, nil); err != nil {
 			return err
 		}
 		next.AddFuture(timer(ctx, recheck, "Wait for the turn"), done)
@@ -143,6 +144,14 @@ func (t *transaction) wait(ctx workflow.Context) error {
 	}
 	next.Select(ctx)
 	return nil
+}
+
+func (t *transaction) waiter() Waiter {
+	w := Waiter{Target: t.progress.Queue, Until: Turns{Apply: t.progress.Index}}
+	if !t.committed() {
+		w.Until.Commit = t.progress.Index
+	}
+	return w
 }
 
 func timer(ctx workflow.Context, d time.Duration, summary string) workflow.Future {

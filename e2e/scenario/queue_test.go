@@ -6,7 +6,6 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
-	"go.temporal.io/api/workflowservice/v1"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -16,7 +15,7 @@ import (
 	"github.com/lockstep-config/lockstep/workflows"
 )
 
-// TestLongQueue makes a Target workflow continue as new several times, while signals arrive and while it gives turns.
+// TestLongQueue makes a Target workflow continue as new several times while it gives turns.
 func TestLongQueue(t *testing.T) {
 	t.Parallel()
 	const waiting, path = 150, "/system/config/hostname"
@@ -40,28 +39,7 @@ func TestLongQueue(t *testing.T) {
 	c := s.temporal()
 	defer c.Close()
 	id := workflows.TargetID("leaf1")
-	// Every waiter but the first has signalled, and the runs have handed on what they were told.
-	var runs int
-	testbed.Eventually(t, func() error {
-		listed, err := c.ListWorkflow(t.Context(), &workflowservice.ListWorkflowExecutionsRequest{Query: "WorkflowType = 'Target'"})
-		if err != nil {
-			return err
-		}
-		signals := 0
-		runs = len(listed.GetExecutions())
-		for _, w := range listed.GetExecutions() {
-			for _, e := range s.history(c, id, w.GetExecution().GetRunId()).GetEvents() {
-				if e.GetWorkflowExecutionSignaledEventAttributes() != nil {
-					signals++
-				}
-			}
-		}
-		if signals < waiting-1 {
-			return fmt.Errorf("%d have signalled", signals)
-		}
-		return nil
-	})
-
+	s.do([]string{"expect", "listed", "LockstepStatus = 'committed' AND WorkflowId = 'h150'", "h150"})
 	s.do([]string{"online", "leaf1"})
 	s.do([]string{"expect", "workflow", values[waiting-1], "Completed"})
 	s.do(append([]string{"expect", "sent", "leaf1", path}, values...))
@@ -69,9 +47,9 @@ func TestLongQueue(t *testing.T) {
 
 	// The last run was not started afresh by the sweep: it came down from the first, and knows of the last waiter.
 	started := s.history(c, id, "").GetEvents()[0].GetWorkflowExecutionStartedEventAttributes()
-	require.NotEmpty(t, started.GetContinuedExecutionRunId(), "%d runs while they waited", runs)
+	require.NotEmpty(t, started.GetContinuedExecutionRunId())
 	var queue workflows.Queue
 	require.NoError(t, json.Unmarshal(started.GetInput().GetPayloads()[0].GetData(), &queue))
-	require.EqualValues(t, waiting, queue.Last)
+	require.EqualValues(t, waiting, queue.Last.Apply)
 	s.replayAll()
 }

@@ -6,11 +6,13 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"sync"
 
 	enumspb "go.temporal.io/api/enums/v1"
 	"go.temporal.io/api/serviceerror"
 	"go.temporal.io/sdk/client"
 
+	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/workflows"
@@ -21,11 +23,15 @@ type Dispatcher struct {
 	temporal client.Client
 	store    *store.Store
 	log      *slog.Logger
+
+	mu sync.Mutex
+	// told holds, for each target, how far this node has asked its workflow to give turns.
+	told map[change.Target]workflows.Turns
 }
 
 // New returns a dispatcher.
 func New(temporal client.Client, st *store.Store, log *slog.Logger) *Dispatcher {
-	return &Dispatcher{temporal: temporal, store: st, log: log}
+	return &Dispatcher{temporal: temporal, store: st, log: log, told: map[change.Target]workflows.Turns{}}
 }
 
 func options(id, summary string) client.StartWorkflowOptions {
@@ -62,9 +68,11 @@ func (d *Dispatcher) resume(ctx context.Context, i rules.Index) error {
 func (d *Dispatcher) Wake(ctx context.Context, i rules.Index) error {
 	var id string
 	if err := d.store.Step(ctx, func(st *store.State) error {
-		id = st.Transaction(i).ID
+		if tx := st.Transaction(i); tx != nil {
+			id = tx.ID
+		}
 		return nil
-	}); err != nil {
+	}); err != nil || id == "" {
 		return err
 	}
 	err := d.temporal.SignalWorkflow(ctx, id, "", workflows.TurnSignal, nil)
@@ -74,8 +82,33 @@ func (d *Dispatcher) Wake(ctx context.Context, i rules.Index) error {
 	return err
 }
 
-// Enqueue brings a waiter to a target's workflow, and starts that if need be.
+// Enqueue brings a waiter to a target's workflow, and starts that if need be. One signal speaks for all that are in the
+// target's queue by then, so a burst of waiters costs few. Should the workflow vanish with them, the sweep starts it again.
 func (d *Dispatcher) Enqueue(ctx context.Context, w workflows.Waiter) error {
+	d.mu.Lock()
+	told := d.told[w.Target]
+	d.mu.Unlock()
+	if !w.Stalled && w.Until.Commit <= told.Commit && w.Until.Apply <= told.Apply {
+		return nil
+	}
+	if err := d.store.Step(ctx, func(st *store.State) error {
+		if w.Until.Apply = st.Target(w.Target).Proposed; w.Until.Commit != 0 {
+			w.Until.Commit = w.Until.Apply
+		}
+		return nil
+	}); err != nil {
+		return err
+	}
+	if err := d.signal(ctx, w); err != nil {
+		return err
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.told[w.Target] = workflows.Turns{Commit: max(told.Commit, w.Until.Commit), Apply: w.Until.Apply}
+	return nil
+}
+
+func (d *Dispatcher) signal(ctx context.Context, w workflows.Waiter) error {
 	id := workflows.TargetID(w.Target)
 	_, err := d.temporal.SignalWithStartWorkflow(ctx, id, workflows.WaitSignal, w,
 		options(id, "Gives a target's proposals their turns"), workflows.TargetName, workflows.Queue{Target: w.Target})

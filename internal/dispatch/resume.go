@@ -102,7 +102,7 @@ func (d *Dispatcher) unstall(ctx context.Context, i rules.Index, held []*rules.T
 	// waits at another is swept in its turn.
 	for _, t := range held {
 		if err == nil && t.Proposed > i {
-			err = d.Enqueue(ctx, workflows.Waiter{Target: t.Name, Index: t.Proposed, Stalled: true})
+			err = d.Enqueue(ctx, workflows.Waiter{Target: t.Name, Until: workflows.Turns{Commit: t.Proposed, Apply: t.Proposed}, Stalled: true})
 			break
 		}
 	}

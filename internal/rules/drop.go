@@ -1,8 +1,6 @@
 package rules
 
 import (
-	"slices"
-
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/failure"
 )
@@ -14,7 +12,7 @@ func Drop(s State, name change.Target) {
 	Assign(s, name, "")
 	cause := Failf(failure.Aborted, "%s was removed from the inventory", name)
 	var roots []*Proposal
-	for _, i := range slices.Clone(t.Queue) {
+	for _, i := range t.Queue {
 		switch tx, p := s.Transaction(i), s.Proposal(i, name); {
 		case tx.Uncommitted():
 			Fail(s, i, cause)

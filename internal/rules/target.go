@@ -9,7 +9,8 @@ import (
 	"github.com/lockstep-config/lockstep/internal/leaf"
 )
 
-// Target is what the protocol knows of one device. Its lists of indexes are ascending.
+// Target is what the protocol knows of one device. Its lists of indexes are ascending. They are appended to and
+// replaced, never changed in place, so a copy of the record stays true, and costs nothing however long they are.
 type Target struct {
 	Name change.Target `json:"name"`
 
@@ -61,27 +62,11 @@ type Findings struct {
 	Misfit string `json:"misfit,omitempty"`
 }
 
-func (t *Target) lists() [5]*[]Index {
-	return [...]*[]Index{&t.Queue, &t.Uncommitted, &t.Serializable, &t.Stranded, &t.Stuck}
-}
-
-// Clone returns a copy that shares nothing with t.
-func (t *Target) Clone() Target {
-	c := *t
-	for _, list := range c.lists() {
-		*list = slices.Clone(*list)
-	}
-	return c
-}
-
 // Equal reports whether two records say the same.
 func (t *Target) Equal(other *Target) bool {
-	for n, list := range t.lists() {
-		if !slices.Equal(*list, *other.lists()[n]) {
-			return false
-		}
-	}
-	return t.Name == other.Name && t.Position == other.Position && t.Mastership == other.Mastership && t.Findings == other.Findings
+	return t.Name == other.Name && t.Position == other.Position && t.Mastership == other.Mastership && t.Findings == other.Findings &&
+		slices.Equal(t.Queue, other.Queue) && slices.Equal(t.Uncommitted, other.Uncommitted) &&
+		slices.Equal(t.Serializable, other.Serializable) && slices.Equal(t.Stranded, other.Stranded) && slices.Equal(t.Stuck, other.Stuck)
 }
 
 // CanCommit reports whether every earlier proposal on the target has committed or aborted.
@@ -162,16 +147,20 @@ func with(list []Index, i Index) []Index {
 	if found {
 		return list
 	}
-	return slices.Insert(list, at, i)
+	return slices.Concat(list[:at], []Index{i}, list[at:])
 }
 
 func without(list []Index, i Index) []Index {
-	at, found := slices.BinarySearch(list, i)
-	if !found {
+	switch at, found := slices.BinarySearch(list, i); {
+	case !found:
 		return list
-	}
-	if len(list) == 1 {
+	case len(list) == 1:
 		return nil
+	case at == 0:
+		return list[1:]
+	case at == len(list)-1:
+		return slices.Clip(list[:at])
+	default:
+		return slices.Concat(list[:at], list[at+1:])
 	}
-	return slices.Delete(list, at, at+1)
 }

@@ -92,9 +92,6 @@ func (m *memory) copyFrom(other *memory) {
 	log := append(m.log[:0], other.log...)
 	*m = *other
 	m.log, m.wrote, m.events = slices.Grow(log, 1), false, nil
-	for t := range m.targets {
-		m.targets[t] = other.targets[t].Clone()
-	}
 }
 
 func (m *memory) Transaction(i rules.Index) *rules.Transaction {

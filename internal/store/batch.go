@@ -100,8 +100,11 @@ func (s *State) keepStep() {
 			continue
 		}
 		put(&s.batch.targets, t, true)
-		if t.Mastership != was.Mastership || t.Turns() != was.Turns() || len(t.Serializable) < len(was.Serializable) {
+		if t.Mastership != was.Mastership || t.Turns().Apply != was.Turns().Apply || len(t.Serializable) < len(was.Serializable) {
 			s.announce(OnTarget(t.Name))
+		}
+		if t.Turns().Commit != was.Turns().Commit {
+			s.announce(OnCommitTurn(t.Name))
 		}
 	}
 	for p := range s.current.contents {

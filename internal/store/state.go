@@ -139,9 +139,7 @@ func (s *State) Target(name change.Target) *rules.Target {
 		s.sql.query("SELECT record FROM targets WHERE name = ?", row{string(name)}, into(record[rules.Target]{t}))
 		s.cache.targets[name] = t
 	}
-	if _, ok := s.current.targets[t]; !ok {
-		put(&s.current.targets, t, t.Clone())
-	}
+	touch(&s.current.targets, t)
 	return t
 }
 

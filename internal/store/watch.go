@@ -23,7 +23,10 @@ func OnTransaction(id string) Topic { return Topic("x:" + id) }
 // OnProposals changes with the state of any of a transaction's proposals.
 func OnProposals(i change.Index) Topic { return Topic("p:" + strconv.FormatUint(uint64(i), 10)) }
 
-// OnTarget changes with a target's turns and its link.
+// OnCommitTurn changes with the proposal that may commit next on a target.
+func OnCommitTurn(name change.Target) Topic { return Topic("v:" + name) }
+
+// OnTarget changes with a target's link, and with the proposal that may be applied next.
 func OnTarget(name change.Target) Topic { return Topic("t:" + name) }
 
 // OnJob changes when a target's master has something to do.

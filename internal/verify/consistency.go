@@ -123,7 +123,7 @@ func (v *verifier) judge(ctx context.Context, r reading) (f finding, err error) 
 	var t rules.Target
 	var horizon rules.Revision
 	if err := v.Store.Step(ctx, func(st *store.State) error {
-		t, horizon = st.Target(name).Clone(), st.Horizon()
+		t, horizon = *st.Target(name), st.Horizon()
 		return nil
 	}); err != nil {
 		return f, err
