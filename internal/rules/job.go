@@ -115,7 +115,12 @@ func Report(s State, m Master, job *Job, outcome Outcome) error {
 		p.move(tx, change.ProposalUndone)
 	case outcome.Refusal != nil:
 		note(EventRefuse)
-		refuse(s, tx, p, outcome.Refusal.failure(t.Name, "the change"))
+		f := outcome.Refusal.failure(t.Name, "the change")
+		if tx.OnReject == change.Hold && tx.Writes() {
+			wayOut := fmt.Sprintf(`; it is held until "lockstep rollback %d --and-later"`, tx.Index)
+			f.Summary, f.Detail = f.Summary+wayOut, f.Detail+wayOut
+		}
+		refuse(s, tx, p, f)
 	default:
 		if job.Action != ActionConfirm {
 			note(EventApply)
