@@ -11,9 +11,9 @@
 //	refuse|hang|apply-then-fail DEVICE PATH [VALUE]
 //	once FAULT ...                                 the same, for one Set
 //	alter DEVICE PATH VALUE                        behind Lockstep's back
-//	kill|stop|start                                the server; "hold-start" as the first line leaves the first start to the story
+//	kill|stop|start                                the server; after a first line "hold-start", the story starts it
 //	delete-temporal                                removes temporal.db
-//	disk full|free                                 makes every write of the server fail, or work again
+//	store fails|recovers                           on SQLite no file can be written meanwhile; PostgreSQL is stopped
 //	remember                                       makes "$it" stand for the last command's output
 //	record NAME WORKFLOW                           with -record, saves its history for the replay test
 //

@@ -113,9 +113,8 @@ func (s *story) do(words []string) {
 		s.start()
 	case "delete-temporal":
 		require.NoError(s.t, os.Remove(datadir.Temporal(s.Data())))
-	case "disk":
-		limit := map[string]uint64{"full": 0, "free": unix.RLIM_INFINITY}[args[0]]
-		require.NoError(s.t, unix.Prlimit(s.PID(), unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: limit, Max: unix.RLIM_INFINITY}, nil))
+	case "store":
+		s.setStore(args[0] == "recovers")
 	case "remember":
 		s.it = strings.TrimSpace(s.last.Stdout)
 	case "record":
@@ -124,6 +123,21 @@ func (s *story) do(words []string) {
 		s.command(args, 1)
 	default:
 		s.command(words, 0)
+	}
+}
+
+func (s *story) setStore(works bool) {
+	switch {
+	case s.Postgres != nil && works:
+		s.Postgres.Resume()
+	case s.Postgres != nil:
+		s.Postgres.Stop()
+	default:
+		limit := unix.Rlimit{Max: unix.RLIM_INFINITY}
+		if works {
+			limit.Cur = limit.Max
+		}
+		require.NoError(s.t, unix.Prlimit(s.PID(), unix.RLIMIT_FSIZE, &limit, nil))
 	}
 }
 

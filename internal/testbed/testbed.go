@@ -63,6 +63,8 @@ type Bed struct {
 	// Dir holds lockstep.yaml and the folder "data".
 	Dir     string
 	Devices map[string]*simulator.Device
+	// Postgres is nil when the store is SQLite.
+	Postgres *pgtest.Server
 	*Server
 	tb testing.TB
 }
@@ -85,7 +87,8 @@ func New(tb testing.TB, o Options) *Bed {
 	b.Configure(o)
 	flags := []string{"--config", b.ConfigFile(), "--data", b.Data()}
 	if os.Getenv(StoreVariable) == "postgres" {
-		flags = append(flags, "--store", pgtest.Start(tb).Database(tb), "--name", "local")
+		b.Postgres = pgtest.Start(tb)
+		flags = append(flags, "--store", b.Postgres.Database(tb), "--name", "local")
 	}
 	b.Server = NewServer(tb, append(flags, o.Flags...)...)
 	return b
