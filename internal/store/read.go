@@ -23,8 +23,15 @@ func (s *Store) read(ctx context.Context, query string, args row, scan func(*sql
 	case ctx.Err() != nil:
 		return ctx.Err()
 	default:
+		s.dropIdleConnections()
 		return unavailable(err)
 	}
+}
+
+// dropIdleConnections follows a failure. If the database has restarted, each of them would fail one more caller.
+func (s *Store) dropIdleConnections() {
+	s.db.SetMaxIdleConns(0)
+	s.db.SetMaxIdleConns(connections)
 }
 
 func (s *Store) prepared(ctx context.Context, query string) (*sql.Stmt, error) {

@@ -62,7 +62,7 @@ func TestStore(t *testing.T) {
 			require.ErrorIs(t, err, store.ErrUnavailable)
 			require.True(t, failure.Unavailable.Is(err))
 			server.Resume()
-			require.Eventually(t, func() bool { return s.Ping(t.Context()) == nil }, time.Minute, 10*time.Millisecond)
+			require.NoError(t, s.Ping(t.Context()), "no connection from before the restart is used again")
 			require.EqualValues(t, 2, commitDiff(t, s, "b", "leaf1", leaf.Diff{{Path: "/x", Old: "1", New: "2"}}).Index)
 		})
 	})

@@ -73,6 +73,7 @@ func (s *Store) write() {
 		err := s.runBatch(state, taken)
 		if err != nil {
 			state.sql.discard()
+			s.dropIdleConnections()
 			state = newState(s)
 		}
 		for _, j := range taken {
