@@ -155,6 +155,9 @@ func unreachable(st *store.State, sub store.Submission) error {
 	needed := sub.Targets
 	if r := sub.Request; r.Kind() == change.KindRollback {
 		// Taking back what has not been applied is the way out of an outage, so it never waits for the device.
+		if _, refused := rules.RollbackPlan(st, r.Rollback, r.AndLater); refused != nil {
+			return nil
+		}
 		needed = rules.RollbackNeeds(st, r.Rollback, r.AndLater)
 	}
 	for _, name := range needed {

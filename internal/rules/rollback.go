@@ -70,15 +70,18 @@ func reach(s State, subject Index, andLater bool, keep func(*Proposal) bool, unc
 	return all
 }
 
+// standing returns what is in force of the subject and of the changes that go with it, and what is stuck of them.
+func standing(s State, subject Index, andLater bool) []*Proposal {
+	return reach(s, subject, andLater, func(p *Proposal) bool { return p.InForce || has(s.Target(p.Target).Stuck, p.Index) }, false)
+}
+
 // RollbackPlan returns the proposals that rolling back subject would end now, newest first, or why it cannot.
 // One whose undo its device refused is among them, so that the rollback tries again.
 func RollbackPlan(s State, subject Index, andLater bool) ([]*Proposal, *Failure) {
 	if f := checkSubject(s, subject); f != nil {
 		return nil, f
 	}
-	plan := reach(s, subject, andLater, func(p *Proposal) bool {
-		return p.InForce || has(s.Target(p.Target).Stuck, p.Index)
-	}, false)
+	plan := standing(s, subject, andLater)
 	if len(plan) == 0 {
 		return nil, notInForce(s.Transaction(subject))
 	}
@@ -96,11 +99,11 @@ func RollbackPlan(s State, subject Index, andLater bool) ([]*Proposal, *Failure)
 	return plan, nil
 }
 
-// RollbackNeeds returns the targets whose devices a rollback would have to reach now.
+// RollbackNeeds returns the targets whose devices the rollback of a change would have to reach. It does not ask whether
+// the change is superseded, since what supersedes it may be taken back before the rollback has its turn.
 func RollbackNeeds(s State, subject Index, andLater bool) []change.Target {
 	var needed []change.Target
-	plan, _ := RollbackPlan(s, subject, andLater) // One that is refused needs none.
-	for _, p := range plan {
+	for _, p := range standing(s, subject, andLater) {
 		t := s.Target(p.Target)
 		if len(t.Stuck) > 0 || !has(t.Queue, p.Index) && !has(t.Stranded, p.Index) {
 			needed = append(needed, p.Target)
@@ -135,7 +138,9 @@ func commitRollback(s State, tx *Transaction) {
 	cause := Failf(failure.Aborted, "rolled back by %d before it had finished", tx.Index)
 	settled := map[change.Target][]*Proposal{}
 	var unsettled []*Proposal
+	involved := map[change.Target]bool{}
 	for _, p := range plan {
+		involved[p.Target] = true
 		s.Transaction(p.Index).RolledBackBy = tx.Index
 		if t := s.Target(p.Target); has(t.Queue, p.Index) || has(t.Stranded, p.Index) {
 			unsettled = append(unsettled, p)
@@ -152,7 +157,7 @@ func commitRollback(s State, tx *Transaction) {
 		switch t := s.Target(own.Target); {
 		case len(settled[t.Name]) > 0:
 			invert(s, own, t, settled[t.Name])
-		case len(t.Stuck) > 0: // Its job is to try those undos again.
+		case involved[t.Name] && len(t.Stuck) > 0: // Its job is to try those undos again.
 		case undoing[t.Name]:
 			own.Idle = true
 			record(s, EventIdle, own)

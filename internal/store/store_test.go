@@ -64,6 +64,9 @@ func TestStore(t *testing.T) {
 			server.Resume()
 			require.NoError(t, s.Ping(t.Context()), "no connection from before the restart is used again")
 			require.EqualValues(t, 2, commitDiff(t, s, "b", "leaf1", leaf.Diff{{Path: "/x", Old: "1", New: "2"}}).Index)
+			server.Stop()
+			server.Resume()
+			require.EqualValues(t, 3, commitDiff(t, s, "c", "leaf1", nil).Index, "a restart between two writes fails neither")
 		})
 	})
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"slices"
 	"sync/atomic"
 )
 
@@ -53,28 +54,28 @@ func (s *Store) Step(ctx context.Context, action func(*State) error) error {
 func (s *Store) write() {
 	state := newState(s)
 	defer func() { state.sql.discard() }()
-	for {
-		var batch []*job
-		select {
-		case j := <-s.jobs:
-			batch = append(batch, j)
-		case <-s.closing:
-			return
-		}
-		for len(batch) < maxBatch && len(s.jobs) > 0 {
-			batch = append(batch, <-s.jobs)
-		}
-		taken := batch[:0]
-		for _, j := range batch {
-			if j.taken.CompareAndSwap(false, true) {
-				taken = append(taken, j)
-			}
-		}
-		err := s.runBatch(state, taken)
+	attempt := func(work func(*State)) error {
+		err := catch(func() { work(state) })
 		if err != nil {
 			state.sql.discard()
 			s.dropIdleConnections()
 			state = newState(s)
+		}
+		return err
+	}
+	for {
+		taken, open := s.takeBatch()
+		if !open {
+			return
+		}
+		// A connection that the database has closed since the last batch shows it at once, before any job has run.
+		stale := state.sql.conn != nil
+		err := attempt((*State).beginBatch)
+		if err != nil && stale {
+			err = attempt((*State).beginBatch)
+		}
+		if err == nil {
+			err = attempt(func(state *State) { s.runBatch(state, taken) })
 		}
 		for _, j := range taken {
 			if err != nil {
@@ -83,6 +84,21 @@ func (s *Store) write() {
 			close(j.done)
 		}
 	}
+}
+
+// takeBatch waits for a job, and returns all that are waiting and still wanted, unless the store is closing.
+func (s *Store) takeBatch() (taken []*job, open bool) {
+	var batch []*job
+	select {
+	case j := <-s.jobs:
+		batch = append(batch, j)
+	case <-s.closing:
+		return nil, false
+	}
+	for len(batch) < maxBatch && len(s.jobs) > 0 {
+		batch = append(batch, <-s.jobs)
+	}
+	return slices.DeleteFunc(batch, func(j *job) bool { return !j.taken.CompareAndSwap(false, true) }), true
 }
 
 // databaseError carries a failed statement out through the rules, which know no errors of I/O.
@@ -94,7 +110,7 @@ func must(err error) {
 	}
 }
 
-func (s *Store) runBatch(state *State, batch []*job) (err error) {
+func catch(work func()) (err error) {
 	defer func() {
 		switch cause := recover().(type) {
 		case nil:
@@ -104,7 +120,11 @@ func (s *Store) runBatch(state *State, batch []*job) (err error) {
 			err = fmt.Errorf("bug in a store step: %v\n%s", cause, debug.Stack())
 		}
 	}()
-	state.beginBatch()
+	work()
+	return nil
+}
+
+func (s *Store) runBatch(state *State, batch []*job) {
 	for _, j := range batch {
 		j.err = state.step(j.run)
 	}
@@ -113,5 +133,4 @@ func (s *Store) runBatch(state *State, batch []*job) (err error) {
 	if s.observe != nil && len(events) > 0 {
 		s.observe(events)
 	}
-	return nil
 }
