@@ -37,7 +37,8 @@ soak: build
 # Run nothing else meanwhile.
 bench: build
 	go test -count=1 -timeout 1h ./bench -run '^$$' -bench . -benchtime 1x
-	go test -count=1 -timeout 1h -p 1 ./internal/tree ./internal/history ./internal/candidate -run '^$$' -bench . -benchtime 5x
+	go test -count=1 -timeout 1h ./internal/tree -run '^$$' -bench . -benchtime 5x
+	go test -count=1 -timeout 1h -p 1 ./internal/history ./internal/candidate -run '^$$' -bench . -benchtime 500x
 
 # Records the workflows' histories in a new folder of workflows/testdata. Those already there stay, and must keep replaying.
 histories: build
