@@ -22,7 +22,7 @@
 //	expect proposal INDEX DEVICE STATE [TEXT]      TEXT is part of what it waits for, or of its failure
 //	expect store|device DEVICE PATH VALUE|absent
 //	expect sent DEVICE PATH VALUE...               every value that Sets have tried to give the leaf, in order
-//	expect target DEVICE ready|unreachable|resists|held|free|hanging
+//	expect target DEVICE ready|unreachable|reconnected|resists|held|free|hanging
 //	expect term DEVICE TERM
 //	expect workflow ID STATUS
 //	expect listed QUERY ID...                      what "temporal workflow list" finds

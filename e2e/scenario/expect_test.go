@@ -105,6 +105,9 @@ func (s *story) checkTarget(name, want string) error {
 	if t.Held != "" {
 		facts[2] = "held"
 	}
+	if t.Term > 1 {
+		facts = append(facts, "reconnected")
+	}
 	if t.Link == starter.Syncing && strings.Contains(t.Reason, "refuses") {
 		facts = append(facts, "resists")
 	}
