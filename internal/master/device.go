@@ -47,46 +47,47 @@ func (f *Fleet) Read(ctx context.Context, target *inventory.Target, read func(*s
 
 // traffic tells whether anything can have been sent to a device between two moments.
 type traffic struct {
-	turn     rules.Index
-	term     rules.Term
-	head     rules.Proposal
-	revision rules.Revision
+	turn rules.Index
+	term rules.Term
+	head rules.Proposal
 }
 
 // Drift returns the edits from what was applied to a target (Old) to what its device holds (New).
 // Leaves that transactions were changing during the check are left out.
 func (f *Fleet) Drift(ctx context.Context, target *inventory.Target) (leaf.Diff, error) {
 	var moving []leaf.Diff
-	observe := func(into *traffic) error {
-		return f.store.Step(ctx, func(st *store.State) error {
+	observe := func() (seen traffic, at rules.Revision, err error) {
+		err = f.store.Step(ctx, func(st *store.State) error {
 			t := st.Target(target.Name)
 			if t.Baseline == 0 {
 				return Unreachable(t)
 			}
-			*into = traffic{turn: t.Turns().Apply, term: t.Term, revision: st.Revision()}
+			seen, at = traffic{turn: t.Turns().Apply, term: t.Term}, st.Revision()
 			if len(t.Queue) > 0 {
 				head := st.Proposal(t.Queue[0], t.Name)
-				into.head = *head
+				seen.head = *head
 				moving = append(moving, st.Diff(head), rules.Unapplied(st, t.Name))
 			}
 			return nil
 		})
+		return seen, at, err
 	}
-	var before, after traffic
-	if err := observe(&before); err != nil {
+	before, since, err := observe()
+	if err != nil {
 		return nil, err
 	}
 	drift, err := f.compare(ctx, target)
 	if err != nil {
 		return nil, err
 	}
-	if err := observe(&after); err != nil {
+	after, _, err := observe()
+	if err != nil {
 		return nil, err
 	}
-	if after.revision = before.revision; after == before && !before.head.State.InFlight() {
+	if after == before && !before.head.State.InFlight() {
 		return drift, nil
 	}
-	for c, err := range f.store.History(ctx, target.Name, before.revision) {
+	for c, err := range f.store.History(ctx, target.Name, since) {
 		if err != nil {
 			return nil, err
 		}

@@ -61,9 +61,9 @@ func (p *planning) revert(ctx context.Context, target *inventory.Target) (Result
 	}); err != nil {
 		return Result{}, err
 	}
-	scopes := newOverlaps(scopesOf(diff))
+	scopes := leaf.NewPathSet(scopesOf(diff))
 	check := func(c store.Commit) error {
-		paths := scopes.with(c)
+		paths := overlapping(scopes, c)
 		if c.Index <= subject || len(paths) == 0 {
 			return nil
 		}

@@ -16,12 +16,12 @@ import (
 // Conflict fails with failure.Aborted if a commit after the snapshot wrote a path that overlaps one of scopes.
 // This is the write conflict of snapshot isolation.
 func (p *Planner) Conflict(ctx context.Context, target change.Target, snapshot rules.Revision, scopes []leaf.Path) error {
-	ours := newOverlaps(scopes)
+	ours := leaf.NewPathSet(scopes)
 	for c, err := range p.store.History(ctx, target, snapshot) {
 		if err != nil {
 			return err
 		}
-		if paths := ours.with(c); len(paths) > 0 {
+		if paths := overlapping(ours, c); len(paths) > 0 {
 			winner := fmt.Sprintf("transaction %d", c.Index)
 			if c.Index == 0 {
 				winner = "the import at first contact"
@@ -32,20 +32,16 @@ func (p *Planner) Conflict(ctx context.Context, target change.Target, snapshot r
 	return nil
 }
 
-// overlaps finds the paths of commits that overlap a set of scopes.
-type overlaps struct{ scopes leaf.PathSet }
-
-func newOverlaps(scopes []leaf.Path) overlaps { return overlaps{leaf.NewPathSet(scopes)} }
-
-func (o overlaps) with(c store.Commit) []leaf.Path {
+// overlapping returns the paths of a commit that overlap a set of scopes.
+func overlapping(scopes leaf.PathSet, c store.Commit) []leaf.Path {
 	var found []leaf.Path
 	for _, e := range c.Diff {
-		if o.scopes.Overlaps(e.Path) {
+		if scopes.Overlaps(e.Path) {
 			found = append(found, e.Path)
 		}
 	}
 	for _, scope := range c.Scopes {
-		if len(found) == 0 && o.scopes.Overlaps(scope) {
+		if len(found) == 0 && scopes.Overlaps(scope) {
 			found = append(found, scope)
 		}
 	}

@@ -1,6 +1,10 @@
 package rules
 
-import "github.com/lockstep-config/lockstep/change"
+import (
+	"slices"
+
+	"github.com/lockstep-config/lockstep/change"
+)
 
 // Release hands to their masters the proposals of a committed transaction that may be sent now:
 // all or none of a serializable one, and each alone otherwise.
@@ -68,20 +72,11 @@ func settle(s State, tx *Transaction, changed ...*Proposal) {
 	switch {
 	case tx.Open > 0:
 		tx.Status = change.Committed
-	case tx.NeedsConfirmation() && appliedSomewhere(s, tx):
+	case tx.NeedsConfirmation() && slices.ContainsFunc(s.Proposals(tx.Index), (*Proposal).applied):
 		tx.Status = change.Unconfirmed
 	default:
 		end(s, tx)
 	}
-}
-
-func appliedSomewhere(s State, tx *Transaction) bool {
-	for _, p := range s.Proposals(tx.Index) {
-		if p.State == change.ProposalApplied {
-			return true
-		}
-	}
-	return false
 }
 
 func end(s State, tx *Transaction) {

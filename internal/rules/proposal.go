@@ -28,6 +28,8 @@ type Proposal struct {
 	Armed bool `json:"armed,omitempty"`
 }
 
+func (p *Proposal) applied() bool { return p.State == change.ProposalApplied }
+
 // move is the only place where a proposal's state changes, so that its transaction's counts stay true.
 func (p *Proposal) move(tx *Transaction, to change.ProposalState) {
 	tx.count(p.State, -1)

@@ -2,6 +2,7 @@ package rules
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/lockstep-config/lockstep/change"
 )
@@ -70,15 +71,6 @@ func Runnable(s State, i Index) bool {
 	case tx.Uncommitted():
 		return tx.Failure != nil || CanValidate(s, i)
 	default:
-		return len(releasable(s, tx)) > 0 || overdue(s, tx) && inForceSomewhere(s, i)
+		return len(releasable(s, tx)) > 0 || overdue(s, tx) && slices.ContainsFunc(s.Proposals(i), func(p *Proposal) bool { return p.InForce })
 	}
-}
-
-func inForceSomewhere(s State, i Index) bool {
-	for _, p := range s.Proposals(i) {
-		if p.InForce {
-			return true
-		}
-	}
-	return false
 }
