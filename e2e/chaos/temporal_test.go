@@ -11,12 +11,15 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"go.temporal.io/api/operatorservice/v1"
 	"go.temporal.io/sdk/client"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/types/known/emptypb"
 
 	"github.com/lockstep-config/lockstep/internal/certtest"
 	"github.com/lockstep-config/lockstep/internal/sharedtest"
@@ -119,4 +122,42 @@ func TestTemporalSettingsReachTheClient(t *testing.T) {
 			assert.Equal(t, []string{"Bearer sesame"}, (<-heard).Get("authorization"))
 		})
 	}
+}
+
+func TestANodeRunsWithoutTheRightToRegisterSearchAttributes(t *testing.T) {
+	behind, err := grpc.NewClient(startTemporal(t).address, grpc.WithTransportCredentials(insecure.NewCredentials()))
+	require.NoError(t, err)
+	defer behind.Close()
+	// It passes on every call but one. An Empty keeps the fields that it does not know, so it carries any message.
+	door := grpc.NewServer(grpc.UnknownServiceHandler(func(_ any, stream grpc.ServerStream) error {
+		method, _ := grpc.MethodFromServerStream(stream)
+		if method == operatorservice.OperatorService_AddSearchAttributes_FullMethodName {
+			return status.Error(codes.PermissionDenied, "only an operator may")
+		}
+		var request, response emptypb.Empty
+		if err := stream.RecvMsg(&request); err != nil {
+			return err
+		}
+		if err := behind.Invoke(stream.Context(), method, &request, &response); err != nil {
+			return err
+		}
+		return stream.SendMsg(&response)
+	}))
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	go func() { _ = door.Serve(listener) }() // Stop ends it.
+	defer door.Stop()
+
+	bed := testbed.Start(t, testbed.Options{Targets: testbed.Targets("leaf1"), Flags: []string{"--temporal", listener.Addr().String()}})
+	require.Contains(t, bed.Log(), "temporal operator search-attribute create")
+	bed.MustRun("set", "leaf1", "/system/config/hostname", "edge", "--id", "unindexed")
+	require.Equal(t, `"edge"`, bed.Devices["leaf1"].Leaf("/system/config/hostname"))
+
+	// Temporal would fail the workflow's last task for ever if that set an attribute.
+	temporal, err := client.Dial(client.Options{HostPort: listener.Addr().String(), Logger: silence()})
+	require.NoError(t, err)
+	defer temporal.Close()
+	ctx, cancel := context.WithTimeout(t.Context(), testbed.Patience)
+	defer cancel()
+	require.NoError(t, temporal.GetWorkflow(ctx, "unindexed", "").Get(ctx, nil))
 }
