@@ -28,7 +28,7 @@ lint:
 
 # The larger scopes of the exhaustive exploration.
 explore:
-	go test -count=1 -timeout 1h ./internal/rules -run '^TestExplore$$' -deep -v
+	go test -count=1 -timeout 1h ./internal/protocol/rules -run '^TestExplore$$' -deep -v
 
 soak: build
 	go test -count=1 -timeout 1h ./e2e/chaos -run Soak -soak -v
@@ -37,8 +37,8 @@ soak: build
 # Run nothing else meanwhile.
 bench: build
 	go test -count=1 -timeout 1h ./bench -run '^$$' -bench . -benchtime 1x
-	go test -count=1 -timeout 1h ./internal/tree -run '^$$' -bench . -benchtime 5x
-	go test -count=1 -timeout 1h -p 1 ./internal/history ./internal/candidate -run '^$$' -bench . -benchtime 500x
+	go test -count=1 -timeout 1h ./internal/yang/tree -run '^$$' -bench . -benchtime 5x
+	go test -count=1 -timeout 1h -p 1 ./internal/service/history ./internal/service/candidate -run '^$$' -bench . -benchtime 500x
 
 # Records the workflows' histories in a new folder of workflows/testdata. Those already there stay, and must keep replaying.
 histories: build

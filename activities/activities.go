@@ -14,12 +14,12 @@ import (
 	"go.temporal.io/sdk/temporal"
 	"go.temporal.io/sdk/worker"
 
-	"github.com/lockstep-config/lockstep/internal/dispatch"
+	"github.com/lockstep-config/lockstep/internal/device/master"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
-	"github.com/lockstep-config/lockstep/internal/master"
-	"github.com/lockstep-config/lockstep/internal/planner"
+	"github.com/lockstep-config/lockstep/internal/service/planner"
 	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/temporal/dispatch"
 	"github.com/lockstep-config/lockstep/workflows"
 )
 

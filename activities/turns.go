@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/lockstep-config/lockstep/internal/rules"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/workflows"
 )

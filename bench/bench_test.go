@@ -15,10 +15,10 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
 
-	"github.com/lockstep-config/lockstep/internal/datadir"
 	"github.com/lockstep-config/lockstep/internal/store"
-	"github.com/lockstep-config/lockstep/internal/store/storetest"
-	"github.com/lockstep-config/lockstep/internal/testbed"
+	"github.com/lockstep-config/lockstep/internal/store/datadir"
+	"github.com/lockstep-config/lockstep/internal/testkit/storetest"
+	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 )
 
 const (

@@ -14,7 +14,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/lockstep-config/lockstep/api/extension"
-	"github.com/lockstep-config/lockstep/internal/testbed"
+	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 )
 
 // The tests here work at the default limits, and so take minutes.

@@ -17,7 +17,7 @@ import (
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/lockstep-config/lockstep/internal/simulator"
-	"github.com/lockstep-config/lockstep/internal/testbed"
+	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 )
 
 // leavesPerInterface counts the key, and name, type, mtu and description.

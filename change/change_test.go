@@ -13,7 +13,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/sharedtest"
+	"github.com/lockstep-config/lockstep/internal/testkit/sharedtest"
 )
 
 const file = `

@@ -10,7 +10,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/lockstep-config/lockstep/internal/document"
+	"github.com/lockstep-config/lockstep/internal/data/document"
 	"github.com/lockstep-config/lockstep/internal/failure"
 )
 

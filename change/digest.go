@@ -11,7 +11,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/lockstep-config/lockstep/internal/document"
+	"github.com/lockstep-config/lockstep/internal/data/document"
 )
 
 // Digest identifies what the request means. It does not depend on whether defaults are spelled out,

@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/lockstep-config/lockstep/internal/document"
+	"github.com/lockstep-config/lockstep/internal/data/document"
+	"github.com/lockstep-config/lockstep/internal/data/rawjson"
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/rawjson"
 )
 
 // UnmarshalJSON reads a request strictly: an unknown or repeated key is an error. It does not call Check.

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/lockstep-config/lockstep/internal/document"
+	"github.com/lockstep-config/lockstep/internal/data/document"
 	"github.com/lockstep-config/lockstep/internal/failure"
 )
 

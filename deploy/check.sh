@@ -14,7 +14,7 @@ fail() {
 promtool check rules prometheus/alerts.yaml
 promtool test rules prometheus/alerts_test.yaml
 for metric in $(grep -o 'lockstep_[a-z_]*' prometheus/alerts.yaml | sort -u); do
-	grep -Eq "\"(lockstep_)?${metric#lockstep_}\"" ../internal/metrics/metrics.go || fail "there is no metric $metric"
+	grep -Eq "\"(lockstep_)?${metric#lockstep_}\"" ../internal/server/metrics/metrics.go || fail "there is no metric $metric"
 done
 
 # systemd-analyze wants the program to exist, and only warns of a misspelled setting.

@@ -15,8 +15,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/lockstep-config/lockstep/internal/sharedtest"
-	"github.com/lockstep-config/lockstep/internal/testbed"
+	"github.com/lockstep-config/lockstep/internal/testkit/sharedtest"
+	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 )
 
 // TestDocs runs every "console" block of README.md and docs. Each page has a fresh demo, and one shell in its folder.

@@ -9,8 +9,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/lockstep-config/lockstep/internal/datadir"
-	"github.com/lockstep-config/lockstep/internal/testbed"
+	"github.com/lockstep-config/lockstep/internal/store/datadir"
+	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 )
 
 // TestStoresOfEveryFormatOpen starts a server on a backup in each store format. The files are never made again;

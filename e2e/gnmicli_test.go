@@ -11,8 +11,8 @@ import (
 	"google.golang.org/protobuf/encoding/prototext"
 
 	"github.com/lockstep-config/lockstep/api/extension"
-	"github.com/lockstep-config/lockstep/internal/sharedtest"
-	"github.com/lockstep-config/lockstep/internal/testbed"
+	"github.com/lockstep-config/lockstep/internal/testkit/sharedtest"
+	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 )
 
 // gnmiCLI builds the third-party client, outside the time limit of a command, and returns its path.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/lockstep-config/lockstep/internal/sharedtest"
+	"github.com/lockstep-config/lockstep/internal/testkit/sharedtest"
 )
 
 // TestImportsRunOneWay holds the binary's packages against the table in docs/architecture.md.

@@ -12,13 +12,13 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/sharedtest"
-	"github.com/lockstep-config/lockstep/internal/testbed"
+	"github.com/lockstep-config/lockstep/internal/testkit/sharedtest"
+	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 	"github.com/lockstep-config/lockstep/starter"
 )
 
 func TestOpenConfigChangesApplyAndRollBack(t *testing.T) {
-	dir := filepath.Join(sharedtest.Root(), "internal", "tree", "testdata", "openconfig")
+	dir := filepath.Join(sharedtest.Root(), "internal", "yang", "tree", "testdata", "openconfig")
 	modules, err := os.ReadFile(filepath.Join(dir, "modules.txt"))
 	require.NoError(t, err)
 	files, err := filepath.Glob(filepath.Join(dir, "*.json"))

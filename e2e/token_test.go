@@ -13,9 +13,9 @@ import (
 	"github.com/stretchr/testify/require"
 	"google.golang.org/grpc/codes"
 
-	"github.com/lockstep-config/lockstep/internal/auth/oidctest"
-	"github.com/lockstep-config/lockstep/internal/certtest"
-	"github.com/lockstep-config/lockstep/internal/testbed"
+	"github.com/lockstep-config/lockstep/internal/testkit/certtest"
+	"github.com/lockstep-config/lockstep/internal/testkit/oidctest"
+	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 	"github.com/lockstep-config/lockstep/starter"
 )
 

@@ -8,7 +8,7 @@ import (
 	"os"
 	"syscall"
 
-	"github.com/lockstep-config/lockstep/internal/config"
+	"github.com/lockstep-config/lockstep/internal/inventory/config"
 	"github.com/lockstep-config/lockstep/workflows"
 )
 

@@ -11,15 +11,15 @@ import (
 
 	"github.com/lockstep-config/lockstep/activities"
 	"github.com/lockstep-config/lockstep/internal/auth"
-	"github.com/lockstep-config/lockstep/internal/cluster"
-	"github.com/lockstep-config/lockstep/internal/config"
-	"github.com/lockstep-config/lockstep/internal/coordinator"
-	"github.com/lockstep-config/lockstep/internal/dispatch"
+	"github.com/lockstep-config/lockstep/internal/device/master"
 	"github.com/lockstep-config/lockstep/internal/inventory"
-	"github.com/lockstep-config/lockstep/internal/master"
-	"github.com/lockstep-config/lockstep/internal/metrics"
-	"github.com/lockstep-config/lockstep/internal/planner"
+	"github.com/lockstep-config/lockstep/internal/inventory/config"
+	"github.com/lockstep-config/lockstep/internal/server/metrics"
+	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/service/planner"
 	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/temporal/dispatch"
+	"github.com/lockstep-config/lockstep/internal/temporal/remote"
 	"github.com/lockstep-config/lockstep/workflows"
 )
 
@@ -35,7 +35,7 @@ type Node struct {
 	metrics     *metrics.Metrics
 	bystanders  *dispatch.Bystanders
 	store       *store.Store
-	temporal    *cluster.Client
+	temporal    *remote.Client
 	searchable  bool
 	coordinator *coordinator.Coordinator
 

@@ -5,10 +5,10 @@ import (
 	"fmt"
 
 	"github.com/lockstep-config/lockstep/internal/auth"
-	"github.com/lockstep-config/lockstep/internal/config"
-	"github.com/lockstep-config/lockstep/internal/coordinator"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
+	"github.com/lockstep-config/lockstep/internal/inventory/config"
+	"github.com/lockstep-config/lockstep/internal/service/coordinator"
 )
 
 // Reload reads the configuration file and the models again, as SIGHUP does. If they are

@@ -19,7 +19,7 @@ import (
 	"google.golang.org/grpc/reflection/grpc_reflection_v1alpha"
 
 	"github.com/lockstep-config/lockstep/internal/auth"
-	"github.com/lockstep-config/lockstep/internal/intake"
+	"github.com/lockstep-config/lockstep/internal/server/intake"
 )
 
 // grace is how long calls in progress may take when the node stops. Streams never end by themselves.

@@ -8,14 +8,14 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/internal/auth"
-	"github.com/lockstep-config/lockstep/internal/candidate"
-	"github.com/lockstep-config/lockstep/internal/history"
-	"github.com/lockstep-config/lockstep/internal/management"
-	"github.com/lockstep-config/lockstep/internal/northbound"
+	gnmiserver "github.com/lockstep-config/lockstep/internal/server/gnmi"
+	"github.com/lockstep-config/lockstep/internal/server/management"
+	"github.com/lockstep-config/lockstep/internal/service/candidate"
+	"github.com/lockstep-config/lockstep/internal/service/history"
 )
 
 func serviceMethods() map[string]auth.Access {
-	all := northbound.Methods()
+	all := gnmiserver.Methods()
 	maps.Copy(all, management.Methods())
 	return all
 }
@@ -23,6 +23,6 @@ func serviceMethods() map[string]auth.Access {
 func (n *Node) registerServices(server grpc.ServiceRegistrar) {
 	past, candidates := history.New(n.coordinator), candidate.New(n.coordinator)
 	n.background(past.Prune, candidates.Sweep)
-	gnmi.RegisterGNMIServer(server, northbound.New(n.coordinator, past, candidates))
+	gnmi.RegisterGNMIServer(server, gnmiserver.New(n.coordinator, past, candidates))
 	api.RegisterManagementServer(server, management.New(n.coordinator, past, candidates, n.reload))
 }

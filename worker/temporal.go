@@ -8,17 +8,17 @@ import (
 	temporal "go.temporal.io/sdk/worker"
 
 	"github.com/lockstep-config/lockstep/activities"
-	"github.com/lockstep-config/lockstep/internal/cluster"
-	"github.com/lockstep-config/lockstep/internal/datadir"
-	"github.com/lockstep-config/lockstep/internal/embedded"
+	"github.com/lockstep-config/lockstep/internal/store/datadir"
+	"github.com/lockstep-config/lockstep/internal/temporal/embedded"
+	"github.com/lockstep-config/lockstep/internal/temporal/remote"
 	"github.com/lockstep-config/lockstep/workflows"
 )
 
 func (n *Node) connectTemporal(ctx context.Context) (err error) {
 	t := n.options.Temporal
-	o := cluster.Options{
+	o := remote.Options{
 		Address: t.Address, Namespace: t.Namespace, APIKey: t.APIKey, Identity: string(n.name), Logger: n.log,
-		TLS: cluster.TLS{Enabled: t.TLS, CA: t.CA, Cert: t.Cert, Key: t.Key, ServerName: t.ServerName},
+		TLS: remote.TLS{Enabled: t.TLS, CA: t.CA, Cert: t.Cert, Key: t.Key, ServerName: t.ServerName},
 	}
 	if t.Address == "" {
 		server, err := embedded.Start(ctx, embedded.Options{
@@ -30,15 +30,15 @@ func (n *Node) connectTemporal(ctx context.Context) (err error) {
 		}
 		n.undo = append(n.undo, server.Stop)
 		n.addresses.UI = server.UIURL()
-		o = cluster.Options{Address: server.Address(), Namespace: embedded.Namespace, Embedded: true, Identity: o.Identity, Logger: n.log}
+		o = remote.Options{Address: server.Address(), Namespace: embedded.Namespace, Embedded: true, Identity: o.Identity, Logger: n.log}
 	}
-	if n.temporal, err = cluster.Dial(ctx, o); err != nil {
+	if n.temporal, err = remote.Dial(ctx, o); err != nil {
 		return err
 	}
 	n.onStop(n.temporal.Close)
 	n.addresses.Temporal = n.temporal.Address
 	if !o.Embedded {
-		err = cluster.EnsureSearchAttributes(ctx, n.temporal.Client, n.temporal.Namespace, workflows.SearchAttributes())
+		err = remote.EnsureSearchAttributes(ctx, n.temporal.Client, n.temporal.Namespace, workflows.SearchAttributes())
 	}
 	if n.searchable = err == nil; !n.searchable {
 		n.log.Warn("transactions cannot be listed by index, status or target in Temporal", "cause", err)

@@ -13,8 +13,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/lockstep-config/lockstep/internal/pgtest"
-	"github.com/lockstep-config/lockstep/internal/testbed"
+	"github.com/lockstep-config/lockstep/internal/testkit/pgtest"
+	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 )
 
 // site is a run on three nodes, PostgreSQL and an outside Temporal.

@@ -16,14 +16,14 @@ import (
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/e2e/chaos"
-	"github.com/lockstep-config/lockstep/internal/sharedtest"
 	"github.com/lockstep-config/lockstep/internal/simulator"
-	"github.com/lockstep-config/lockstep/internal/testbed"
+	"github.com/lockstep-config/lockstep/internal/testkit/sharedtest"
+	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 )
 
 // buildMutant builds lockstep with faults in its rules. MUTANT in its environment chooses one, so one link serves all.
 func buildMutant(t *testing.T) string {
-	dir, rules := t.TempDir(), filepath.Join(sharedtest.Root(), "internal", "rules")
+	dir, rules := t.TempDir(), filepath.Join(sharedtest.Root(), "internal", "protocol", "rules")
 	sources := map[string]string{"mutant.go": "package rules\nimport \"os\"\nvar mutant = os.Getenv(\"MUTANT\")\n"}
 	for _, m := range []struct{ file, after, insert string }{
 		// The master takes only the head of the queue, which guards the order a second time.

@@ -21,9 +21,9 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/emptypb"
 
-	"github.com/lockstep-config/lockstep/internal/certtest"
-	"github.com/lockstep-config/lockstep/internal/sharedtest"
-	"github.com/lockstep-config/lockstep/internal/testbed"
+	"github.com/lockstep-config/lockstep/internal/testkit/certtest"
+	"github.com/lockstep-config/lockstep/internal/testkit/sharedtest"
+	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 )
 
 // temporalServer is a Temporal server in a process of its own, with none of the settings that make Lockstep fast.

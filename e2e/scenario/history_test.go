@@ -20,7 +20,7 @@ import (
 	"go.temporal.io/sdk/log"
 	"go.temporal.io/sdk/worker"
 
-	"github.com/lockstep-config/lockstep/internal/sharedtest"
+	"github.com/lockstep-config/lockstep/internal/testkit/sharedtest"
 	"github.com/lockstep-config/lockstep/workflows"
 )
 

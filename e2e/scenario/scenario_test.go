@@ -11,10 +11,10 @@ import (
 	"golang.org/x/sys/unix"
 	"google.golang.org/grpc/codes"
 
-	"github.com/lockstep-config/lockstep/internal/datadir"
-	"github.com/lockstep-config/lockstep/internal/sharedtest"
 	"github.com/lockstep-config/lockstep/internal/simulator"
-	"github.com/lockstep-config/lockstep/internal/testbed"
+	"github.com/lockstep-config/lockstep/internal/store/datadir"
+	"github.com/lockstep-config/lockstep/internal/testkit/sharedtest"
+	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 	"github.com/lockstep-config/lockstep/starter"
 )
 

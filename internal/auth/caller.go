@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/config"
 	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/inventory/config"
 )
 
 // Access is what a method or an operation needs. Nobody has the zero Access.

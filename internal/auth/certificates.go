@@ -9,7 +9,7 @@ import (
 	"os"
 	"sync"
 
-	"github.com/lockstep-config/lockstep/internal/config"
+	"github.com/lockstep-config/lockstep/internal/inventory/config"
 )
 
 // certificates gives each new connection what the PEM files hold at that moment. Reading them costs

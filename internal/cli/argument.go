@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/document"
+	"github.com/lockstep-config/lockstep/internal/data/document"
 )
 
 // argument is one word of a command line that is no flag.

@@ -13,9 +13,9 @@ import (
 	"github.com/lockstep-config/lockstep/internal/cli/screen"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
-	"github.com/lockstep-config/lockstep/internal/schema"
 	"github.com/lockstep-config/lockstep/internal/store"
-	"github.com/lockstep-config/lockstep/internal/tree"
+	"github.com/lockstep-config/lockstep/internal/yang/schema"
+	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
 
 // checked is the result of "models check".

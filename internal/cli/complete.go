@@ -12,7 +12,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/cli/screen"
-	"github.com/lockstep-config/lockstep/internal/path"
+	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/starter"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/lockstep-config/lockstep/internal/document"
+	"github.com/lockstep-config/lockstep/internal/data/document"
 	"github.com/lockstep-config/lockstep/starter"
 )
 

@@ -11,11 +11,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-config/lockstep/internal/config"
+	"github.com/lockstep-config/lockstep/internal/data/path"
+	"github.com/lockstep-config/lockstep/internal/failure/near"
 	"github.com/lockstep-config/lockstep/internal/inventory"
-	"github.com/lockstep-config/lockstep/internal/near"
-	"github.com/lockstep-config/lockstep/internal/path"
-	"github.com/lockstep-config/lockstep/internal/schema"
+	"github.com/lockstep-config/lockstep/internal/inventory/config"
+	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
 func modelsCommand() *cobra.Command {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/internal/cli/screen"
 	"github.com/lockstep-config/lockstep/internal/cli/servecli"
-	"github.com/lockstep-config/lockstep/internal/near"
+	"github.com/lockstep-config/lockstep/internal/failure/near"
 	"github.com/lockstep-config/lockstep/internal/simulator/simcli"
 	"github.com/lockstep-config/lockstep/starter"
 )

@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-config/lockstep/internal/datadir"
 	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/store/datadir"
 	"github.com/lockstep-config/lockstep/worker"
 )
 

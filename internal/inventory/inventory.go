@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/config"
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/profile"
-	"github.com/lockstep-config/lockstep/internal/schema"
+	"github.com/lockstep-config/lockstep/internal/inventory/config"
+	"github.com/lockstep-config/lockstep/internal/inventory/profile"
+	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
 // Target is one device. It is shared, and never changed.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/near"
+	"github.com/lockstep-config/lockstep/internal/failure/near"
 )
 
 // Select returns, sorted, the targets that a name or a selector stands for. A selector is "*", or

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/rules"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 )
 
 // stepLog holds what one step touched, with the values from before it.

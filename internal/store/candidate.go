@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/leaf"
-	"github.com/lockstep-config/lockstep/internal/mvcc"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/protocol/mvcc"
 )
 
 // OnCandidates changes when a candidate begins, writes, waits or ends.

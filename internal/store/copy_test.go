@@ -15,13 +15,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/datadir"
-	"github.com/lockstep-config/lockstep/internal/leaf"
-	"github.com/lockstep-config/lockstep/internal/mvcc"
-	"github.com/lockstep-config/lockstep/internal/pgtest"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/protocol/mvcc"
 	"github.com/lockstep-config/lockstep/internal/store"
-	"github.com/lockstep-config/lockstep/internal/store/storetest"
-	"github.com/lockstep-config/lockstep/internal/testbed"
+	"github.com/lockstep-config/lockstep/internal/store/datadir"
+	"github.com/lockstep-config/lockstep/internal/testkit/pgtest"
+	"github.com/lockstep-config/lockstep/internal/testkit/storetest"
+	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 	"github.com/lockstep-config/lockstep/starter"
 )
 

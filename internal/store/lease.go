@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/rules"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 )
 
 // Lease is a running server's right to master targets. It lasts until another node finds it expired.

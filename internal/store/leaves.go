@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/leaf"
-	"github.com/lockstep-config/lockstep/internal/rules"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 )
 
 // Revisions returns the oldest revision that can be read, and the latest.

@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 
-	"github.com/lockstep-config/lockstep/internal/leaf"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
 )
 
 // A packed diff is a run of edits: the length that the path shares with the one before, the rest of the path,

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/leaf"
-	"github.com/lockstep-config/lockstep/internal/rules"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 )
 
 // State is the rules.State of a Step. It caches the records between steps, and notes which ones a step touches.

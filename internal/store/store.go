@@ -12,7 +12,7 @@ import (
 	"sync"
 
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/rules"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 )
 
 // ErrUnavailable marks every error of the database itself. The operation may or may not have

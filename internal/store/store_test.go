@@ -18,11 +18,11 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/leaf"
-	"github.com/lockstep-config/lockstep/internal/pgtest"
-	"github.com/lockstep-config/lockstep/internal/rules"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/testkit/pgtest"
 )
 
 // location returns where a new, empty store can be opened.

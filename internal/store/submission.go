@@ -9,7 +9,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/rules"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 )
 
 // Submission is a request as it was accepted, under the ID of its transaction.

@@ -14,7 +14,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
-	"github.com/lockstep-config/lockstep/internal/demo"
+	"github.com/lockstep-config/lockstep/internal/cli/demo"
 	"github.com/lockstep-config/lockstep/starter"
 	"github.com/lockstep-config/lockstep/worker"
 )

@@ -19,8 +19,8 @@ import (
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 
-	"github.com/lockstep-config/lockstep/internal/certtest"
 	"github.com/lockstep-config/lockstep/internal/simulator/simcli"
+	"github.com/lockstep-config/lockstep/internal/testkit/certtest"
 )
 
 func execute(ctx context.Context, out io.Writer, args ...string) error {

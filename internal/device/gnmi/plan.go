@@ -1,0 +1,204 @@
+package gnmi
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/grpc/codes"
+
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/inventory/profile"
+	"github.com/lockstep-config/lockstep/internal/yang/schema"
+)
+
+// action is what a Set does at one place.
+type action uint8
+
+const (
+	remove  action = iota // delete a leaf, or an entry or presence container with all that it holds
+	assign                // give a leaf or a leaf-list a value
+	create                // add an entry or a presence container, whole
+	extend                // send an ordered list whole, because it has new entries at its end
+	reorder               // send an ordered list whole, in place of the old one
+)
+
+// step is an action and the edits that it carries out.
+type step struct {
+	place
+	action action
+	edits  []edit
+	order  edit // of a list that is extended or reordered
+	// clearFirst splits the step into a delete and an update. A replace runs after all deletes and before
+	// all updates, which is too late or too early for a reference to something that they change.
+	clearFirst bool
+}
+
+// fill adds the operations that carry out a diff to a Set.
+func (s shape) fill(ctx context.Context, req *gnmi.SetRequest, diff leaf.Diff, config Config) error {
+	edits, err := locateAll(s.model, diff)
+	if err != nil {
+		return err
+	}
+	deleting, writing := sequence(plan(edits))
+	for _, st := range deleting {
+		if err := s.addDeletes(req, st); err != nil {
+			return err
+		}
+	}
+	for _, st := range writing {
+		if err := s.addWrites(ctx, req, st, config); err != nil {
+			return err
+		}
+	}
+	return checkLiteral(req)
+}
+
+// plan groups edits into steps. Each belongs to the outermost node that goes whole, or stands alone.
+func plan(edits []edit) []*step {
+	wholes := map[leaf.Path]*step{}
+	for _, e := range edits {
+		if st := wholeStep(e); st != nil {
+			wholes[st.path] = st
+		}
+	}
+	var steps []*step
+	for _, e := range edits {
+		st := owner(wholes, e)
+		if st == nil && e.isList() {
+			continue // deleting entries leaves the others in order
+		}
+		if st == nil {
+			st = &step{place: e.place, action: assign}
+			if e.new == leaf.Absent {
+				st.action = remove
+			}
+		}
+		if st.edits = append(st.edits, e); len(st.edits) == 1 {
+			steps = append(steps, st)
+		}
+	}
+	return steps
+}
+
+// wholeStep returns the step that an edit calls for above the level of one leaf, or nil.
+func wholeStep(e edit) *step {
+	if at, ok := e.marks(); ok && e.new == leaf.Absent {
+		return &step{place: at, action: remove}
+	} else if ok {
+		return &step{place: at, action: create}
+	}
+	if !e.isList() {
+		return nil
+	}
+	next := entryOrder(e.new)
+	stays := setOf(next)
+	kept := slices.DeleteFunc(entryOrder(e.old), func(p string) bool { return !stays[p] })
+	switch {
+	case slices.Equal(kept, next):
+		return nil
+	case slices.Equal(kept, next[:len(kept)]):
+		return &step{place: e.place, action: extend, order: e}
+	}
+	return &step{place: e.place, action: reorder, order: e}
+}
+
+// owner returns the outermost step around an edit that carries it out. Extending a list is a merge:
+// it adds entries, but cannot delete, or be trusted with a change in the old ones.
+func owner(wholes map[leaf.Path]*step, e edit) (outermost *step) {
+	if len(wholes) == 0 {
+		return nil
+	}
+	for at := range e.upwards() {
+		st := wholes[at.path]
+		if st == nil {
+			continue
+		}
+		if st.action != extend || at.path == e.path || outermost != nil && outermost.action == create && outermost.parent().path == at.path {
+			outermost = st
+		}
+	}
+	return outermost
+}
+
+func (s shape) addDeletes(req *gnmi.SetRequest, st *step) error {
+	switch {
+	case st.action == remove || st.action == assign && st.clearFirst:
+		req.Delete = append(req.Delete, s.path(st.elems))
+	case st.action == reorder && !s.replaces(st):
+		entries, err := st.entries(s.model, st.order.old)
+		for _, entry := range entries {
+			req.Delete = append(req.Delete, s.path(entry.elems))
+		}
+		return err
+	}
+	return nil
+}
+
+// replaces reports whether a step is a replace. Only a replace is sure to set a leaf-list, not add to it.
+// An entry is never replaced: that fails on some devices, and would take what is outside the model with it.
+func (s shape) replaces(st *step) bool {
+	switch {
+	case st.clearFirst:
+		return false
+	case st.action == assign:
+		return st.node.Kind != schema.Leaf
+	}
+	around := st.node.Parent
+	return st.action == reorder && s.profile.OrderedLists == profile.Replace && s.encoding != gnmi.Encoding_PROTO &&
+		len(st.elems) > 1 && around.Kind == schema.Container && len(around.Children()) == 1
+}
+
+func (s shape) addWrites(ctx context.Context, req *gnmi.SetRequest, st *step, config Config) error {
+	updates, err := s.updates(ctx, st, config)
+	if s.replaces(st) {
+		req.Replace = append(req.Replace, updates...)
+	} else {
+		req.Update = append(req.Update, updates...)
+	}
+	return err
+}
+
+func (s shape) updates(ctx context.Context, st *step, config Config) ([]*gnmi.Update, error) {
+	if st.action == assign {
+		u, asWanted := s.leaf(st.place, st.edits[0].new)
+		if asWanted || st.node.Kind != schema.Leaf || len(st.elems) == 1 {
+			return []*gnmi.Update{u}, nil
+		}
+		// A device that wants its leaves as scalars still takes JSON for the container around one.
+		return s.subtree(st.parent(), []leaf.Leaf{{Path: st.path, Value: st.edits[0].new}})
+	}
+	var leaves []leaf.Leaf
+	if st.order.old == leaf.Absent { // all of it is new, so the diff holds all of it
+		for _, e := range st.edits {
+			if e.new != leaf.Absent {
+				leaves = append(leaves, leaf.Leaf{Path: e.path, Value: e.new})
+			}
+		}
+	} else {
+		var err error
+		if leaves, err = config(ctx, st.path); err != nil {
+			return nil, fmt.Errorf("reading an ordered list from the store: %w", err)
+		}
+	}
+	return s.subtree(st.addressable(), leaves)
+}
+
+// checkLiteral refuses a key that the device would read as a wildcard: deleting that entry would delete them all.
+func checkLiteral(req *gnmi.SetRequest) error {
+	paths := slices.Clone(req.Delete)
+	for _, u := range slices.Concat(req.Replace, req.Update) {
+		paths = append(paths, u.Path)
+	}
+	for _, p := range paths {
+		for _, e := range p.Elem {
+			for name, value := range e.Key {
+				if value == "*" {
+					return &Refusal{Code: codes.InvalidArgument, Text: fmt.Sprintf("%s[%s=*] cannot be addressed: in gNMI that key is a wildcard", e.Name, name)}
+				}
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,63 @@
+package gnmi
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+)
+
+// Refusal is a no that retrying does not change: the device's own code and text, or the reason why a
+// request could not be put to it. The text may quote configuration values.
+type Refusal struct {
+	Code codes.Code
+	Text string
+}
+
+func (r *Refusal) Error() string { return r.Code.String() + ": " + r.Text }
+
+// GRPCStatus lets a gRPC handler pass the refusal on.
+func (r *Refusal) GRPCStatus() *status.Status { return status.New(r.Code, r.Text) }
+
+// refused reports whether err is a Refusal with one of the codes.
+func refused(err error, with ...codes.Code) bool {
+	r, ok := errors.AsType[*Refusal](err)
+	return ok && slices.Contains(with, r.Code)
+}
+
+// call runs one RPC within the endpoint's timeout, and classifies its error.
+func (c *Conn) call(ctx context.Context, name string, rpc func(context.Context) error) error {
+	bounded, cancel := context.WithTimeout(ctx, c.timeout)
+	defer cancel()
+	err := rpc(bounded)
+	if err == nil {
+		return nil
+	}
+	// A transient error leaves out the device's text, so that it can be logged.
+	switch s := status.Convert(err); {
+	case ctx.Err() != nil:
+		return fmt.Errorf("%s: %w", name, ctx.Err())
+	case s.Code() == codes.DeadlineExceeded:
+		return fmt.Errorf("%s: timeout: no answer within %s: %w", name, c.timeout, context.DeadlineExceeded)
+	case s.Code() == codes.Unauthenticated:
+		return fmt.Errorf("%s: the device rejects the credentials; check username and password", name)
+	case s.Code() != codes.Unavailable && s.Code() != codes.Canceled && !brokenStream(s):
+		return &Refusal{Code: s.Code(), Text: c.login.hide(s.Message())}
+	case c.wire.lost():
+		return fmt.Errorf("%s: connection lost: %w", name, c.wire.cause())
+	default:
+		return fmt.Errorf("%s: the call ended with %s", name, s.Code())
+	}
+}
+
+// brokenStream recognizes the errors that gRPC makes up, under codes that a device might use too,
+// when a stream ends with no verdict.
+func brokenStream(s *status.Status) bool {
+	return strings.HasPrefix(s.Message(), "stream terminated by RST_STREAM") ||
+		strings.HasPrefix(s.Message(), "server closed the stream without sending trailers") ||
+		s.Code() == codes.Internal && s.Message() == "unexpected EOF"
+}

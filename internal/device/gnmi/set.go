@@ -1,0 +1,179 @@
+package gnmi
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"regexp"
+	"time"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"github.com/openconfig/gnmi/proto/gnmi_ext"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/inventory/profile"
+	"github.com/lockstep-config/lockstep/internal/yang/schema"
+)
+
+// ErrSuperseded is the transient error of a Set or a claim that lost the device's arbitration.
+var ErrSuperseded = errors.New("the device follows a master with a higher election ID")
+
+// Config returns the leaves at or beneath a path that the device is to hold once the operation is done.
+// It is asked only for an ordered list that must go whole, and for an entry that the device has lost.
+type Config func(ctx context.Context, under leaf.Path) ([]leaf.Leaf, error)
+
+// Timer has the device take a Set back unless it is confirmed in time. The zero Timer arms nothing.
+// An ID stands for one diff: applying under an ID that is still pending only restarts the timer.
+type Timer struct {
+	ID     string
+	Within time.Duration
+}
+
+// Claim makes term the election ID of every later Set, and announces it now, which fences older masters.
+// A device that has no arbitration, or takes no empty Set, is no error.
+func (c *Conn) Claim(ctx context.Context, term uint64) error {
+	if c.profile.NoArbitration {
+		return nil
+	}
+	c.election.Store(&term)
+	err := c.send(ctx, c.request())
+	if refused(err, codes.PermissionDenied, codes.Unimplemented, codes.InvalidArgument) {
+		// The same Set without the extension shows whether the extension is what the device objects to.
+		plain := c.send(ctx, &gnmi.SetRequest{Prefix: c.prefix()})
+		switch {
+		case transient(plain):
+			return plain
+		case status.Code(plain) == status.Code(err):
+		case status.Code(err) == codes.PermissionDenied:
+			return fmt.Errorf("term %d: %w", term, ErrSuperseded)
+		default:
+			c.election.Store(nil)
+		}
+	}
+	if transient(err) {
+		return fmt.Errorf("term %d: %w", term, err)
+	}
+	return nil
+}
+
+func transient(err error) bool {
+	_, refusal := errors.AsType[*Refusal](err)
+	return err != nil && !refusal
+}
+
+// Apply sends a diff as one Set. An empty diff sends nothing.
+func (c *Conn) Apply(ctx context.Context, diff leaf.Diff, config Config, timer Timer) error {
+	req, err := c.Preview(ctx, diff, config)
+	if err != nil || len(req.Delete)+len(req.Replace)+len(req.Update) == 0 {
+		return err
+	}
+	if timer == (Timer{}) {
+		return c.set(ctx, req)
+	}
+	within := durationpb.New(timer.Within)
+	err = c.set(ctx, withCommit(req, &gnmi_ext.Commit{Id: timer.ID, Action: &gnmi_ext.Commit_Commit{
+		Commit: &gnmi_ext.CommitRequest{RollbackDuration: within},
+	}}))
+	if !refused(err, codes.FailedPrecondition) {
+		return err
+	}
+	return c.resume(ctx, timer.ID, within, err)
+}
+
+// resume finds out whether the pending commit that stands in a Set's way is that very Set, sent before
+// by a caller who never got the answer. Only the commit's own ID can restart its timer.
+func (c *Conn) resume(ctx context.Context, id string, within *durationpb.Duration, refusal error) error {
+	restart := func(id string) error {
+		return c.set(ctx, withCommit(c.request(), &gnmi_ext.Commit{Id: id, Action: &gnmi_ext.Commit_SetRollbackDuration{
+			SetRollbackDuration: &gnmi_ext.CommitSetRollbackDuration{RollbackDuration: within},
+		}}))
+	}
+	err := restart(id)
+	if err == nil {
+		// A device that ignores the extension says yes to any ID, and its refusal had another cause.
+		if err = restart(id + "-other"); err != nil && !transient(err) {
+			return nil
+		}
+	}
+	if transient(err) {
+		return err
+	}
+	return refusal
+}
+
+// Confirm keeps the Set that armed a timer. With nothing pending, it is a Refusal with FailedPrecondition:
+// the timer has run out or an earlier Confirm got through, and Differences tells which.
+func (c *Conn) Confirm(ctx context.Context, id string) error {
+	return c.set(ctx, withCommit(c.request(), &gnmi_ext.Commit{Id: id, Action: &gnmi_ext.Commit_Confirm{Confirm: &gnmi_ext.CommitConfirm{}}}))
+}
+
+// Cancel has the device take back the Set that armed a timer. With nothing pending, it does nothing.
+func (c *Conn) Cancel(ctx context.Context, id string) error {
+	err := c.set(ctx, withCommit(c.request(), &gnmi_ext.Commit{Id: id, Action: &gnmi_ext.Commit_Cancel{Cancel: &gnmi_ext.CommitCancel{}}}))
+	if refused(err, codes.FailedPrecondition) {
+		return nil
+	}
+	return err
+}
+
+// Preview returns the Set that Apply sends without a Timer. For an empty diff it has no operation.
+func (c *Conn) Preview(ctx context.Context, diff leaf.Diff, config Config) (*gnmi.SetRequest, error) {
+	req := c.request()
+	return req, c.fill(ctx, req, diff, config)
+}
+
+// Preview is Conn.Preview for a device that is not connected. The Set has no election ID, and an
+// encoding that is left to the device's capabilities is taken to be JSON_IETF.
+func Preview(ctx context.Context, e profile.Endpoint, model *schema.Model, diff leaf.Diff, config Config) (*gnmi.SetRequest, error) {
+	s, err := newShape(e, model, nil)
+	if err != nil {
+		return nil, err
+	}
+	req := &gnmi.SetRequest{Prefix: s.prefix()}
+	return req, s.fill(ctx, req, diff, config)
+}
+
+// request returns a Set with no operation.
+func (c *Conn) request() *gnmi.SetRequest {
+	req := &gnmi.SetRequest{Prefix: c.prefix()}
+	if term := c.election.Load(); term != nil {
+		req.Extension = []*gnmi_ext.Extension{{Ext: &gnmi_ext.Extension_MasterArbitration{
+			MasterArbitration: &gnmi_ext.MasterArbitration{ElectionId: &gnmi_ext.Uint128{Low: *term}},
+		}}}
+	}
+	return req
+}
+
+func withCommit(req *gnmi.SetRequest, commit *gnmi_ext.Commit) *gnmi.SetRequest {
+	req.Extension = append(req.Extension, &gnmi_ext.Extension{Ext: &gnmi_ext.Extension_Commit{Commit: commit}})
+	return req
+}
+
+// set sends a Set. PermissionDenied is the code of a lost arbitration and of a user who lacks the right;
+// claiming the same term again tells them apart.
+func (c *Conn) set(ctx context.Context, req *gnmi.SetRequest) error {
+	err := c.send(ctx, req)
+	if term := c.election.Load(); term != nil && refused(err, codes.PermissionDenied) {
+		if err := c.Claim(ctx, *term); err != nil {
+			return err
+		}
+	}
+	return err
+}
+
+func (c *Conn) send(ctx context.Context, req *gnmi.SetRequest) error {
+	err := c.call(ctx, "Set", func(ctx context.Context) error {
+		_, err := c.client.Set(ctx, req)
+		return err
+	})
+	// Where every empty Set fails alike, the text is the only evidence of a lost arbitration.
+	if refused(err, codes.PermissionDenied) && electionID.MatchString(err.Error()) {
+		return ErrSuperseded
+	}
+	return err
+}
+
+var electionID = regexp.MustCompile(`(?i)\belection[ _-]?id\b`)

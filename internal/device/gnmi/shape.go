@@ -1,0 +1,130 @@
+package gnmi
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/data/path"
+	"github.com/lockstep-config/lockstep/internal/inventory/profile"
+	"github.com/lockstep-config/lockstep/internal/yang/schema"
+	"github.com/lockstep-config/lockstep/internal/yang/tree"
+)
+
+// shape writes paths and values the way that one device wants them.
+type shape struct {
+	model    *schema.Model
+	profile  profile.Profile
+	encoding gnmi.Encoding
+}
+
+// newShape trusts an encoding that the user chose, because some devices advertise less than they take.
+func newShape(e profile.Endpoint, model *schema.Model, advertised []gnmi.Encoding) (shape, error) {
+	s := shape{model: model, profile: e.Profile}
+	var ok bool
+	switch e.Encoding {
+	case profile.JSONIETF:
+		s.encoding = gnmi.Encoding_JSON_IETF
+	case profile.JSON:
+		s.encoding = gnmi.Encoding_JSON
+	case profile.Proto:
+		s.encoding = gnmi.Encoding_PROTO
+	default:
+		if s.encoding, ok = bestEncoding(advertised); !ok {
+			return s, fmt.Errorf("the device advertises only the encodings %v; set encoding to json_ietf, json or proto if it takes one of them", advertised)
+		}
+	}
+	return s, nil
+}
+
+func bestEncoding(advertised []gnmi.Encoding) (gnmi.Encoding, bool) {
+	for _, e := range []gnmi.Encoding{gnmi.Encoding_JSON_IETF, gnmi.Encoding_JSON, gnmi.Encoding_PROTO} {
+		if len(advertised) == 0 || slices.Contains(advertised, e) {
+			return e, true
+		}
+	}
+	return 0, false
+}
+
+func (s shape) prefix() *gnmi.Path {
+	if s.profile.PrefixTarget == "" {
+		return nil
+	}
+	return &gnmi.Path{Target: s.profile.PrefixTarget}
+}
+
+// path qualifies names as far as the model knows them, so it takes wildcards too.
+func (s shape) path(p path.Path) *gnmi.Path {
+	out := p.Proto()
+	out.Origin = s.profile.Origin
+	if !s.profile.QualifyPaths {
+		return out
+	}
+	node, module := s.model.Root(), ""
+	for _, e := range out.Elem {
+		if node = node.Child(e.Name); node == nil {
+			break
+		}
+		if node.Module != module && !strings.Contains(e.Name, ":") {
+			e.Name = node.Module + ":" + e.Name
+		}
+		module = node.Module
+	}
+	return out
+}
+
+func (s shape) json(text []byte) *gnmi.TypedValue {
+	if s.encoding == gnmi.Encoding_JSON {
+		return &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonVal{JsonVal: text}}
+	}
+	return &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonIetfVal{JsonIetfVal: text}}
+}
+
+// leaf returns the update of one leaf. It falls back to JSON where a scalar would lose something,
+// as a double does of a long decimal64, and then reports false.
+func (s shape) leaf(at place, v leaf.Value) (u *gnmi.Update, asWanted bool) {
+	u = &gnmi.Update{Path: s.path(at.elems), Val: s.json([]byte(v))}
+	if !at.isLeaf() || s.profile.Leaves == profile.JSONLeaves && s.encoding != gnmi.Encoding_PROTO {
+		return u, true
+	}
+	typed := at.node.Typed(v)
+	if text, err := schema.JSONValue(typed); err == nil {
+		if back, err := at.node.Canonical(text); err == nil && back == v {
+			u.Val = typed
+			return u, true
+		}
+	}
+	return u, false
+}
+
+// subtree returns the updates that put leaves beneath a place.
+func (s shape) subtree(at place, leaves []leaf.Leaf) ([]*gnmi.Update, error) {
+	if s.encoding == gnmi.Encoding_PROTO {
+		return s.leafByLeaf(leaves)
+	}
+	t, misfits := tree.FromLeaves(s.model, leaves)
+	for _, misfit := range misfits {
+		if !errors.Is(misfit, tree.ErrForeign) {
+			return nil, unsendable(misfit)
+		}
+	}
+	pattern, err := s.model.Pattern(at.elems)
+	if err != nil {
+		return nil, unsendable(err)
+	}
+	encoding := tree.JSONIETF
+	if s.profile.QualifyMembers {
+		encoding = tree.JSONQualified
+	} else if s.encoding == gnmi.Encoding_JSON {
+		encoding = tree.JSON
+	}
+	var updates []*gnmi.Update
+	for _, match := range t.Find(pattern, tree.View{}) {
+		updates = append(updates, &gnmi.Update{Path: s.path(at.elems), Val: s.json(match.JSON(encoding))})
+	}
+	return updates, nil
+}

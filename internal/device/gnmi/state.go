@@ -1,0 +1,123 @@
+package gnmi
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/data/path"
+	"github.com/lockstep-config/lockstep/internal/inventory/profile"
+	"github.com/lockstep-config/lockstep/internal/yang/tree"
+)
+
+// Get returns a tree that holds what the device has at a path, and perhaps more around it: wildcards are
+// left for the caller's Tree.Find, because many devices have none. No data is an empty tree.
+func (c *Conn) Get(ctx context.Context, p path.Path, t gnmi.GetRequest_DataType) (*tree.Tree, error) {
+	pattern, err := c.model.Pattern(p)
+	if err != nil {
+		return nil, err
+	}
+	at, err := locate(c.model, pattern.Prefix())
+	if err != nil {
+		return nil, err
+	}
+	places := []place{at.addressable()}
+	if at.isRoot() {
+		places = c.topLevel()
+	}
+	r := c.newReading(t != gnmi.GetRequest_CONFIG)
+	for _, at := range places {
+		if err := c.fetchAny(ctx, r, at.elems, t); err != nil {
+			return nil, err
+		}
+	}
+	if t == gnmi.GetRequest_STATE || t == gnmi.GetRequest_OPERATIONAL {
+		return c.onlyState(r.tree), nil
+	}
+	return r.tree, nil
+}
+
+func (c *Conn) fetchAny(ctx context.Context, into *reading, p path.Path, t gnmi.GetRequest_DataType) error {
+	if c.profile.GetType != profile.GetConfig || t == gnmi.GetRequest_CONFIG {
+		return c.fetch(ctx, into, p, t)
+	}
+	if t == gnmi.GetRequest_ALL {
+		if err := c.fetch(ctx, into, p, gnmi.GetRequest_CONFIG); err != nil {
+			return err
+		}
+	}
+	list := &gnmi.SubscriptionList{Mode: gnmi.SubscriptionList_ONCE, Encoding: gnmi.Encoding_PROTO, Subscription: []*gnmi.Subscription{{Path: p.Proto()}}}
+	err := c.call(ctx, "Subscribe", func(ctx context.Context) error {
+		stream, err := c.Subscribe(ctx, list)
+		for err == nil {
+			var resp *gnmi.SubscribeResponse
+			if resp, err = stream.Recv(); resp.GetSyncResponse() || errors.Is(err, io.EOF) {
+				return nil
+			}
+			into.absorb(resp.GetUpdate(), p)
+		}
+		return err
+	})
+	if refused(err, codes.NotFound) {
+		return nil
+	}
+	return err
+}
+
+// onlyState removes the configuration that comes along from a device that cannot filter by type.
+func (c *Conn) onlyState(t *tree.Tree) *tree.Tree {
+	var config leaf.Diff
+	for _, l := range t.Leaves(leaf.Root) {
+		if at, err := locate(c.model, l.Path); err == nil && at.node.Config && at.isLeaf() && !at.node.IsKey() {
+			config = append(config, leaf.Edit{Path: l.Path, Old: l.Value})
+		}
+	}
+	t.Patch(config)
+	return t
+}
+
+// Subscribe sends a subscription list to the device, reshaped for it, and returns the stream, which lasts as long as ctx.
+// The list's own target and origin are dropped, and so are the device's in its notifications. Values
+// come in the list's encoding if the device has it. Errors, here and on the stream, are gRPC's own.
+func (c *Conn) Subscribe(ctx context.Context, list *gnmi.SubscriptionList) (gnmi.GNMI_SubscribeClient, error) {
+	shaped := proto.CloneOf(list)
+	shaped.Prefix, shaped.Encoding = c.prefix(), c.readEncoding(list.Encoding)
+	for _, sub := range shaped.Subscription {
+		p, err := path.FromProto(list.Prefix, sub.Path)
+		if err != nil {
+			return nil, err
+		}
+		sub.Path = c.path(p)
+	}
+	stream, err := c.client.Subscribe(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// After io.EOF it is Recv that has the reason.
+	if err := stream.Send(&gnmi.SubscribeRequest{Request: &gnmi.SubscribeRequest_Subscribe{Subscribe: shaped}}); err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	return relay{stream}, nil
+}
+
+type relay struct{ gnmi.GNMI_SubscribeClient }
+
+func (r relay) Recv() (*gnmi.SubscribeResponse, error) {
+	resp, err := r.GNMI_SubscribeClient.Recv()
+	n := resp.GetUpdate()
+	paths := append([]*gnmi.Path{n.GetPrefix()}, n.GetDelete()...)
+	for _, u := range n.GetUpdate() {
+		paths = append(paths, u.GetPath())
+	}
+	for _, p := range paths {
+		if p != nil {
+			p.Target, p.Origin = "", ""
+		}
+	}
+	return resp, err
+}

@@ -1,0 +1,149 @@
+package rules
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/failure"
+)
+
+// Action is what a master does to its device.
+type Action string
+
+// The actions.
+const (
+	ActionSend    Action = "send"    // send Diff
+	ActionUndo    Action = "undo"    // read back, and send what of Diff is still needed
+	ActionSync    Action = "sync"    // make the device hold the applied configuration
+	ActionConfirm Action = "confirm" // stop the device's own timer; if it has fired, send Diff again
+)
+
+// Job is the next thing to do to a device.
+type Job struct {
+	Index  Index
+	Action Action
+	// Diff leads to what the device is to hold.
+	Diff leaf.Diff
+	// Retry holds undos that the device once refused. A rollback tries them again first.
+	Retry []leaf.Diff
+	// Deadline is set for a change that asked for confirmation.
+	Deadline time.Time
+	// Again is set when the job may already have been sent, in an earlier term.
+	Again bool
+}
+
+// NextJob returns what the master is to do now, or nil.
+func NextJob(s State, m Master) (*Job, error) {
+	t, err := m.check(s)
+	if err != nil || t.Link != LinkReady && !t.Resists || len(t.Queue) == 0 {
+		return nil, err
+	}
+	// A change whose time is up is never sent again, whether or not its workflow has noticed.
+	if Expire(s, t.Queue[0]); len(t.Queue) == 0 {
+		return nil, nil
+	}
+	p := s.Proposal(t.Queue[0], t.Name)
+	tx := s.Transaction(p.Index)
+	if !t.sends(tx, p) {
+		return nil, nil
+	}
+	job := &Job{Index: p.Index, Action: action(tx, p), Diff: s.Diff(p), Deadline: tx.Deadline, Again: p.Term != t.Term}
+	switch {
+	case job.Action == ActionUndo:
+		job.Diff = job.Diff.Invert()
+	case tx.Kind == change.KindRollback:
+		for _, i := range slices.Backward(t.Stuck) {
+			job.Retry = append(job.Retry, s.Diff(s.Proposal(i, t.Name)).Invert())
+		}
+	}
+	return job, nil
+}
+
+// sends reports whether the target's master can work on a proposal now.
+func (t *Target) sends(tx *Transaction, p *Proposal) bool {
+	return p.State.InFlight() && t.Takes(tx.Kind) || p.State == change.ProposalUndoing && t.Resists
+}
+
+func action(tx *Transaction, p *Proposal) Action {
+	switch {
+	case !p.State.InFlight():
+		return ""
+	case p.State == change.ProposalUndoing:
+		return ActionUndo
+	case p.State == change.ProposalConfirming:
+		return ActionConfirm
+	case tx.Kind == change.KindSync:
+		return ActionSync
+	default:
+		return ActionSend
+	}
+}
+
+// Outcome is a device's last word on a job. A transient error is no outcome: the job is done again.
+type Outcome struct {
+	Refusal *Refusal
+	// Armed is set when the Set started the device's own commit-confirmed timer.
+	Armed bool
+}
+
+// Refusal is a device's own code and text.
+type Refusal struct {
+	Kind failure.Kind
+	Text string
+}
+
+// Report records the outcome of a job, unless the proposal has moved on meanwhile, as a rollback makes it.
+func Report(s State, m Master, job *Job, outcome Outcome) error {
+	t, err := m.check(s)
+	if err != nil {
+		return err
+	}
+	tx, p := s.Transaction(job.Index), s.Proposal(job.Index, t.Name)
+	if action(tx, p) != job.Action {
+		return nil
+	}
+	note := func(kind EventKind) { s.Record(Event{Kind: kind, Index: p.Index, Target: t.Name, Term: m.Term}) }
+	switch {
+	case job.Action == ActionUndo && outcome.Refusal != nil:
+		note(EventStick)
+		stick(s, tx, p, outcome.Refusal)
+	case job.Action == ActionUndo:
+		note(EventUndo)
+		p.move(tx, change.ProposalUndone)
+	case outcome.Refusal != nil:
+		note(EventRefuse)
+		f := outcome.Refusal.failure(t.Name, "the change")
+		if tx.OnReject == change.Hold && tx.Writes() {
+			wayOut := fmt.Sprintf(`; it is held until "lockstep rollback %d --and-later"`, tx.Index)
+			f.Summary, f.Detail = f.Summary+wayOut, f.Detail+wayOut
+		}
+		refuse(s, tx, p, f)
+	default:
+		if job.Action != ActionConfirm {
+			note(EventApply)
+		}
+		if !tx.Writes() {
+			t.Stuck = nil
+		}
+		if job.Action == ActionSync {
+			t.Drifted = 0
+		}
+		p.Armed = outcome.Armed
+		p.move(tx, change.ProposalApplied)
+	}
+	settle(s, tx, p)
+	return nil
+}
+
+func (r *Refusal) failure(target change.Target, what string) *Failure {
+	return &Failure{
+		Kind:    r.Kind,
+		Summary: fmt.Sprintf("%s refused %s (%s)", target, what, r.Kind),
+		Detail:  fmt.Sprintf("%s refused %s: %s", target, what, r.Text),
+		Targets: []change.Target{target},
+		Refusal: true,
+	}
+}

@@ -1,0 +1,78 @@
+package gnmi
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/path"
+	"github.com/lockstep-config/lockstep/internal/failure"
+)
+
+// address is a prefix and a path of a request, read together.
+type address struct {
+	target change.Target // a name or a selector
+	elems  path.Path
+	// module is an origin that names a module, where the path has no first element to carry it.
+	module string
+}
+
+// maxSearches bounds the paths in one request that have a wildcard for a name. Each can cost a walk of the model.
+const maxSearches = 100
+
+// locator reads the paths of one request.
+type locator struct {
+	server   *Server
+	prefix   *gnmi.Path
+	searches int
+}
+
+func (l *locator) locate(p *gnmi.Path) (a address, err error) {
+	outer, inner := l.prefix.GetTarget(), p.GetTarget()
+	a.target = change.Target(cmp.Or(outer, inner))
+	if a.elems, err = path.FromProto(l.prefix, p); err != nil {
+		return a, fmt.Errorf("%.200s: %w", cmp.Or(a.target, "no target"), err)
+	}
+	switch {
+	case a.target == "":
+		return a, failure.Invalid.Errorf("%.200s: no target is named; set the target of the prefix, or of each path", a.elems)
+	case outer != "" && inner != "" && outer != inner:
+		return a, a.wrap(failure.Invalid.Errorf("the path names the target %.200q, and the prefix another; to address several, leave it out of the prefix", inner))
+	case l.prefix.GetOrigin() != "" && p.GetOrigin() != "":
+		return a, a.wrap(failure.Invalid.Errorf("both the prefix and the path have an origin; give it once"))
+	}
+	if slices.ContainsFunc(a.elems, isWildcard) {
+		if l.searches++; l.searches > maxSearches {
+			return a, failure.OverLimit.Errorf("more than %d paths have a wildcard for a name; split the request", maxSearches)
+		}
+	}
+	return a, l.applyOrigin(&a, cmp.Or(l.prefix.GetOrigin(), p.GetOrigin()))
+}
+
+func isWildcard(e path.Elem) bool { return e.Name == "*" || e.Name == "..." }
+
+// applyOrigin takes any origin but the standard ones for the module of the first element.
+func (l *locator) applyOrigin(a *address, origin string) error {
+	switch {
+	case origin == "" || origin == "openconfig" || origin == "rfc7951":
+	case len(a.elems) == 0 || isWildcard(a.elems[0]) || strings.ContainsAny(origin, "/[]=:"):
+		if !l.server.hasModule(origin) {
+			return a.wrap(failure.NotFound.Errorf("the origin %.100q is neither openconfig nor a module of a model", origin))
+		}
+		a.module = origin
+	case !strings.Contains(a.elems[0].Name, ":"):
+		a.elems[0].Name = origin + ":" + a.elems[0].Name
+	case !strings.HasPrefix(a.elems[0].Name, origin+":"):
+		return a.wrap(failure.Invalid.Errorf("the origin %.100q is not the module that the path names", origin))
+	}
+	return nil
+}
+
+// wrap puts the target and the path in front of an error.
+func (a address) wrap(err error) error {
+	return fmt.Errorf("%.200s: %.500s: %w", a.target, a.elems, err)
+}

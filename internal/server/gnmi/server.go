@@ -1,0 +1,80 @@
+// Package gnmi is Lockstep's gNMI server. A Set becomes one transaction. Get and Subscribe read
+// configuration from the store, and state from the devices.
+package gnmi
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/server/intake"
+	"github.com/lockstep-config/lockstep/internal/service/candidate"
+	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/service/history"
+	"github.com/lockstep-config/lockstep/internal/yang/schema"
+)
+
+// Server implements gnmi.GNMIServer. It checks every target against the caller in the call's context.
+type Server struct {
+	gnmi.UnimplementedGNMIServer
+	coordinator *coordinator.Coordinator
+	history     *history.Service
+	candidates  *candidate.Service
+}
+
+// New returns a server.
+func New(c *coordinator.Coordinator, h *history.Service, candidates *candidate.Service) *Server {
+	return &Server{coordinator: c, history: h, candidates: candidates}
+}
+
+// Methods says what each RPC needs.
+func Methods() map[string]auth.Access {
+	return map[string]auth.Access{
+		gnmi.GNMI_Capabilities_FullMethodName: auth.Read,
+		gnmi.GNMI_Get_FullMethodName:          auth.Read,
+		gnmi.GNMI_Subscribe_FullMethodName:    auth.Read,
+		gnmi.GNMI_Set_FullMethodName:          auth.Write,
+	}
+}
+
+// Capabilities lists the modules of all models together, since the request cannot name a target.
+func (s *Server) Capabilities(_ context.Context, req *gnmi.CapabilityRequest) (*gnmi.CapabilityResponse, error) {
+	if _, err := readExtensions(req.GetExtension(), "Capabilities"); err != nil {
+		return nil, err
+	}
+	resp := &gnmi.CapabilityResponse{
+		SupportedEncodings: encodings(),
+		GNMIVersion:        proto.GetExtension(req.ProtoReflect().Descriptor().ParentFile().Options(), gnmi.E_GnmiService).(string),
+	}
+	for _, m := range s.modules() {
+		resp.SupportedModels = append(resp.SupportedModels, &gnmi.ModelData{Name: m.Name, Organization: m.Organization, Version: m.Version})
+	}
+	return resp, nil
+}
+
+func (s *Server) modules() []schema.Module {
+	var all []schema.Module
+	for _, model := range s.coordinator.Inventory.Current().Models() {
+		all = append(all, model.Modules()...)
+	}
+	slices.SortFunc(all, func(a, b schema.Module) int {
+		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.Version, b.Version))
+	})
+	return slices.Compact(all)
+}
+
+func (s *Server) hasModule(name string) bool {
+	return slices.ContainsFunc(s.modules(), func(m schema.Module) bool { return m.Name == name })
+}
+
+// surviving keeps a panic from ending the process, in a goroutine that a handler starts.
+func (s *Server) surviving(work func() error) func() error {
+	return func() (err error) {
+		defer intake.Survive(s.coordinator.Log, &err)
+		return work()
+	}
+}

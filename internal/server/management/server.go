@@ -1,0 +1,57 @@
+// Package management serves the management API. It only translates: the coordinator, the history and the
+// candidates do the work, and check the caller against the targets.
+package management
+
+import (
+	"context"
+
+	"github.com/lockstep-config/lockstep/api"
+	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/service/candidate"
+	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/service/history"
+)
+
+// Server is an api.ManagementServer.
+type Server struct {
+	api.UnsafeManagementServer // A new RPC without a method does not compile.
+
+	coordinator *coordinator.Coordinator
+	history     *history.Service
+	candidates  *candidate.Service
+	reload      Reload
+}
+
+// Reload reads the node's configuration file again.
+type Reload func(context.Context, coordinator.ReloadOptions) (coordinator.Reloaded, error)
+
+// New returns a server.
+func New(c *coordinator.Coordinator, h *history.Service, candidates *candidate.Service, reload Reload) *Server {
+	return &Server{coordinator: c, history: h, candidates: candidates, reload: reload}
+}
+
+// Methods says what each RPC needs.
+func Methods() map[string]auth.Access {
+	return map[string]auth.Access{
+		api.Management_Submit_FullMethodName:         auth.Write,
+		api.Management_Wait_FullMethodName:           auth.Read,
+		api.Management_DryRun_FullMethodName:         auth.Write,
+		api.Management_Confirm_FullMethodName:        auth.Write,
+		api.Management_Show_FullMethodName:           auth.Read,
+		api.Management_Log_FullMethodName:            auth.Read,
+		api.Management_Follow_FullMethodName:         auth.Read,
+		api.Management_Get_FullMethodName:            auth.Read,
+		api.Management_Blame_FullMethodName:          auth.Read,
+		api.Management_Diff_FullMethodName:           auth.Read,
+		api.Management_Targets_FullMethodName:        auth.Read,
+		api.Management_Drift_FullMethodName:          auth.Read,
+		api.Management_Reload_FullMethodName:         auth.Admin,
+		api.Management_Verify_FullMethodName:         auth.Admin,
+		api.Management_BeginCandidate_FullMethodName: auth.Write,
+		api.Management_ListCandidates_FullMethodName: auth.Read,
+		api.Management_WriteCandidate_FullMethodName: auth.Write,
+		api.Management_PreviewWrite_FullMethodName:   auth.Write,
+		api.Management_DiffCandidate_FullMethodName:  auth.Read,
+		api.Management_AbortCandidate_FullMethodName: auth.Write,
+	}
+}

@@ -1,0 +1,173 @@
+package management
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/lockstep-config/lockstep/api"
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/store"
+)
+
+type updates = grpc.ServerStreamingServer[api.Update]
+
+// Submit implements api.ManagementServer.
+func (s *Server) Submit(in *api.SubmitRequest, out updates) error {
+	r, err := decode(in.GetRequest())
+	if err != nil {
+		return err
+	}
+	o := coordinator.Options{ID: in.GetId()}
+	switch in.GetUntil() {
+	case api.Until_UNTIL_APPLIED, api.Until_UNTIL_ENDED:
+	case api.Until_UNTIL_COMMITTED, api.Until_UNTIL_LOGGED:
+		o.Until = coordinator.UntilCommitted
+	default:
+		return unknownUntil(in.GetUntil())
+	}
+	var tx rules.Transaction
+	if in.GetCandidate() != "" {
+		tx, err = s.candidates.Commit(out.Context(), in.GetCandidate(), r, o)
+	} else if err = s.history.ScreenRequest(out.Context(), r, o.ID); err == nil {
+		tx, err = s.coordinator.Submit(out.Context(), r, o)
+	}
+	if err != nil {
+		return err
+	}
+	return s.follow(tx, in.GetUntil(), in.GetProgress(), out)
+}
+
+func unknownUntil(u api.Until) error { return failure.Invalid.Errorf("cannot wait until %d", u) }
+
+// Wait implements api.ManagementServer.
+func (s *Server) Wait(in *api.WaitRequest, out updates) error {
+	report, err := s.coordinator.Describe(out.Context(), change.Index(in.GetIndex()), false)
+	if err != nil {
+		return err
+	}
+	return s.follow(report.Transaction, in.GetUntil(), in.GetProgress(), out)
+}
+
+// follow tells the client the index at once, so that it can find the transaction again whatever happens next.
+func (s *Server) follow(tx rules.Transaction, u api.Until, progress bool, out updates) error {
+	ctx := out.Context()
+	var until coordinator.Until
+	switch u {
+	case api.Until_UNTIL_APPLIED:
+	case api.Until_UNTIL_COMMITTED:
+		until = coordinator.UntilCommitted
+	case api.Until_UNTIL_ENDED:
+		until = coordinator.UntilEnded
+	case api.Until_UNTIL_LOGGED:
+		_, err := s.sendLast(tx.Index, out)
+		return err
+	default:
+		return unknownUntil(u)
+	}
+	logged := tx
+	logged.Failure = nil // Only Describe knows how much of it the caller may read.
+	if err := out.Send(&api.Update{Transaction: entryMessage(store.Entry{Transaction: logged})}); err != nil {
+		return err
+	}
+	stop := func() {}
+	if progress {
+		stop = s.reportProgress(tx.Index, out)
+	}
+	tx, err := s.coordinator.Await(ctx, tx, until)
+	stop()
+	if !until.Reached(tx.Status) {
+		return err
+	}
+	last, err := s.sendLast(tx.Index, out)
+	if err == nil && last.Failure != nil {
+		err = last.Failure.Err()
+	}
+	return err
+}
+
+func (s *Server) sendLast(i change.Index, out updates) (coordinator.Report, error) {
+	report, err := s.coordinator.Describe(out.Context(), i, false)
+	if err != nil {
+		return report, err
+	}
+	return report, out.Send(&api.Update{Transaction: reportMessage(report), Last: true})
+}
+
+const (
+	// progressPause is the least time between two looks at a transaction, and before the first.
+	progressPause = 250 * time.Millisecond
+	// progressShare keeps the looks at a large transaction to one part in so many of the store's time.
+	progressShare = 20
+)
+
+// reportProgress sends the transaction whenever a look finds that it has moved. Once stop returns, it sends no more.
+func (s *Server) reportProgress(i change.Index, out updates) (stop func()) {
+	ctx, cancel := context.WithCancel(out.Context())
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		var sent *api.Transaction
+		for pause := progressPause; ; {
+			select {
+			case <-time.After(pause):
+			case <-ctx.Done():
+				return
+			}
+			started := time.Now()
+			report, err := s.coordinator.Describe(ctx, i, false)
+			pause = max(progressPause, min(progressShare*time.Since(started), 8*progressPause))
+			if now := reportMessage(report); err == nil && !proto.Equal(now, sent) {
+				if sent = now; out.Send(&api.Update{Transaction: now}) != nil {
+					return // The wait ends with the stream, and says why.
+				}
+			}
+		}
+	}()
+	return func() {
+		cancel()
+		<-done
+	}
+}
+
+// DryRun implements api.ManagementServer.
+func (s *Server) DryRun(ctx context.Context, in *api.DryRunRequest) (*api.Diffs, error) {
+	r, err := decode(in.GetRequest())
+	if err != nil {
+		return nil, err
+	}
+	var previews []coordinator.Preview
+	if in.GetCandidate() != "" {
+		previews, err = s.candidates.DryRun(ctx, in.GetCandidate(), r, in.GetSets())
+	} else if err = s.history.ScreenRequest(ctx, r, ""); err == nil {
+		previews, err = s.coordinator.DryRun(ctx, r, coordinator.Options{}, in.GetSets())
+	}
+	if err != nil {
+		return nil, err
+	}
+	out := &api.Diffs{}
+	for _, p := range previews {
+		set, err := proto.Marshal(p.Set)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", p.Target, err)
+		}
+		out.Targets = append(out.Targets, &api.TargetDiff{Target: string(p.Target), Edits: editMessages(p.Diff), Set: set})
+	}
+	return out, nil
+}
+
+// Confirm implements api.ManagementServer.
+func (s *Server) Confirm(ctx context.Context, in *api.ConfirmRequest) (*api.Transaction, error) {
+	tx, err := s.coordinator.Confirm(ctx, change.Index(in.GetIndex()))
+	if err != nil {
+		return nil, err
+	}
+	report, err := s.coordinator.Describe(ctx, tx.Index, false)
+	return reportMessage(report), err
+}

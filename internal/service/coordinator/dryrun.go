@@ -1,0 +1,138 @@
+package coordinator
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	driver "github.com/lockstep-config/lockstep/internal/device/gnmi"
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/store"
+)
+
+// Preview is what a request would do to one target.
+type Preview struct {
+	Target change.Target
+	// Diff is what would change: in the store or, for a sync, on the device.
+	Diff leaf.Diff
+	// Set is what the device would get, if that was asked for. It is nil when the device would get nothing.
+	Set *gnmi.SetRequest
+
+	// sent is the part of Diff that the device lacks.
+	sent leaf.Diff
+}
+
+// DryRun validates a request against what is committed now. It writes nothing, to the store or to a device.
+// Of the options, only Snapshot counts.
+func (c *Coordinator) DryRun(ctx context.Context, r change.Request, o Options, withSets bool) ([]Preview, error) {
+	sub, err := c.resolve(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	sub.Snapshot = o.Snapshot
+	tx := rules.NewTransaction("", r)
+	if err := c.Store.Step(ctx, func(st *store.State) error {
+		for _, name := range sub.Targets {
+			if f := rules.Admit(&tx, st.Target(name)); f != nil {
+				return f.Err()
+			}
+		}
+		return nil
+	}); err != nil {
+		return nil, err
+	}
+	var previews []Preview
+	switch r.Kind() {
+	case change.KindRollback:
+		previews, err = c.previewRollback(ctx, sub)
+	case change.KindSync:
+		previews, err = c.previewSync(ctx, sub)
+	default:
+		previews, err = c.previewChange(ctx, sub)
+	}
+	for n := 0; n < len(previews) && withSets && err == nil; n++ {
+		previews[n].Set, err = c.previewSet(ctx, previews[n])
+	}
+	return previews, err
+}
+
+func (c *Coordinator) previewChange(ctx context.Context, sub store.Submission) ([]Preview, error) {
+	results, refused, err := c.Planner.Plan(ctx, sub)
+	if refused != nil {
+		return nil, refused.Err()
+	}
+	previews := make([]Preview, len(results))
+	for n, r := range results {
+		previews[n] = Preview{Target: r.Target, Diff: r.Diff}
+		if sub.Request.Kind() != change.KindImport {
+			previews[n].sent = r.Diff
+		}
+	}
+	return previews, err
+}
+
+func (c *Coordinator) previewRollback(ctx context.Context, sub store.Submission) ([]Preview, error) {
+	if _, err := c.previewChange(ctx, sub); err != nil { // It has no diffs there, but may be refused.
+		return nil, err
+	}
+	all, sent := map[change.Target][]leaf.Diff{}, map[change.Target][]leaf.Diff{}
+	err := c.Store.Step(ctx, func(st *store.State) error {
+		plan, f := rules.RollbackPlan(st, sub.Request.Rollback, sub.Request.AndLater)
+		if f != nil {
+			return f.Err()
+		}
+		for _, p := range plan {
+			if p.InForce {
+				all[p.Target] = append(all[p.Target], st.Diff(p).Invert())
+			}
+			if p.State == change.ProposalApplied || p.State == change.ProposalStuck || p.State.InFlight() {
+				sent[p.Target] = append(sent[p.Target], st.Diff(p).Invert())
+			}
+		}
+		return nil
+	})
+	var previews []Preview
+	for _, name := range sub.Targets {
+		previews = append(previews, Preview{Target: name, Diff: leaf.Compose(all[name]), sent: leaf.Compose(sent[name])})
+	}
+	return previews, err
+}
+
+func (c *Coordinator) previewSync(ctx context.Context, sub store.Submission) ([]Preview, error) {
+	var previews []Preview
+	for _, d := range c.drifts(ctx, sub.Targets) {
+		if d.Err != nil {
+			return nil, d.Err
+		}
+		previews = append(previews, Preview{Target: d.Target, Diff: d.Diff.Invert(), sent: d.Diff.Invert()})
+	}
+	return previews, nil
+}
+
+func (c *Coordinator) previewSet(ctx context.Context, p Preview) (set *gnmi.SetRequest, err error) {
+	target, err := c.Inventory.Current().Target(p.Target)
+	if err != nil || len(p.sent) == 0 {
+		return nil, err
+	}
+	after := func(ctx context.Context, under leaf.Path) ([]leaf.Leaf, error) {
+		committed, err := c.Store.Leaves(ctx, p.Target, under, store.Latest)
+		return p.Diff.Under(under).Apply(committed), err
+	}
+	// The encoding may come from the device's capabilities. Without them, it is the profile's best guess.
+	err = c.Fleet.Read(ctx, target, func(conn *driver.Conn) (err error) {
+		set, err = conn.Preview(ctx, p.sent, after)
+		return err
+	})
+	if failure.Unavailable.Is(err) && !errors.Is(err, store.ErrUnavailable) {
+		set, err = driver.Preview(ctx, target.Endpoint, target.Model, p.sent, after)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", p.Target, err)
+	}
+	return set, nil
+}

@@ -1,0 +1,147 @@
+package coordinator
+
+import (
+	"context"
+	"slices"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/inventory"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/store"
+)
+
+// Report is a transaction as its caller may see it.
+type Report struct {
+	store.Entry
+	Proposals []ProposalReport
+	// Pruned is set when the diffs were asked for, and retention has removed them.
+	Pruned bool
+}
+
+// ProposalReport is one target's part of a Report.
+type ProposalReport struct {
+	rules.Proposal
+	// Waiting says why the target is outstanding, if it is.
+	Waiting string
+	Diff    leaf.Diff
+}
+
+// Redact limits a log entry to the targets that the caller may read, and reports whether it may see the entry at all.
+// A failure's full text is for whoever submitted the transaction, and for those who may read the targets that it quotes.
+func Redact(ctx context.Context, e store.Entry) (store.Entry, bool) {
+	caller := auth.From(ctx)
+	all := len(e.Targets)
+	e.Targets = slices.DeleteFunc(slices.Clone(e.Targets), func(t change.Target) bool { return !caller.CanRead(t) })
+	if f := e.Failure; f != nil && caller.Require(auth.Read, f.Targets...) != nil {
+		e.Failure = &rules.Failure{Kind: f.Kind, Summary: f.Summary, Refusal: f.Refusal}
+	}
+	return e, len(e.Targets) > 0 || all == 0 && (caller.Admin() || caller.Name == e.Caller)
+}
+
+// Describe returns a transaction with its proposals and, if asked, their diffs.
+func (c *Coordinator) Describe(ctx context.Context, i change.Index, withDiffs bool) (Report, error) {
+	e, err := c.Store.Entry(ctx, i)
+	if err != nil {
+		return Report{}, err
+	}
+	var r Report
+	caller := auth.From(ctx)
+	if err := c.Store.Step(ctx, func(st *store.State) error {
+		e.Transaction = *st.Transaction(i)
+		waiting := map[change.Target]string{}
+		for _, w := range rules.Waits(st, i) {
+			if waiting[w.Target] = w.String(); w.For == rules.ForDevice && st.Target(w.Target).Reason != "" {
+				waiting[w.Target] += ": " + st.Target(w.Target).Reason
+			}
+		}
+		for _, p := range st.Proposals(i) {
+			if !caller.CanRead(p.Target) {
+				continue
+			}
+			proposal := ProposalReport{Proposal: *p, Waiting: waiting[p.Target]}
+			if withDiffs {
+				proposal.Diff = st.Diff(p)
+				r.Pruned = r.Pruned || p.Revision != 0 && p.Revision <= st.Horizon()
+			}
+			r.Proposals = append(r.Proposals, proposal)
+		}
+		return nil
+	}); err != nil {
+		return Report{}, err
+	}
+	var visible bool
+	if r.Entry, visible = Redact(ctx, e); !visible {
+		return Report{}, failure.Denied.Errorf("%s may read none of the targets of transaction %d", caller.Name, i)
+	}
+	return r, nil
+}
+
+// Find returns the index of the transaction with this ID.
+func (c *Coordinator) Find(ctx context.Context, id string) (i change.Index, err error) {
+	if err := change.CheckID(id); err != nil {
+		return 0, err
+	}
+	err = c.Store.Step(ctx, func(st *store.State) error {
+		tx := st.ByID(id)
+		if tx == nil {
+			return failure.NotFound.Errorf("there is no transaction with the ID %q", id)
+		}
+		i = tx.Index
+		return nil
+	})
+	return i, err
+}
+
+// TargetReport is a target as "lockstep targets" shows it.
+type TargetReport struct {
+	rules.Target
+	// Configured is nil for a target that has left the inventory with work unfinished.
+	Configured *inventory.Target
+	// Node is the name of the node that masters it, if one that is running does.
+	Node string
+}
+
+// Targets returns the named or selected targets, or all that the caller may read, sorted by name.
+func (c *Coordinator) Targets(ctx context.Context, names ...change.Target) ([]TargetReport, error) {
+	wanted, err := c.Readable(ctx, names...)
+	if err != nil {
+		return nil, err
+	}
+	stored, err := c.Store.Targets(ctx)
+	if err != nil {
+		return nil, err
+	}
+	leases, err := c.Store.Leases(ctx)
+	if err != nil {
+		return nil, err
+	}
+	nodes := map[rules.Node]string{}
+	for _, l := range leases {
+		nodes[l.Node] = l.Name
+	}
+	inv, records := c.Inventory.Current(), map[change.Target]*rules.Target{}
+	for _, t := range stored {
+		records[t.Name] = t
+		if _, err := inv.Target(t.Name); err != nil && len(t.Queue) > 0 && len(names) == 0 && auth.From(ctx).CanRead(t.Name) {
+			wanted = append(wanted, t.Name)
+		}
+	}
+	slices.Sort(wanted)
+	reports := make([]TargetReport, len(wanted))
+	for n, name := range wanted {
+		r := TargetReport{Target: rules.Target{Name: name}}
+		if t := records[name]; t != nil {
+			r.Target, r.Node = *t, nodes[t.Master]
+		}
+		if r.Configured, err = inv.Target(name); err != nil {
+			r.Link, r.Reason = rules.LinkUnreachable, `it is not in the inventory; put it back, or run "lockstep reload --force"`
+		} else if r.Node == "" {
+			r.Link, r.Reason = rules.LinkConnecting, ""
+		}
+		reports[n] = r
+	}
+	return reports, nil
+}

@@ -1,0 +1,231 @@
+package coordinator
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/google/uuid"
+	"google.golang.org/grpc/codes"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/device/master"
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/store"
+)
+
+// Until is how far a caller waits for a transaction.
+type Until int
+
+// The points to wait for. The zero value is the default.
+const (
+	UntilApplied   Until = iota // it has ended, or only awaits confirmation
+	UntilCommitted              // it has committed or ended
+	UntilEnded
+	untilLogged
+)
+
+// Reached reports whether a transaction with this status has come that far.
+func (u Until) Reached(status change.Status) bool {
+	switch u {
+	case UntilApplied:
+		return status.Ended() || status == change.Unconfirmed
+	case UntilCommitted:
+		return status != change.Pending && status != change.Validated
+	case UntilEnded:
+		return status.Ended()
+	default:
+		return true
+	}
+}
+
+// Options accompany a request.
+type Options struct {
+	// ID is the idempotency key. Empty means a new one.
+	ID string
+	// Until is what the caller is going to wait for. With UntilApplied, the request is refused,
+	// and nothing is logged, if a device that it needs stays unreachable.
+	Until Until
+	// Snapshot is set for a candidate's commit, which aborts if a later commit overlaps it.
+	Snapshot *rules.Revision
+
+	extrasOnly bool
+}
+
+const (
+	// devicePatience is how long a request that waits until applied waits for an unreachable device.
+	devicePatience = 5 * time.Second
+	// temporalPatience is how long a request waits for Temporal to take it.
+	temporalPatience = 15 * time.Second
+	// restartEvery is how often a request that is not in the log yet makes sure that its workflow runs.
+	restartEvery = 2 * time.Second
+)
+
+// Submit returns once the request is in the log. The same ID again gives the same transaction.
+func (c *Coordinator) Submit(ctx context.Context, r change.Request, o Options) (rules.Transaction, error) {
+	sub, err := c.submission(ctx, r, o)
+	if err != nil {
+		return rules.Transaction{}, err
+	}
+	var logged rules.Transaction
+	var missing error
+	if err := c.Store.Step(ctx, func(st *store.State) error {
+		if tx := st.ByID(sub.ID); tx != nil {
+			logged = *tx
+		} else if o.Until == UntilApplied {
+			missing = unreachable(st, sub)
+		}
+		return nil
+	}); err != nil {
+		return logged, err
+	}
+	if missing != nil {
+		if err := c.awaitDevices(ctx, sub); err != nil {
+			return logged, err
+		}
+	}
+	if err := c.Store.Submit(ctx, sub); err != nil {
+		return rules.Transaction{}, err
+	}
+	if logged.Index != 0 {
+		return logged, nil
+	}
+	return c.start(ctx, sub)
+}
+
+// start runs a submission's workflow until its transaction is in the log. From then on the sweep looks after it;
+// before, only this call knows that a workflow which was terminated is missed.
+func (c *Coordinator) start(ctx context.Context, sub store.Submission) (rules.Transaction, error) {
+	for {
+		// A caller that leaves now must not cut the start short: its eager task would be lost until it timed out.
+		starting, cancel := context.WithTimeout(context.WithoutCancel(ctx), temporalPatience)
+		err := c.Dispatcher.Start(starting, sub)
+		cancel()
+		if err != nil {
+			return rules.Transaction{}, failure.Unavailable.Errorf(
+				"cannot start the transaction in Temporal: %w; to try again safely, use the ID %q", err, sub.ID)
+		}
+		waiting, cancel := context.WithTimeout(ctx, restartEvery)
+		tx, err := c.await(waiting, sub.ID, untilLogged)
+		cancel()
+		if !errors.Is(err, context.DeadlineExceeded) || ctx.Err() != nil {
+			return tx, err
+		}
+	}
+}
+
+// submission resolves a request, or finds what its ID resolved to before, and checks the caller's rights.
+func (c *Coordinator) submission(ctx context.Context, r change.Request, o Options) (sub store.Submission, err error) {
+	if o.ID == "" {
+		o.ID = uuid.Must(uuid.NewV7()).String() // These sort by time, which keeps the indexes on them compact.
+	} else if err = change.CheckID(o.ID); err != nil {
+		return sub, err
+	} else if sub, err = c.Store.Submission(ctx, o.ID); !failure.NotFound.Is(err) {
+		if err == nil {
+			err = r.Check()
+		}
+		if err == nil {
+			err = auth.From(ctx).Require(auth.Write, sub.Targets...)
+		}
+		sub.Request = r // The store refuses it if the ID is another request's.
+		return sub, err
+	}
+	if sub, err = c.resolve(ctx, r); err != nil {
+		return sub, err
+	}
+	sub.ID, sub.Snapshot, sub.ExtrasOnly = o.ID, o.Snapshot, o.extrasOnly
+	return sub, nil
+}
+
+func (c *Coordinator) resolve(ctx context.Context, r change.Request) (store.Submission, error) {
+	caller := auth.From(ctx)
+	sub, err := c.Planner.Resolve(ctx, r)
+	if err != nil {
+		return sub, err
+	}
+	sub.Caller = caller.Name
+	return sub, caller.Require(auth.Write, sub.Targets...)
+}
+
+// unreachable returns the error for the first device that a submission needs and that is not ready, or nil.
+func unreachable(st *store.State, sub store.Submission) error {
+	needed := sub.Targets
+	if r := sub.Request; r.Kind() == change.KindRollback {
+		// Taking back what has not been applied is the way out of an outage, so it never waits for the device.
+		if _, refused := rules.RollbackPlan(st, r.Rollback, r.AndLater); refused != nil {
+			return nil
+		}
+		needed = rules.RollbackNeeds(st, r.Rollback, r.AndLater)
+	}
+	for _, name := range needed {
+		if t := st.Target(name); !t.Takes(sub.Request.Kind()) {
+			return master.Unreachable(t)
+		}
+	}
+	return nil
+}
+
+func (c *Coordinator) awaitDevices(ctx context.Context, sub store.Submission) error {
+	topics := make([]store.Topic, len(sub.Targets))
+	for n, name := range sub.Targets {
+		topics[n] = store.OnTarget(name)
+	}
+	waiting, cancel := context.WithTimeout(ctx, devicePatience)
+	defer cancel()
+	waiting, cancel = aheadOfDeadline(ctx, waiting)
+	defer cancel()
+	var missing error
+	err := c.Store.Await(waiting, topics, func(st *store.State) (bool, error) {
+		missing = unreachable(st, sub)
+		return missing == nil, nil
+	})
+	if errors.Is(err, context.DeadlineExceeded) && missing != nil {
+		return fmt.Errorf(`%w; nothing was committed; to commit now and apply when it returns, use --wait committed or gNMI extension 111`, missing)
+	}
+	return err
+}
+
+// aheadOfDeadline ends inner a little before the caller's deadline, so that an answer still reaches the caller.
+func aheadOfDeadline(caller, inner context.Context) (context.Context, context.CancelFunc) {
+	deadline, ok := caller.Deadline()
+	if !ok {
+		return inner, func() {}
+	}
+	return context.WithDeadline(inner, deadline.Add(-min(time.Until(deadline)/5, 250*time.Millisecond)))
+}
+
+// Await waits for a transaction that Submit returned. Its error is the transaction's failure, if that is how it ended.
+// When the caller's deadline is about to pass, the error names the index, and the transaction goes on.
+func (c *Coordinator) Await(ctx context.Context, tx rules.Transaction, until Until) (rules.Transaction, error) {
+	waiting, cancel := aheadOfDeadline(ctx, ctx)
+	defer cancel()
+	latest, err := c.await(waiting, tx.ID, until)
+	if latest.Index != 0 {
+		tx = latest
+	}
+	switch {
+	case errors.Is(err, context.DeadlineExceeded):
+		return tx, failure.Kind(codes.DeadlineExceeded).Errorf(
+			`transaction %d is %s, and goes on without this call; see "lockstep show %[1]d"`, tx.Index, tx.Status)
+	case err != nil:
+		return tx, fmt.Errorf(`lost sight of transaction %d, which goes on; see "lockstep show %[1]d": %w`, tx.Index, err)
+	case tx.Failure != nil:
+		return tx, tx.Failure.Err()
+	}
+	return tx, nil
+}
+
+func (c *Coordinator) await(ctx context.Context, id string, until Until) (latest rules.Transaction, err error) {
+	err = c.Store.Await(ctx, []store.Topic{store.OnTransaction(id)}, func(st *store.State) (bool, error) {
+		tx := st.ByID(id)
+		if tx == nil {
+			return false, nil
+		}
+		latest = *tx
+		return until.Reached(tx.Status), nil
+	})
+	return latest, err
+}

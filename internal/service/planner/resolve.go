@@ -1,0 +1,76 @@
+package planner
+
+import (
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/inventory"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/store"
+)
+
+// Resolve checks a request's form and finds its targets. The submission lacks its ID and its caller.
+func (p *Planner) Resolve(ctx context.Context, r change.Request) (store.Submission, error) {
+	sub, inv := store.Submission{Request: r}, p.inventory.Current()
+	err := r.Check()
+	if err != nil {
+		return sub, err
+	}
+	switch r.Kind() {
+	case change.KindChange:
+		if err = r.CheckNesting(inv.Limits.Nesting); err == nil {
+			sub.Targets, sub.Selected, err = selectAll(inv, slices.Sorted(maps.Keys(r.Changes)))
+		}
+	case change.KindSync, change.KindImport:
+		sub.Targets, _, err = selectAll(inv, slices.Concat(r.Sync, r.Import))
+	case change.KindRollback:
+		sub.Targets, err = p.rollbackTargets(ctx, inv, r)
+	case change.KindRevert:
+		sub.Targets, err = p.revertTargets(ctx, r.Revert)
+	case change.KindRestore:
+		sub.Targets, err = p.restoreTargets(ctx, inv, r)
+	}
+	if err == nil && len(sub.Targets) > inv.Limits.Targets {
+		err = failure.OverLimit.Errorf("the transaction has %d targets; the limit is %d", len(sub.Targets), inv.Limits.Targets)
+	}
+	return sub, err
+}
+
+// selectAll returns the targets that names and selectors stand for, sorted, and what each selector matched.
+func selectAll(inv *inventory.Inventory, names []change.Target) (all []change.Target, selected map[change.Target][]change.Target, err error) {
+	selected = map[change.Target][]change.Target{}
+	for _, name := range names {
+		matches, err := inv.Select(name)
+		if err != nil {
+			return nil, nil, err
+		}
+		if all = append(all, matches...); name.IsSelector() {
+			selected[name] = matches
+		}
+	}
+	slices.Sort(all)
+	return slices.Compact(all), selected, nil
+}
+
+func (p *Planner) rollbackTargets(ctx context.Context, inv *inventory.Inventory, r change.Request) (targets []change.Target, err error) {
+	err = p.store.Step(ctx, func(st *store.State) error {
+		var f *rules.Failure
+		if targets, f = rules.RollbackTargets(st, r.Rollback, r.AndLater); f == nil && len(targets) == 0 {
+			_, f = rules.RollbackPlan(st, r.Rollback, r.AndLater)
+		}
+		if f != nil {
+			return f.Err()
+		}
+		for _, name := range rules.RollbackNeeds(st, r.Rollback, r.AndLater) {
+			if _, err := inv.Target(name); err != nil {
+				return failure.Precondition.Errorf(`cannot roll back %d: %s is no longer in the inventory; use "lockstep revert %[1]d"`,
+					r.Rollback, name)
+			}
+		}
+		return nil
+	})
+	return targets, err
+}

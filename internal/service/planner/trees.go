@@ -1,0 +1,146 @@
+package planner
+
+import (
+	"container/list"
+	"context"
+	"sync"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/inventory"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/yang/schema"
+	"github.com/lockstep-config/lockstep/internal/yang/tree"
+)
+
+// maxCachedLeaves bounds the cache. Past it, the trees that were used longest ago go.
+const maxCachedLeaves = 2_000_000
+
+// Trees caches each target's committed configuration as a tree, so that validating a change
+// costs what the change does. A tree catches up from the store's commits, whichever node made them.
+type Trees struct {
+	store *store.Store
+
+	mu       sync.Mutex
+	byTarget map[change.Target]*list.Element
+	byUse    list.List // of *cached, latest first
+	leaves   int
+}
+
+type cached struct {
+	target change.Target
+	size   int // guarded by Trees.mu
+
+	mu       sync.Mutex
+	model    *schema.Model
+	config   *tree.Tree
+	revision rules.Revision
+}
+
+// NewTrees returns an empty cache.
+func NewTrees(st *store.Store) *Trees {
+	return &Trees{store: st, byTarget: map[change.Target]*list.Element{}}
+}
+
+// Read lends a target's committed configuration, as of now, with the revision that wrote it.
+// Changes to the target wait for read, which must leave the tree as it is.
+func (t *Trees) Read(ctx context.Context, target *inventory.Target, read func(*tree.Tree, rules.Revision) error) error {
+	at, _, err := t.revisions(ctx, target.Name)
+	if err != nil {
+		return err
+	}
+	return t.use(ctx, target, at, read)
+}
+
+func (t *Trees) revisions(ctx context.Context, name change.Target) (own, latest rules.Revision, err error) {
+	err = t.store.Step(ctx, func(st *store.State) error {
+		own, latest = st.Target(name).Revision, st.Revision()
+		return nil
+	})
+	return own, latest, err
+}
+
+// use lends the tree at the given revision of the target, or a later one.
+func (t *Trees) use(ctx context.Context, target *inventory.Target, atLeast rules.Revision, use func(*tree.Tree, rules.Revision) error) error {
+	c := t.entry(target.Name)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	var err error
+	if c.model == target.Model && c.revision < atLeast {
+		err = t.catchUp(ctx, c)
+	}
+	if c.model != target.Model || failure.Pruned.Is(err) {
+		err = t.load(ctx, c, target.Model)
+	}
+	if err != nil {
+		return err
+	}
+	t.resize(c)
+	return use(c.config, c.revision)
+}
+
+func (t *Trees) catchUp(ctx context.Context, c *cached) error {
+	for commit, err := range t.store.History(ctx, c.target, c.revision) {
+		if err != nil {
+			return err
+		}
+		c.config.Patch(commit.Diff)
+		c.revision = commit.Revision
+	}
+	return nil
+}
+
+// load leaves out the leaves that a changed model no longer accepts. They stay in the store, and a reload reports them.
+func (t *Trees) load(ctx context.Context, c *cached, model *schema.Model) error {
+	own, latest, err := t.revisions(ctx, c.target)
+	if err != nil {
+		return err
+	}
+	leaves, err := t.store.Leaves(ctx, c.target, leaf.Root, latest)
+	if err != nil {
+		return err
+	}
+	c.config, _ = tree.FromLeaves(model, leaves)
+	c.model, c.revision = model, own
+	return nil
+}
+
+// Advance tells the cache of a commit, which spares the next change reading it from the store.
+func (t *Trees) Advance(committed rules.Checked, revision rules.Revision) {
+	c := t.entry(committed.Target)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.config != nil && c.revision == committed.Base {
+		c.config.Patch(committed.Diff)
+		c.revision = revision
+		t.resize(c)
+	}
+}
+
+func (t *Trees) entry(name change.Target) *cached {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.byTarget[name] == nil {
+		t.byTarget[name] = t.byUse.PushFront(&cached{target: name})
+	}
+	t.byUse.MoveToFront(t.byTarget[name])
+	return t.byTarget[name].Value.(*cached)
+}
+
+// resize is called with c locked.
+func (t *Trees) resize(c *cached) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if e := t.byTarget[c.target]; e == nil || e.Value != c {
+		return // It was evicted while in use.
+	}
+	t.leaves += c.config.Len() - c.size
+	c.size = c.config.Len()
+	for t.leaves > maxCachedLeaves && t.byUse.Len() > 1 {
+		oldest := t.byUse.Remove(t.byUse.Back()).(*cached)
+		delete(t.byTarget, oldest.target)
+		t.leaves -= oldest.size
+	}
+}

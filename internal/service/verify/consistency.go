@@ -1,0 +1,181 @@
+package verify
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/device/gnmi"
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/inventory"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/protocol/trace"
+	"github.com/lockstep-config/lockstep/internal/store"
+)
+
+const (
+	// parallelReads bounds the devices that are read at once.
+	parallelReads = 16
+	// secondLook is the time that a master gets to notice that its device has just restarted.
+	secondLook = 500 * time.Millisecond
+)
+
+// reading is one target's configuration, as the store and the device gave it.
+type reading struct {
+	target         *inventory.Target
+	stored, device []leaf.Leaf
+	storeErr       error
+	// unchecked says why the device cannot be compared.
+	unchecked error
+}
+
+// finding is the outcome of one comparison.
+type finding struct {
+	violations []Violation
+	unchecked  error
+	// overtaken is set when a new term or pruning spoiled the comparison.
+	overtaken bool
+}
+
+// compareAll reports only the differences that a second look finds too.
+func (v *verifier) compareAll(ctx context.Context) error {
+	var suspects []*inventory.Target
+	err := v.compare(ctx, v.Inventory.Current().Targets(), func(t *inventory.Target, f finding) {
+		if f.overtaken || len(f.violations) > 0 {
+			suspects = append(suspects, t)
+		} else {
+			v.conclude(t, f)
+		}
+	})
+	if err != nil || len(suspects) == 0 {
+		return err
+	}
+	select {
+	case <-time.After(secondLook):
+		return v.compare(ctx, suspects, v.conclude)
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (v *verifier) conclude(t *inventory.Target, f finding) {
+	v.add(f.violations...)
+	if f.unchecked != nil {
+		v.report.Unchecked = append(v.report.Unchecked, fmt.Sprintf("%s: %s", t.Name, strings.TrimPrefix(f.unchecked.Error(), string(t.Name)+" is ")))
+	} else {
+		v.report.Devices++
+	}
+}
+
+// compare reads the trace before and after the configurations, so it knows what may have moved in between.
+func (v *verifier) compare(ctx context.Context, targets []*inventory.Target, found func(*inventory.Target, finding)) error {
+	for some := range slices.Chunk(targets, parallelReads) {
+		if err := v.follow(ctx); err != nil {
+			return err
+		}
+		clear(v.moved)
+		readings := make([]reading, len(some))
+		var reads sync.WaitGroup
+		for n, t := range some {
+			v.moved[t.Name] = nil
+			reads.Go(func() { readings[n] = v.read(ctx, t) })
+		}
+		reads.Wait()
+		if err := v.follow(ctx); err != nil {
+			return err
+		}
+		for _, r := range readings {
+			f, err := v.judge(ctx, r)
+			if failure.Pruned.Is(err) {
+				f = finding{overtaken: true, unchecked: errors.New("its history was pruned during the check")}
+			} else if err != nil {
+				return err
+			}
+			found(r.target, f)
+		}
+	}
+	return nil
+}
+
+func (v *verifier) read(ctx context.Context, target *inventory.Target) reading {
+	r := reading{target: target}
+	if r.stored, r.storeErr = v.Store.Leaves(ctx, target.Name, leaf.Root, store.Latest); r.storeErr == nil {
+		r.unchecked = v.Fleet.Read(ctx, target, func(conn *gnmi.Conn) (err error) {
+			r.device, _, err = conn.Read(ctx)
+			return err
+		})
+	}
+	return r
+}
+
+func (v *verifier) judge(ctx context.Context, r reading) (f finding, err error) {
+	if r.storeErr != nil {
+		return f, r.storeErr
+	}
+	name := r.target.Name
+	standing := v.checker.Standing(name)
+	var t rules.Target
+	var horizon rules.Revision
+	if err := v.Store.Step(ctx, func(st *store.State) error {
+		t, horizon = *st.Target(name), st.Horizon()
+		return nil
+	}); err != nil {
+		return f, err
+	}
+	if slices.Contains(v.moved[name], 0) {
+		return finding{overtaken: true, unchecked: errors.New("it reconnected during the check")}, nil
+	}
+	committed, err := v.committed(ctx, &t, horizon, standing.InForce, r.stored)
+	if err != nil {
+		return f, err
+	}
+	moving, err := v.paths(ctx, name, v.moved[name])
+	if err != nil {
+		return f, err
+	}
+	f.violations = differences(name, "the store", leaf.Compare(committed, r.stored), moving)
+	switch {
+	case r.unchecked != nil:
+		f.unchecked = r.unchecked
+	case t.Held() != nil:
+		f.unchecked = errors.New("it is held")
+	case t.Link != rules.LinkReady || !standing.Ready:
+		f.unchecked = errors.New("it is not synchronized")
+	default:
+		ahead, err := v.diffs(ctx, name, standing.Unapplied)
+		if err != nil {
+			return f, err
+		}
+		if moving, err = v.paths(ctx, name, slices.Concat(v.moved[name], standing.InFlight)); err != nil {
+			return f, err
+		}
+		applied := net(ahead).Invert().Apply(committed)
+		f.violations = append(f.violations, differences(name, "the device", gnmi.Drift(r.target.Model, applied, r.device), moving)...)
+	}
+	return f, nil
+}
+
+func differences(name change.Target, holder string, diff leaf.Diff, moving map[leaf.Path]bool) []Violation {
+	diff = slices.DeleteFunc(diff, func(e leaf.Edit) bool { return moving[e.Path] })
+	if len(diff) == 0 {
+		return nil
+	}
+	how := "has another value at"
+	switch leaf.Absent {
+	case diff[0].Old:
+		how = "should not have"
+	case diff[0].New:
+		how = "lacks"
+	}
+	text := fmt.Sprintf("%s %s %s", holder, how, diff[0].Path)
+	if len(diff) > 1 {
+		text += fmt.Sprintf(", and differs in %d more", len(diff)-1)
+	}
+	return []Violation{{Invariant: trace.Consistency, Target: name, Text: text}}
+}

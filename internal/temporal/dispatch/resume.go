@@ -1,0 +1,159 @@
+package dispatch
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/workflows"
+)
+
+const (
+	// sweepEvery is how long a transaction that could move may stand still before it is woken.
+	sweepEvery = time.Second
+	// callTimeout keeps an absent Temporal from holding up a loop for good.
+	callTimeout = 10 * time.Second
+)
+
+// Resume starts a workflow for every unfinished transaction that lacks one, oldest first. It is for a node's start.
+func (d *Dispatcher) Resume(ctx context.Context) {
+	unfinished, err := d.store.Unfinished(ctx, 0)
+	for n := 0; n < len(unfinished) && err == nil; n++ {
+		err = d.resume(ctx, unfinished[n])
+	}
+	if err != nil && ctx.Err() == nil {
+		d.log.Warn("cannot resume every unfinished transaction now; each is resumed when its turn comes", "cause", err)
+	}
+}
+
+// stall is a transaction that could take a step, as one sweep saw it.
+type stall struct {
+	index      rules.Index
+	status     change.Status
+	unreleased int
+}
+
+// Sweep wakes, until ctx ends, each transaction that could move and does not. Termination rests on this alone:
+// whatever signal is lost and whatever workflow vanishes, the store knows what is left to do.
+func (d *Dispatcher) Sweep(ctx context.Context) {
+	tick := time.NewTicker(sweepEvery)
+	defer tick.Stop()
+	var seen map[stall]int
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick.C:
+		}
+		stalls, err := d.stalls(ctx)
+		if err != nil {
+			continue // The store's trouble is reported by the lease, and to every caller.
+		}
+		now := make(map[stall]int, len(stalls))
+		for s, queues := range stalls {
+			// A long validation looks like a stall too, so the wake-ups thin out: after 1, 2, 4, 8, 16, 32, 48 ... sweeps.
+			sweeps := seen[s]
+			if now[s] = sweeps + 1; sweeps > 0 && (sweeps&(sweeps-1) == 0 || sweeps%16 == 0) {
+				d.unstall(ctx, s.index, queues)
+			}
+		}
+		seen = now
+	}
+}
+
+// stalls returns the transactions that have a turn and could use it, each with the targets on which others wait behind it.
+func (d *Dispatcher) stalls(ctx context.Context) (map[stall][]*rules.Target, error) {
+	if unfinished, err := d.store.Unfinished(ctx, 1); err != nil || len(unfinished) == 0 {
+		return nil, err
+	}
+	targets, err := d.store.Targets(ctx)
+	if err != nil {
+		return nil, err
+	}
+	holders := map[rules.Index][]*rules.Target{}
+	for _, t := range targets {
+		turns := t.Turns()
+		for _, i := range []rules.Index{turns.Commit, turns.Apply} {
+			if i <= t.Proposed {
+				holders[i] = append(holders[i], t)
+			}
+		}
+	}
+	stalls := map[stall][]*rules.Target{}
+	return stalls, d.store.Step(ctx, func(st *store.State) error {
+		for i, held := range holders {
+			if tx := st.Transaction(i); rules.Runnable(st, i) {
+				stalls[stall{i, tx.Status, tx.Unreleased}] = held
+			}
+		}
+		return nil
+	})
+}
+
+func (d *Dispatcher) unstall(ctx context.Context, i rules.Index, held []*rules.Target) {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	err := d.Wake(ctx, i)
+	// If its own turn did not reach it, nor will its successors'. One queue will do: a successor that
+	// waits at another is swept in its turn.
+	for _, t := range held {
+		if err == nil && t.Proposed > i {
+			err = d.Enqueue(ctx, workflows.Waiter{Target: t.Name, Until: workflows.Turns{Commit: t.Proposed, Apply: t.Proposed}, Stalled: true})
+			break
+		}
+	}
+	if err != nil && !errors.Is(ctx.Err(), context.Canceled) {
+		d.log.Warn("cannot wake a transaction", "index", i, "cause", err)
+	}
+}
+
+// Bystanders collects the transactions that something other than their own workflow has moved:
+// a refusal before them, a rollback, a confirmation. The zero value is not usable.
+type Bystanders struct {
+	mu      sync.Mutex
+	indexes map[rules.Index]bool
+	added   chan struct{}
+}
+
+// NewBystanders returns an empty collection.
+func NewBystanders() *Bystanders {
+	return &Bystanders{indexes: map[rules.Index]bool{}, added: make(chan struct{}, 1)}
+}
+
+// Observe takes the store's events. It does not block.
+func (b *Bystanders) Observe(events []rules.Event) {
+	for _, e := range events {
+		if e.Kind != rules.EventCancel && e.Kind != rules.EventTakeBack && e.Kind != rules.EventConfirm && e.Kind != rules.EventExtend {
+			continue
+		}
+		b.mu.Lock()
+		b.indexes[e.Index] = true
+		b.mu.Unlock()
+		select {
+		case b.added <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// WakeBystanders wakes them until ctx ends. It only keeps Temporal's view prompt, so a failure is no loss.
+func (d *Dispatcher) WakeBystanders(ctx context.Context, b *Bystanders) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-b.added:
+		}
+		b.mu.Lock()
+		indexes := b.indexes
+		b.indexes = map[rules.Index]bool{}
+		b.mu.Unlock()
+		for i := range indexes {
+			d.unstall(ctx, i, nil)
+		}
+	}
+}

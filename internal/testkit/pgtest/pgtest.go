@@ -1,0 +1,125 @@
+// Package pgtest runs a real PostgreSQL server on loopback for a test.
+package pgtest
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"os/user"
+	"path/filepath"
+	"strconv"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lockstep-config/lockstep/internal/testkit/sharedtest"
+)
+
+// Server is a PostgreSQL server that ends with its test.
+type Server struct {
+	tb        testing.TB
+	bin, dir  string
+	address   string
+	owner     *syscall.Credential
+	process   *exec.Cmd
+	databases atomic.Int32
+}
+
+// Start creates a cluster in a temporary folder and runs it.
+func Start(tb testing.TB) *Server {
+	tb.Helper()
+	found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb") // The pattern is well formed.
+	if len(found) == 0 {
+		found = []string{sharedtest.Program(tb, "initdb")}
+	}
+	//nolint:usetesting // PostgreSQL's own user must be able to reach the folder, and cannot reach a test's.
+	dir, err := os.MkdirTemp("", "pgtest")
+	require.NoError(tb, err)
+	s := &Server{tb: tb, bin: filepath.Dir(found[len(found)-1]), dir: dir, address: freeAddress(tb)}
+	tb.Cleanup(func() {
+		s.Stop()
+		require.NoError(tb, os.RemoveAll(dir))
+	})
+	if os.Geteuid() == 0 {
+		s.runAsNobody()
+	}
+	out, err := s.command("initdb", "-D", dir, "-U", "lockstep", "-A", "trust", "-E", "UTF8", "--no-sync").CombinedOutput()
+	require.NoError(tb, err, "%s", out)
+	s.Resume()
+	return s
+}
+
+// runAsNobody is for a test that runs as root, which PostgreSQL refuses to.
+func (s *Server) runAsNobody() {
+	nobody, err := user.Lookup("nobody")
+	require.NoError(s.tb, err)
+	uid, err := strconv.Atoi(nobody.Uid)
+	require.NoError(s.tb, err)
+	gid, err := strconv.Atoi(nobody.Gid)
+	require.NoError(s.tb, err)
+	require.NoError(s.tb, os.Chown(s.dir, uid, gid))
+	s.owner = &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}
+}
+
+func freeAddress(tb testing.TB) string {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(tb, err)
+	defer listener.Close()
+	return listener.Addr().String()
+}
+
+func (s *Server) command(program string, args ...string) *exec.Cmd {
+	cmd := exec.Command(filepath.Join(s.bin, program), args...)
+	cmd.Dir, cmd.SysProcAttr = s.dir, &syscall.SysProcAttr{Credential: s.owner}
+	return cmd
+}
+
+// Resume starts a stopped server again, on the same port, and waits until it answers.
+func (s *Server) Resume() {
+	host, port, err := net.SplitHostPort(s.address)
+	require.NoError(s.tb, err)
+	s.process = s.command("postgres", "-D", s.dir, "-h", host, "-p", port, "-k", "", "-c", "max_connections=300")
+	require.NoError(s.tb, s.process.Start())
+	require.Eventually(s.tb, func() bool { return s.exec("SELECT 1") == nil }, time.Minute, 20*time.Millisecond, "PostgreSQL does not start")
+}
+
+// Stop ends the server without a checkpoint, as a crash would.
+func (s *Server) Stop() {
+	if s.process != nil {
+		require.NoError(s.tb, s.process.Process.Signal(syscall.SIGQUIT))
+		_ = s.process.Wait() // Its exit status says only how it was stopped.
+		s.process = nil
+	}
+}
+
+// Address returns the server's host and port.
+func (s *Server) Address() string { return s.address }
+
+func (s *Server) url(database string) string {
+	return fmt.Sprintf("postgres://lockstep@%s/%s?sslmode=disable", s.address, database)
+}
+
+func (s *Server) exec(statement string) error {
+	ctx := context.Background()
+	conn, err := pgx.Connect(ctx, s.url("postgres"))
+	if err != nil {
+		return err
+	}
+	defer conn.Close(ctx)
+	_, err = conn.Exec(ctx, statement)
+	return err
+}
+
+// Database creates an empty database and returns its URL.
+func (s *Server) Database(tb testing.TB) string {
+	tb.Helper()
+	name := fmt.Sprintf("test%d", s.databases.Add(1))
+	require.NoError(tb, s.exec("CREATE DATABASE "+name))
+	return s.url(name)
+}
