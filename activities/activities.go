@@ -17,6 +17,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/device/master"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
+	"github.com/lockstep-config/lockstep/internal/service"
 	"github.com/lockstep-config/lockstep/internal/service/planner"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/temporal/dispatch"
@@ -35,6 +36,16 @@ type Activities struct {
 	Metrics func(workflows.Activity, time.Duration)
 	// Searchable is set when the namespace has the search attributes.
 	Searchable bool
+
+	core *service.Core
+}
+
+// New returns the activities of a node.
+func New(core *service.Core, metrics func(workflows.Activity, time.Duration), searchable bool) *Activities {
+	return &Activities{
+		Store: core.Store, Inventory: core.Inventory, Planner: core.Planner, Trees: core.Trees, Fleet: core.Fleet, Dispatcher: core.Dispatcher,
+		Metrics: metrics, Searchable: searchable, core: core,
+	}
 }
 
 // Register adds the activities that any node may run.

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
@@ -47,21 +48,16 @@ func (a *Activities) Initialize(ctx context.Context, step workflows.Step) (workf
 }
 
 // submission returns the transaction's request from the store, where it first puts one that came as the workflow's input.
+// Whoever can start a workflow has full access.
 func (a *Activities) submission(ctx context.Context, step workflows.Step) (store.Submission, error) {
-	sub, err := a.Store.Submission(ctx, step.ID)
 	if step.Request == nil {
-		return sub, err
+		return a.Store.Submission(ctx, step.ID)
 	}
-	if failure.NotFound.Is(err) {
-		if err = change.CheckID(step.ID); err == nil {
-			sub, err = a.Planner.Resolve(ctx, *step.Request)
-		}
-		sub.ID, sub.Caller, sub.Inline = step.ID, inlineCaller, true
-	}
+	sub, err := a.core.Accept(auth.With(ctx, auth.System(inlineCaller)), step.ID, *step.Request)
 	if err != nil {
 		return sub, err
 	}
-	sub.Request = *step.Request // The store refuses it if the ID is another request's.
+	sub.Inline = true
 	return sub, a.Store.Submit(ctx, sub)
 }
 

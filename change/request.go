@@ -4,12 +4,19 @@ package change
 
 import (
 	"encoding/json"
+	"maps"
+	"math"
+	"slices"
 	"strings"
 	"time"
 )
 
 // Index is a transaction's place in the log. The first is 1.
 type Index uint64
+
+// Baseline stands for what the devices held before Lockstep changed anything, wherever a point in history is asked for.
+// People and change files write it as 0, which in Go and in the management API means that no index is given.
+const Baseline Index = math.MaxUint64
 
 // Target is the name of a device. Where a request names targets, it may also give a selector such as "role=leaf".
 type Target string
@@ -49,6 +56,12 @@ const (
 	KindRestore  Kind = "restore"
 	KindSync     Kind = "sync"
 	KindImport   Kind = "import"
+)
+
+// The kinds of log entry that nobody asks for. They record what Lockstep did by itself, and cannot be taken back.
+const (
+	KindScope  Kind = "scope"  // what Lockstep manages of a target has changed
+	KindResync Kind = "resync" // a non-persistent device got its configuration again
 )
 
 // Request asks for one transaction. It sets exactly one of Changes, Rollback, Revert, Restore, Sync and Import.
@@ -95,6 +108,11 @@ func (r Request) Kind() Kind {
 	default:
 		return KindChange
 	}
+}
+
+// Named returns the names and selectors that the request spells out.
+func (r Request) Named() []Target {
+	return slices.Concat(slices.Sorted(maps.Keys(r.Changes)), r.Sync, r.Import, r.Targets)
 }
 
 // Change is one target's operations. As in gNMI, deletes run first, then replaces, then updates, each in order.

@@ -13,16 +13,17 @@ import (
 	"github.com/lockstep-config/lockstep/internal/testkit/sharedtest"
 )
 
-// TestImportsRunOneWay holds the binary's packages against the table in docs/architecture.md.
+// TestImportsRunOneWay holds the binary's folders against the table in docs/architecture.md. Each has a row
+// of its own, so no two can import each other, and test support, which has none, stays out of the binary.
 func TestImportsRunOneWay(t *testing.T) {
 	const module = "github.com/lockstep-config/lockstep/"
 	page, err := os.ReadFile(filepath.Join(sharedtest.Root(), "docs", "architecture.md"))
 	require.NoError(t, err)
-	_, table, _ := strings.Cut(string(page), "## Packages")
+	_, table, _ := strings.Cut(string(page), "## Folders")
 	table, _, _ = strings.Cut(table, "\n## ")
 	rows := map[string]int{}
 	for n, row := range regexp.MustCompile(`(?m)^\|[^|]*`).FindAllString(table, -1) {
-		for _, name := range regexp.MustCompile("`(.*?)`").FindAllStringSubmatch(row, -1) {
+		if name := regexp.MustCompile("`(.*?)`").FindStringSubmatch(row); name != nil {
 			rows[name[1]] = n
 		}
 	}

@@ -11,12 +11,10 @@ import (
 
 	"github.com/lockstep-config/lockstep/activities"
 	"github.com/lockstep-config/lockstep/internal/auth"
-	"github.com/lockstep-config/lockstep/internal/device/master"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/inventory/config"
 	"github.com/lockstep-config/lockstep/internal/server/metrics"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
-	"github.com/lockstep-config/lockstep/internal/service/planner"
+	"github.com/lockstep-config/lockstep/internal/service"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/temporal/dispatch"
 	"github.com/lockstep-config/lockstep/internal/temporal/remote"
@@ -30,14 +28,14 @@ type Node struct {
 	name      workflows.Node
 	addresses Addresses
 
-	listeners   listeners
-	guard       *auth.Guard
-	metrics     *metrics.Metrics
-	bystanders  *dispatch.Bystanders
-	store       *store.Store
-	temporal    *remote.Client
-	searchable  bool
-	coordinator *coordinator.Coordinator
+	listeners  listeners
+	guard      *auth.Guard
+	metrics    *metrics.Metrics
+	moved      *dispatch.Moved
+	store      *store.Store
+	temporal   *remote.Client
+	searchable bool
+	core       *service.Core
 
 	reloading sync.Mutex
 	// undo holds what Stop does, in the order in which it was started.
@@ -47,7 +45,7 @@ type Node struct {
 // Start returns once the node takes requests. Its devices may still be connecting.
 // The embedded Temporal never closes its database, so a process starts only once on the same data folder.
 func Start(ctx context.Context, o Options) (*Node, error) {
-	n := &Node{options: o, log: o.Logger, metrics: metrics.New(), bystanders: dispatch.NewBystanders()}
+	n := &Node{options: o, log: o.Logger, metrics: metrics.New(), moved: dispatch.NewMoved()}
 	if err := n.start(ctx); err != nil {
 		return nil, errors.Join(err, n.Stop())
 	}
@@ -75,22 +73,11 @@ func (n *Node) start(ctx context.Context) error {
 			return err
 		}
 	}
-	live := inventory.NewLive(inv)
-	fleet, trees := master.NewFleet(string(n.name), n.store, live, n.log), planner.NewTrees(n.store)
-	c := &coordinator.Coordinator{
-		Store: n.store, Inventory: live, Fleet: fleet, Trees: trees, Log: n.log,
-		Planner:    planner.New(n.store, live, fleet, trees),
-		Dispatcher: dispatch.New(n.temporal.Client, n.store, n.log),
-	}
-	n.coordinator = c
-	if err := n.startWorkers(ctx, &activities.Activities{
-		Store: n.store, Inventory: live, Planner: c.Planner, Trees: trees, Fleet: fleet, Dispatcher: c.Dispatcher,
-		Metrics: n.metrics.Phase, Searchable: n.searchable,
-	}); err != nil {
+	n.core = service.New(string(n.name), n.store, inv, dispatch.New(n.temporal.Client, n.store, n.log), n.log)
+	if err := n.startWorkers(ctx, activities.New(n.core, n.metrics.Phase, n.searchable)); err != nil {
 		return err
 	}
-	n.background(c.Dispatcher.Resume, c.Dispatcher.Sweep, c.WatchDrift, c.FollowModels, c.Review,
-		func(ctx context.Context) { c.Dispatcher.WakeBystanders(ctx, n.bystanders) })
+	n.startServices()
 	n.serve()
 	n.warnOfModels(inv, nil)
 	return nil

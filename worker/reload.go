@@ -8,17 +8,17 @@ import (
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/inventory/config"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/service/targets"
 )
 
 // Reload reads the configuration file and the models again, as SIGHUP does. If they are
 // refused, the running configuration stays in place. Either way the log says what happened.
 func (n *Node) Reload(ctx context.Context) error {
-	_, err := n.reload(auth.With(ctx, auth.System("signal")), coordinator.ReloadOptions{})
+	_, err := n.reload(auth.With(ctx, auth.System("signal")), targets.ReloadOptions{})
 	return err
 }
 
-func (n *Node) reload(ctx context.Context, o coordinator.ReloadOptions) (coordinator.Reloaded, error) {
+func (n *Node) reload(ctx context.Context, o targets.ReloadOptions) (targets.Reloaded, error) {
 	n.reloading.Lock()
 	defer n.reloading.Unlock()
 	r, err := n.replaceInventory(ctx, o)
@@ -33,10 +33,10 @@ func (n *Node) reload(ctx context.Context, o coordinator.ReloadOptions) (coordin
 	return r, nil
 }
 
-func (n *Node) replaceInventory(ctx context.Context, o coordinator.ReloadOptions) (coordinator.Reloaded, error) {
-	current := n.coordinator.Inventory.Current()
-	refused := func(err error) (coordinator.Reloaded, error) {
-		return coordinator.Reloaded{}, failure.Invalid.Errorf("%w; the running configuration stays in place", err)
+func (n *Node) replaceInventory(ctx context.Context, o targets.ReloadOptions) (targets.Reloaded, error) {
+	current := n.core.Inventory.Current()
+	refused := func(err error) (targets.Reloaded, error) {
+		return targets.Reloaded{}, failure.Invalid.Errorf("%w; the running configuration stays in place", err)
 	}
 	cfg, err := config.Load(n.options.Config)
 	if err != nil {
@@ -46,7 +46,7 @@ func (n *Node) replaceInventory(ctx context.Context, o coordinator.ReloadOptions
 	if err != nil {
 		return refused(err)
 	}
-	r, err := n.coordinator.Reload(ctx, next, o, func() error { return n.guard.Replace(cfg.Security) })
+	r, err := targets.New(n.core).Reload(ctx, next, o, func() error { return n.guard.Replace(cfg.Security) })
 	if err == nil {
 		n.warnOfModels(next, current)
 	}

@@ -39,7 +39,7 @@ func methods() map[string]auth.Access {
 }
 
 func (n *Node) serve() {
-	server := intake.NewServer(n.coordinator.Inventory, methods(), n.log, append(n.guard.ServerOptions(),
+	server := intake.NewServer(n.core.Inventory, methods(), n.log, append(n.guard.ServerOptions(),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 		grpc.WaitForHandlers(true))...)
 	status := health.NewServer()
@@ -73,7 +73,7 @@ func (n *Node) serveHTTP() {
 		}
 		fmt.Fprintln(w, "ok")
 	})
-	mux.Handle("GET /metrics", n.metrics.Handler(n.coordinator))
+	mux.Handle("GET /metrics", n.metrics.Handler(n.core))
 	if n.options.Profiling {
 		mux.HandleFunc("GET /debug/pprof/", pprof.Index)
 		mux.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
@@ -97,7 +97,7 @@ func (n *Node) unready(ctx context.Context) string {
 	if _, err := n.temporal.CheckHealth(ctx, &client.CheckHealthRequest{}); err != nil {
 		return "Temporal does not answer"
 	}
-	if !n.coordinator.Fleet.Leased() {
+	if !n.core.Fleet.Leased() {
 		return "the node holds no lease"
 	}
 	return ""

@@ -1,9 +1,9 @@
 package worker
 
 import (
+	"context"
 	"maps"
 
-	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc"
 
 	"github.com/lockstep-config/lockstep/api"
@@ -11,7 +11,9 @@ import (
 	gnmiserver "github.com/lockstep-config/lockstep/internal/server/gnmi"
 	"github.com/lockstep-config/lockstep/internal/server/management"
 	"github.com/lockstep-config/lockstep/internal/service/candidate"
+	"github.com/lockstep-config/lockstep/internal/service/drift"
 	"github.com/lockstep-config/lockstep/internal/service/history"
+	"github.com/lockstep-config/lockstep/internal/service/targets"
 )
 
 func serviceMethods() map[string]auth.Access {
@@ -21,8 +23,14 @@ func serviceMethods() map[string]auth.Access {
 }
 
 func (n *Node) registerServices(server grpc.ServiceRegistrar) {
-	past, candidates := history.New(n.coordinator), candidate.New(n.coordinator)
-	n.background(past.Prune, candidates.Sweep)
-	gnmi.RegisterGNMIServer(server, gnmiserver.New(n.coordinator, past, candidates))
-	api.RegisterManagementServer(server, management.New(n.coordinator, past, candidates, n.reload))
+	gnmiserver.New(n.core).Register(server)
+	api.RegisterManagementServer(server, management.New(n.core, n.reload))
+}
+
+// startServices runs what the services do by themselves.
+func (n *Node) startServices() {
+	dispatcher, drifts := n.core.Dispatcher, drift.New(n.core)
+	n.background(dispatcher.Resume, dispatcher.Sweep, drifts.Watch, drifts.FollowModels, targets.New(n.core).Review,
+		history.New(n.core).Prune, candidate.New(n.core).Sweep,
+		func(ctx context.Context) { dispatcher.WakeMoved(ctx, n.moved) })
 }

@@ -37,7 +37,7 @@ func (n *Node) openStore(ctx context.Context) (err error) {
 // observe passes on what this node has made durable.
 func (n *Node) observe(events []rules.Event) {
 	n.metrics.Observe(events)
-	n.bystanders.Observe(events)
+	n.moved.Observe(events)
 	for _, e := range events {
 		level := slog.LevelDebug
 		switch e.Kind {

@@ -81,11 +81,11 @@ func (n *Node) keepMastering(ctx context.Context) {
 	defer tick.Stop()
 	var next time.Time
 	for {
-		if n.coordinator.Fleet.Running() {
+		if n.core.Fleet.Running() {
 			next = time.Time{}
 		} else if time.Now().After(next) {
 			starting, cancel := context.WithTimeout(ctx, mastershipPatience)
-			if err := n.coordinator.Dispatcher.StartMastership(starting, n.name); err == nil {
+			if err := n.core.Dispatcher.StartMastership(starting, n.name); err == nil {
 				next = time.Now().Add(mastershipPatience)
 			} else if next = time.Now().Add(time.Second); ctx.Err() == nil {
 				n.log.Warn("cannot start the Mastership workflow", "cause", err)
@@ -107,7 +107,7 @@ func (n *Node) awaitLease(ctx context.Context) error {
 	defer cancel()
 	tick := time.NewTicker(10 * time.Millisecond)
 	defer tick.Stop()
-	for !n.coordinator.Fleet.Leased() {
+	for !n.core.Fleet.Leased() {
 		select {
 		case <-tick.C:
 		case <-ctx.Done():

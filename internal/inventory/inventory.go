@@ -76,28 +76,6 @@ func Build(cfg *config.Config, previous *Inventory) (*Inventory, error) {
 	return inv, nil
 }
 
-func loadModels(sources map[string]config.Model, previous *Inventory) (map[string]*schema.Model, error) {
-	byDigest := map[string]*schema.Model{}
-	if previous != nil {
-		for _, model := range previous.models {
-			byDigest[model.Digest()] = model
-		}
-	}
-	models := make(map[string]*schema.Model, len(sources))
-	for _, name := range slices.Sorted(maps.Keys(sources)) {
-		s := sources[name]
-		model, err := schema.Load(schema.Source{Dirs: s.Dirs, FS: s.FS, Modules: s.Modules, Features: s.Features})
-		if err != nil {
-			return nil, failure.Invalid.Errorf("model %s: %w", name, err)
-		}
-		if byDigest[model.Digest()] == nil {
-			byDigest[model.Digest()] = model
-		}
-		models[name] = byDigest[model.Digest()]
-	}
-	return models, nil
-}
-
 // Target returns the named target, or failure.NotFound. Only SelectAmong suggests another name, since it knows who asks.
 func (inv *Inventory) Target(name change.Target) (*Target, error) {
 	if t := inv.byName[name]; t != nil {

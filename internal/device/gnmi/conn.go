@@ -1,8 +1,5 @@
 // Package gnmi talks gNMI to one device: it turns diffs into Sets that the device accepts, and what
 // the device reports into canonical leaves.
-//
-// An error is a *Refusal when the device said no for good. Any other error is transient: the caller
-// closes the connection, dials again and retries. Neither kind proves that a Set had no effect.
 package gnmi
 
 import (
@@ -21,6 +18,7 @@ import (
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/status"
 
+	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
@@ -28,8 +26,7 @@ import (
 // bufferSize is an eighth of gRPC's default, because a node holds thousands of idle connections.
 const bufferSize = 4096
 
-// Conn is one transport connection to a device. It never reconnects, so a device that restarted is
-// never mistaken for the one that was synchronized. It is safe for concurrent use.
+// Conn is a device.Conn that speaks gNMI.
 type Conn struct {
 	shape
 	wire      *wire
@@ -39,8 +36,8 @@ type Conn struct {
 	login     login
 	encodings []gnmi.Encoding // that the device advertises
 
-	election atomic.Pointer[uint64] // nil when Sets carry none
-	onlyAll  atomic.Bool            // the device has rejected a Get of another type
+	election atomic.Pointer[device.Election] // nil when Sets carry none
+	onlyAll  atomic.Bool                     // the device has rejected a Get of another type
 }
 
 // Dial connects to a device and asks for its capabilities. An error says why the device is

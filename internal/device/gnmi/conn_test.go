@@ -22,6 +22,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	dev "github.com/lockstep-config/lockstep/internal/device"
 	driver "github.com/lockstep-config/lockstep/internal/device/gnmi"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/simulator"
@@ -97,7 +98,7 @@ func TestDial(t *testing.T) {
 			}
 			require.NoError(t, err)
 			defer conn.Close()
-			require.NoError(t, conn.Apply(t.Context(), rename("a"), nil, driver.Timer{}))
+			require.NoError(t, conn.Apply(t.Context(), rename("a"), nil, dev.Timer{}))
 		})
 	}
 }
@@ -156,8 +157,8 @@ func dialDevice(t *testing.T, device gnmi.GNMIServer) (*driver.Conn, *grpc.Serve
 func TestPermissionDeniedIsToldApartWithoutItsText(t *testing.T) {
 	denied := status.Error(codes.PermissionDenied, "denied to admin/hunter2")
 	readOnly, _ := dialScripted(t, func(*gnmi.SetRequest) error { return denied })
-	require.NoError(t, readOnly.Claim(t.Context(), 1))
-	require.Equal(t, "denied to admin/(hidden)", refusal(t, readOnly.Apply(t.Context(), rename("a"), nil, driver.Timer{})).Text)
+	require.NoError(t, readOnly.Claim(t.Context(), dev.Election{Low: 1}))
+	require.Equal(t, "denied to admin/(hidden)", refusal(t, readOnly.Apply(t.Context(), rename("a"), nil, dev.Timer{})).Text)
 
 	fenced, _ := dialScripted(t, func(req *gnmi.SetRequest) error {
 		if len(req.Extension) > 0 {
@@ -165,8 +166,8 @@ func TestPermissionDeniedIsToldApartWithoutItsText(t *testing.T) {
 		}
 		return nil
 	})
-	require.ErrorIs(t, fenced.Claim(t.Context(), 1), driver.ErrSuperseded)
-	require.ErrorIs(t, fenced.Apply(t.Context(), rename("a"), nil, driver.Timer{}), driver.ErrSuperseded)
+	require.ErrorIs(t, fenced.Claim(t.Context(), dev.Election{Low: 1}), dev.ErrSuperseded)
+	require.ErrorIs(t, fenced.Apply(t.Context(), rename("a"), nil, dev.Timer{}), dev.ErrSuperseded)
 }
 
 func requireDone(t *testing.T, conn *driver.Conn) {

@@ -32,9 +32,9 @@ func TestAReplyThatOmitsTheModuleOfAnAmbiguousName(t *testing.T) {
 	model := modelOf(t, map[string]string{"a": "container c { leaf x { type int8; } }", "b": "container c { leaf y { type int8; } }"})
 	r := newRig(t, model, simulator.Options{}, profile.Endpoint{})
 	require.NoError(t, r.apply(leaf.Compare(nil, parse(t, model, `{"a:c":{"x":1},"b:c":{"y":2}}`))))
-	held, _, err := r.Read(t.Context())
+	held, err := r.Read(t.Context())
 	require.NoError(t, err)
-	require.Equal(t, r.applied, held)
+	require.Equal(t, r.applied, held.Leaves)
 }
 
 func TestAKeyOfTypeEmpty(t *testing.T) {
@@ -70,8 +70,8 @@ func TestADeviceNeedNotKnowAnUnlistedModule(t *testing.T) {
 		}, listed...))
 		require.NoError(t, err)
 		defer conn.Close()
-		leaves, _, err := conn.Read(t.Context())
-		return leaves, err
+		leaves, err := conn.Read(t.Context())
+		return leaves.Leaves, err
 	}
 	leaves, err := read("a")
 	require.NoError(t, err)

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
@@ -26,18 +27,18 @@ const (
 
 // step is an action and the edits that it carries out.
 type step struct {
-	place
+	device.Place
 	action action
-	edits  []edit
-	order  edit // of a list that is extended or reordered
+	edits  []device.Edit
+	order  device.Edit // of a list that is extended or reordered
 	// clearFirst splits the step into a delete and an update. A replace runs after all deletes and before
 	// all updates, which is too late or too early for a reference to something that they change.
 	clearFirst bool
 }
 
 // fill adds the operations that carry out a diff to a Set.
-func (s shape) fill(ctx context.Context, req *gnmi.SetRequest, diff leaf.Diff, config Config) error {
-	edits, err := locateAll(s.model, diff)
+func (s shape) fill(ctx context.Context, req *gnmi.SetRequest, diff leaf.Diff, config device.Config) error {
+	edits, err := device.LocateAll(s.model, diff)
 	if err != nil {
 		return err
 	}
@@ -56,22 +57,22 @@ func (s shape) fill(ctx context.Context, req *gnmi.SetRequest, diff leaf.Diff, c
 }
 
 // plan groups edits into steps. Each belongs to the outermost node that goes whole, or stands alone.
-func plan(edits []edit) []*step {
+func plan(edits []device.Edit) []*step {
 	wholes := map[leaf.Path]*step{}
 	for _, e := range edits {
 		if st := wholeStep(e); st != nil {
-			wholes[st.path] = st
+			wholes[st.Path] = st
 		}
 	}
 	var steps []*step
 	for _, e := range edits {
 		st := owner(wholes, e)
-		if st == nil && e.isList() {
+		if st == nil && e.IsList() {
 			continue // deleting entries leaves the others in order
 		}
 		if st == nil {
-			st = &step{place: e.place, action: assign}
-			if e.new == leaf.Absent {
+			st = &step{Place: e.Place, action: assign}
+			if e.New == leaf.Absent {
 				st.action = remove
 			}
 		}
@@ -83,39 +84,39 @@ func plan(edits []edit) []*step {
 }
 
 // wholeStep returns the step that an edit calls for above the level of one leaf, or nil.
-func wholeStep(e edit) *step {
-	if at, ok := e.marks(); ok && e.new == leaf.Absent {
-		return &step{place: at, action: remove}
+func wholeStep(e device.Edit) *step {
+	if at, ok := e.Marks(); ok && e.New == leaf.Absent {
+		return &step{Place: at, action: remove}
 	} else if ok {
-		return &step{place: at, action: create}
+		return &step{Place: at, action: create}
 	}
-	if !e.isList() {
+	if !e.IsList() {
 		return nil
 	}
-	next := entryOrder(e.new)
+	next := device.EntryOrder(e.New)
 	stays := setOf(next)
-	kept := slices.DeleteFunc(entryOrder(e.old), func(p string) bool { return !stays[p] })
+	kept := slices.DeleteFunc(device.EntryOrder(e.Old), func(p string) bool { return !stays[p] })
 	switch {
 	case slices.Equal(kept, next):
 		return nil
 	case slices.Equal(kept, next[:len(kept)]):
-		return &step{place: e.place, action: extend, order: e}
+		return &step{Place: e.Place, action: extend, order: e}
 	}
-	return &step{place: e.place, action: reorder, order: e}
+	return &step{Place: e.Place, action: reorder, order: e}
 }
 
 // owner returns the outermost step around an edit that carries it out. Extending a list is a merge:
 // it adds entries, but cannot delete, or be trusted with a change in the old ones.
-func owner(wholes map[leaf.Path]*step, e edit) (outermost *step) {
+func owner(wholes map[leaf.Path]*step, e device.Edit) (outermost *step) {
 	if len(wholes) == 0 {
 		return nil
 	}
-	for at := range e.upwards() {
-		st := wholes[at.path]
+	for at := range e.Upwards() {
+		st := wholes[at.Path]
 		if st == nil {
 			continue
 		}
-		if st.action != extend || at.path == e.path || outermost != nil && outermost.action == create && outermost.parent().path == at.path {
+		if st.action != extend || at.Path == e.Path || outermost != nil && outermost.action == create && outermost.Parent().Path == at.Path {
 			outermost = st
 		}
 	}
@@ -125,11 +126,11 @@ func owner(wholes map[leaf.Path]*step, e edit) (outermost *step) {
 func (s shape) addDeletes(req *gnmi.SetRequest, st *step) error {
 	switch {
 	case st.action == remove || st.action == assign && st.clearFirst:
-		req.Delete = append(req.Delete, s.path(st.elems))
+		req.Delete = append(req.Delete, s.path(st.Elems))
 	case st.action == reorder && !s.replaces(st):
-		entries, err := st.entries(s.model, st.order.old)
+		entries, err := st.Entries(s.model, st.order.Old)
 		for _, entry := range entries {
-			req.Delete = append(req.Delete, s.path(entry.elems))
+			req.Delete = append(req.Delete, s.path(entry.Elems))
 		}
 		return err
 	}
@@ -143,14 +144,14 @@ func (s shape) replaces(st *step) bool {
 	case st.clearFirst:
 		return false
 	case st.action == assign:
-		return st.node.Kind != schema.Leaf
+		return st.Node.Kind != schema.Leaf
 	}
-	around := st.node.Parent
+	around := st.Node.Parent
 	return st.action == reorder && s.profile.OrderedLists == profile.Replace && s.encoding != gnmi.Encoding_PROTO &&
-		len(st.elems) > 1 && around.Kind == schema.Container && len(around.Children()) == 1
+		len(st.Elems) > 1 && around.Kind == schema.Container && len(around.Children()) == 1
 }
 
-func (s shape) addWrites(ctx context.Context, req *gnmi.SetRequest, st *step, config Config) error {
+func (s shape) addWrites(ctx context.Context, req *gnmi.SetRequest, st *step, config device.Config) error {
 	updates, err := s.updates(ctx, st, config)
 	if s.replaces(st) {
 		req.Replace = append(req.Replace, updates...)
@@ -160,29 +161,29 @@ func (s shape) addWrites(ctx context.Context, req *gnmi.SetRequest, st *step, co
 	return err
 }
 
-func (s shape) updates(ctx context.Context, st *step, config Config) ([]*gnmi.Update, error) {
+func (s shape) updates(ctx context.Context, st *step, config device.Config) ([]*gnmi.Update, error) {
 	if st.action == assign {
-		u, asWanted := s.leaf(st.place, st.edits[0].new)
-		if asWanted || st.node.Kind != schema.Leaf || len(st.elems) == 1 {
+		u, asWanted := s.leaf(st.Place, st.edits[0].New)
+		if asWanted || st.Node.Kind != schema.Leaf || len(st.Elems) == 1 {
 			return []*gnmi.Update{u}, nil
 		}
 		// A device that wants its leaves as scalars still takes JSON for the container around one.
-		return s.subtree(st.parent(), []leaf.Leaf{{Path: st.path, Value: st.edits[0].new}})
+		return s.subtree(st.Parent(), []leaf.Leaf{{Path: st.Path, Value: st.edits[0].New}})
 	}
 	var leaves []leaf.Leaf
-	if st.order.old == leaf.Absent { // all of it is new, so the diff holds all of it
+	if st.order.Old == leaf.Absent { // all of it is new, so the diff holds all of it
 		for _, e := range st.edits {
-			if e.new != leaf.Absent {
-				leaves = append(leaves, leaf.Leaf{Path: e.path, Value: e.new})
+			if e.New != leaf.Absent {
+				leaves = append(leaves, leaf.Leaf{Path: e.Path, Value: e.New})
 			}
 		}
 	} else {
 		var err error
-		if leaves, err = config(ctx, st.path); err != nil {
+		if leaves, err = config(ctx, st.Path); err != nil {
 			return nil, fmt.Errorf("reading an ordered list from the store: %w", err)
 		}
 	}
-	return s.subtree(st.addressable(), leaves)
+	return s.subtree(st.Addressable(), leaves)
 }
 
 // checkLiteral refuses a key that the device would read as a wildcard: deleting that entry would delete them all.
@@ -195,10 +196,18 @@ func checkLiteral(req *gnmi.SetRequest) error {
 		for _, e := range p.Elem {
 			for name, value := range e.Key {
 				if value == "*" {
-					return &Refusal{Code: codes.InvalidArgument, Text: fmt.Sprintf("%s[%s=*] cannot be addressed: in gNMI that key is a wildcard", e.Name, name)}
+					return &device.Refusal{Code: codes.InvalidArgument, Text: fmt.Sprintf("%s[%s=*] cannot be addressed: in gNMI that key is a wildcard", e.Name, name)}
 				}
 			}
 		}
 	}
 	return nil
+}
+
+func setOf[T comparable](items []T) map[T]bool {
+	set := make(map[T]bool, len(items))
+	for _, item := range items {
+		set[item] = true
+	}
+	return set
 }

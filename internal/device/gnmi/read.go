@@ -3,32 +3,41 @@ package gnmi
 import (
 	"bytes"
 	"context"
+	"slices"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc/codes"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
+	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
 
-// Read returns the device's configuration within the model, canonical and sorted, with whatever
-// defaults the device reports. It counts the nodes that it skips because the model does not accept them.
-func (c *Conn) Read(ctx context.Context) (leaves []leaf.Leaf, skipped int, err error) {
+// Read implements device.Conn.
+func (c *Conn) Read(ctx context.Context, places ...device.Place) (device.Reading, error) {
 	r := c.newReading(false)
+	for _, at := range places {
+		if err := c.fetch(ctx, r, at.Addressable().Elems, gnmi.GetRequest_CONFIG); err != nil {
+			return device.Reading{}, err
+		}
+	}
+	if len(places) > 0 {
+		return r.result(), nil
+	}
 	var answered bool
 	var unimplemented error
 	for _, top := range c.topLevel() {
-		if !top.node.Config {
+		if !top.Node.Config {
 			continue
 		}
-		switch err := c.fetch(ctx, r, top.elems, gnmi.GetRequest_CONFIG); {
-		case refused(err, codes.Unimplemented), top.node.Unlisted && refused(err, codes.InvalidArgument):
+		switch err := c.fetch(ctx, r, top.Elems, gnmi.GetRequest_CONFIG); {
+		case refused(err, codes.Unimplemented), top.Node.Unlisted && refused(err, codes.InvalidArgument):
 			unimplemented = err
 		case err != nil:
-			return nil, 0, err
+			return device.Reading{}, err
 		default:
 			answered = true
 		}
@@ -36,17 +45,17 @@ func (c *Conn) Read(ctx context.Context) (leaves []leaf.Leaf, skipped int, err e
 	// Unimplemented is how a device says that it lacks a part of the model, unless it says so of every part.
 	// Where nobody has claimed that it has the part, so is InvalidArgument.
 	if !answered && unimplemented != nil {
-		return nil, 0, unimplemented
+		return device.Reading{}, unimplemented
 	}
-	return r.tree.Leaves(leaf.Root), r.skipped, nil
+	return r.result(), nil
 }
 
 // topLevel stands in for the root, which some devices cannot get and others answer with every model that they have.
-func (c *Conn) topLevel() []place {
-	var tops []place
-	root := place{node: c.model.Root()}
-	for _, n := range root.node.Children() {
-		tops = append(tops, root.child(n))
+func (c *Conn) topLevel() []device.Place {
+	var tops []device.Place
+	root := device.Place{Node: c.model.Root()}
+	for _, n := range root.Node.Children() {
+		tops = append(tops, root.Child(n))
 	}
 	return tops
 }
@@ -56,7 +65,11 @@ type reading struct {
 	model   *schema.Model
 	tree    *tree.Tree
 	state   bool
-	skipped int
+	skipped []string
+}
+
+func (r *reading) result() device.Reading {
+	return device.Reading{Leaves: r.tree.Leaves(leaf.Root), Skipped: r.skipped}
 }
 
 func (c *Conn) newReading(state bool) *reading {
@@ -114,9 +127,9 @@ func (r *reading) absorb(n *gnmi.Notification, asked path.Path) {
 		}
 		r.requalify(p, asked)
 		if badPath != nil || badValue != nil {
-			r.skipped++
+			r.skipped = append(r.skipped, p.String())
 		} else if !r.saysNothing(p, text) {
-			r.skipped += r.tree.Absorb(p, text, r.state)
+			r.skipped = append(r.skipped, slices.Repeat([]string{p.String()}, r.tree.Absorb(p, text, r.state))...)
 		}
 	}
 }

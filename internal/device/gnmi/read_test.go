@@ -11,7 +11,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
-	driver "github.com/lockstep-config/lockstep/internal/device/gnmi"
+	dev "github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/simulator"
 )
@@ -39,7 +39,7 @@ func TestDrift(t *testing.T) {
 		"a secret is planted":      {"{}", system(`"password":"p"`), []string{"/system/config/password"}},
 	} {
 		model := router(t)
-		require.Equal(t, c.want, paths(driver.Drift(model, parse(t, model, c.applied), parse(t, model, c.device))), name)
+		require.Equal(t, c.want, paths(dev.Drift(model, parse(t, model, c.applied), parse(t, model, c.device))), name)
 	}
 }
 
@@ -90,13 +90,13 @@ func TestDifferencesReadsOnlyTheNeighbourhood(t *testing.T) {
 	r.alter("/", manyInterfaces(120, strings.Repeat("x", 100_000)))
 	diff := leaf.Diff{{Path: eth0 + "/config/mtu", Old: "1", New: "2"}}
 	require.Equal(t, leaf.Diff{{Path: eth0 + "/config/mtu", Old: "1500", New: "2"}}, r.differences(diff))
-	_, _, err := r.Read(t.Context())
+	_, err := r.Read(t.Context())
 	require.Equal(t, codes.ResourceExhausted, refusal(t, err).Code)
 
 	r.endpoint.Profile = named(t, "cisco-nxos").Profile
-	held, _, err := r.dial().Read(t.Context())
+	held, err := r.dial().Read(t.Context())
 	require.NoError(t, err, "a reply of 12 MB")
-	require.Len(t, held, 120*5)
+	require.Len(t, held.Leaves, 120*5)
 }
 
 func TestDifferencesOfAWideChange(t *testing.T) {
@@ -129,11 +129,11 @@ func (p partial) Get(_ context.Context, req *gnmi.GetRequest) (*gnmi.GetResponse
 
 func TestADeviceThatLacksPartOfTheModel(t *testing.T) {
 	conn, _ := dialDevice(t, partial{has: "system"})
-	leaves, _, err := conn.Read(t.Context())
+	leaves, err := conn.Read(t.Context())
 	require.NoError(t, err)
-	require.Equal(t, []leaf.Leaf{{Path: hostname, Value: `"edge"`}}, leaves)
+	require.Equal(t, []leaf.Leaf{{Path: hostname, Value: `"edge"`}}, leaves.Leaves)
 
 	conn, _ = dialDevice(t, partial{})
-	_, _, err = conn.Read(t.Context())
+	_, err = conn.Read(t.Context())
 	require.ErrorContains(t, err, "no such model", "a device that cannot be read at all is not taken for an empty one")
 }

@@ -9,23 +9,13 @@ import (
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+
+	"github.com/lockstep-config/lockstep/internal/device"
 )
-
-// Refusal is a no that retrying does not change: the device's own code and text, or the reason why a
-// request could not be put to it. The text may quote configuration values.
-type Refusal struct {
-	Code codes.Code
-	Text string
-}
-
-func (r *Refusal) Error() string { return r.Code.String() + ": " + r.Text }
-
-// GRPCStatus lets a gRPC handler pass the refusal on.
-func (r *Refusal) GRPCStatus() *status.Status { return status.New(r.Code, r.Text) }
 
 // refused reports whether err is a Refusal with one of the codes.
 func refused(err error, with ...codes.Code) bool {
-	r, ok := errors.AsType[*Refusal](err)
+	r, ok := errors.AsType[*device.Refusal](err)
 	return ok && slices.Contains(with, r.Code)
 }
 
@@ -46,7 +36,7 @@ func (c *Conn) call(ctx context.Context, name string, rpc func(context.Context) 
 	case s.Code() == codes.Unauthenticated:
 		return fmt.Errorf("%s: the device rejects the credentials; check username and password", name)
 	case s.Code() != codes.Unavailable && s.Code() != codes.Canceled && !brokenStream(s):
-		return &Refusal{Code: s.Code(), Text: c.login.hide(s.Message())}
+		return &device.Refusal{Code: s.Code(), Text: c.login.hide(s.Message())}
 	case c.wire.lost():
 		return fmt.Errorf("%s: connection lost: %w", name, c.wire.cause())
 	default:

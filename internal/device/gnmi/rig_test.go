@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	dev "github.com/lockstep-config/lockstep/internal/device"
 	driver "github.com/lockstep-config/lockstep/internal/device/gnmi"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/simulator"
@@ -44,7 +45,7 @@ func parse(t testing.TB, model *schema.Model, document string) []leaf.Leaf {
 	return all.Leaves(leaf.Root)
 }
 
-func configOf(leaves []leaf.Leaf) driver.Config {
+func configOf(leaves []leaf.Leaf) dev.Config {
 	return func(_ context.Context, under leaf.Path) (found []leaf.Leaf, _ error) {
 		for _, l := range leaves {
 			if under.Contains(l.Path) {
@@ -99,14 +100,14 @@ func (r *rig) dial() *driver.Conn {
 	return conn
 }
 
-func (r *rig) diffTo(document string) (leaf.Diff, driver.Config) {
+func (r *rig) diffTo(document string) (leaf.Diff, dev.Config) {
 	next := parse(r.t, r.model, document)
 	return leaf.Compare(r.applied, next), configOf(next)
 }
 
 func (r *rig) apply(diff leaf.Diff) error {
 	next := diff.Apply(r.applied)
-	err := r.Apply(r.t.Context(), diff, configOf(next), driver.Timer{})
+	err := r.Apply(r.t.Context(), diff, configOf(next), dev.Timer{})
 	if err == nil {
 		r.applied = next
 	}
@@ -157,15 +158,15 @@ func (r *rig) sides() (want, got map[string]string) {
 
 func (r *rig) drift() leaf.Diff {
 	r.t.Helper()
-	held, _, err := r.Read(r.t.Context())
+	held, err := r.Read(r.t.Context())
 	require.NoError(r.t, err)
-	return driver.Drift(r.model, r.applied, held)
+	return dev.Drift(r.model, r.applied, held.Leaves)
 }
 
 // differences returns what the device needs to hold what was applied, at the paths of a diff that leads there.
 func (r *rig) differences(diff leaf.Diff) leaf.Diff {
 	r.t.Helper()
-	needed, err := r.Differences(r.t.Context(), diff, configOf(r.applied))
+	needed, err := dev.Differences(r.t.Context(), r.Conn, r.model, diff, configOf(r.applied))
 	require.NoError(r.t, err)
 	return needed
 }
@@ -173,7 +174,7 @@ func (r *rig) differences(diff leaf.Diff) leaf.Diff {
 // repair sends a diff that brings the device back to what was applied.
 func (r *rig) repair(diff leaf.Diff) {
 	r.t.Helper()
-	require.NoError(r.t, r.Apply(r.t.Context(), diff, configOf(r.applied), driver.Timer{}))
+	require.NoError(r.t, r.Apply(r.t.Context(), diff, configOf(r.applied), dev.Timer{}))
 	r.requireInSync()
 }
 

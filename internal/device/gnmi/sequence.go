@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
@@ -17,11 +18,11 @@ type referent struct {
 // sequence orders steps for a device that checks references after each operation: what refers
 // is deleted before, and written after, what it refers to. Steps that refer to each other keep their order.
 func sequence(steps []*step) (deleting, writing []*step) {
-	before := newGraph(steps, func(e edit) leaf.Value { return e.old })
-	after := newGraph(steps, func(e edit) leaf.Value { return e.new })
+	before := newGraph(steps, func(e device.Edit) leaf.Value { return e.Old })
+	after := newGraph(steps, func(e device.Edit) leaf.Value { return e.New })
 	for _, st := range steps {
 		if st.action == assign || st.action == reorder {
-			st.clearFirst = len(before.needs[st]) > 0 || st.node.Kind != schema.Leaf && len(after.needs[st]) > 0
+			st.clearFirst = len(before.needs[st]) > 0 || st.Node.Kind != schema.Leaf && len(after.needs[st]) > 0
 		}
 	}
 	slices.Reverse(steps)
@@ -37,12 +38,12 @@ type graph struct {
 	holders map[referent][]*step
 }
 
-func newGraph(steps []*step, side func(edit) leaf.Value) graph {
+func newGraph(steps []*step, side func(device.Edit) leaf.Value) graph {
 	wanted, g := map[*step][]referent{}, graph{map[*step][]referent{}, map[referent][]*step{}}
 	for _, st := range steps {
 		for _, e := range st.edits {
-			for _, target := range e.node.References() {
-				for _, v := range items(e.node, side(e)) {
+			for _, target := range e.Node.References() {
+				for _, v := range items(e.Node, side(e)) {
 					r := referent{target, v}
 					wanted[st], g.holders[r] = append(wanted[st], r), nil
 				}
@@ -52,8 +53,8 @@ func newGraph(steps []*step, side func(edit) leaf.Value) graph {
 	for _, st := range steps {
 		own := map[referent]bool{}
 		for _, e := range st.edits {
-			for _, v := range items(e.node, side(e)) {
-				r := referent{e.node, v}
+			for _, v := range items(e.Node, side(e)) {
+				r := referent{e.Node, v}
 				if _, ok := g.holders[r]; ok && !own[r] {
 					own[r], g.holders[r] = true, append(g.holders[r], st)
 				}

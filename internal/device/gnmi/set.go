@@ -2,10 +2,8 @@ package gnmi
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"regexp"
-	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"github.com/openconfig/gnmi/proto/gnmi_ext"
@@ -14,31 +12,18 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
-// ErrSuperseded is the transient error of a Set or a claim that lost the device's arbitration.
-var ErrSuperseded = errors.New("the device follows a master with a higher election ID")
-
-// Config returns the leaves at or beneath a path that the device is to hold once the operation is done.
-// It is asked only for an ordered list that must go whole, and for an entry that the device has lost.
-type Config func(ctx context.Context, under leaf.Path) ([]leaf.Leaf, error)
-
-// Timer has the device take a Set back unless it is confirmed in time. The zero Timer arms nothing.
-// An ID stands for one diff: applying under an ID that is still pending only restarts the timer.
-type Timer struct {
-	ID     string
-	Within time.Duration
-}
-
-// Claim makes term the election ID of every later Set, and announces it now, which fences older masters.
+// Claim makes id the election ID of every later Set, and announces it now, which fences older masters.
 // A device that has no arbitration, or takes no empty Set, is no error.
-func (c *Conn) Claim(ctx context.Context, term uint64) error {
+func (c *Conn) Claim(ctx context.Context, id device.Election) error {
 	if c.profile.NoArbitration {
 		return nil
 	}
-	c.election.Store(&term)
+	c.election.Store(&id)
 	err := c.send(ctx, c.request())
 	if refused(err, codes.PermissionDenied, codes.Unimplemented, codes.InvalidArgument) {
 		// The same Set without the extension shows whether the extension is what the device objects to.
@@ -48,29 +33,29 @@ func (c *Conn) Claim(ctx context.Context, term uint64) error {
 			return plain
 		case status.Code(plain) == status.Code(err):
 		case status.Code(err) == codes.PermissionDenied:
-			return fmt.Errorf("term %d: %w", term, ErrSuperseded)
+			return fmt.Errorf("term %d: %w", id.Low, device.ErrSuperseded)
 		default:
 			c.election.Store(nil)
 		}
 	}
 	if transient(err) {
-		return fmt.Errorf("term %d: %w", term, err)
+		return fmt.Errorf("term %d: %w", id.Low, err)
 	}
 	return nil
 }
 
 func transient(err error) bool {
-	_, refusal := errors.AsType[*Refusal](err)
-	return err != nil && !refusal
+	return err != nil && !device.IsRefusal(err)
 }
 
 // Apply sends a diff as one Set. An empty diff sends nothing.
-func (c *Conn) Apply(ctx context.Context, diff leaf.Diff, config Config, timer Timer) error {
-	req, err := c.Preview(ctx, diff, config)
+func (c *Conn) Apply(ctx context.Context, diff leaf.Diff, config device.Config, timer device.Timer) error {
+	req := c.request()
+	err := c.fill(ctx, req, diff, config)
 	if err != nil || len(req.Delete)+len(req.Replace)+len(req.Update) == 0 {
 		return err
 	}
-	if timer == (Timer{}) {
+	if timer == (device.Timer{}) {
 		return c.set(ctx, req)
 	}
 	within := durationpb.New(timer.Within)
@@ -120,28 +105,28 @@ func (c *Conn) Cancel(ctx context.Context, id string) error {
 }
 
 // Preview returns the Set that Apply sends without a Timer. For an empty diff it has no operation.
-func (c *Conn) Preview(ctx context.Context, diff leaf.Diff, config Config) (*gnmi.SetRequest, error) {
+func (c *Conn) Preview(ctx context.Context, diff leaf.Diff, config device.Config) (device.Request, error) {
 	req := c.request()
-	return req, c.fill(ctx, req, diff, config)
+	return device.Request{Set: req}, c.fill(ctx, req, diff, config)
 }
 
 // Preview is Conn.Preview for a device that is not connected. The Set has no election ID, and an
 // encoding that is left to the device's capabilities is taken to be JSON_IETF.
-func Preview(ctx context.Context, e profile.Endpoint, model *schema.Model, diff leaf.Diff, config Config) (*gnmi.SetRequest, error) {
+func Preview(ctx context.Context, e profile.Endpoint, model *schema.Model, diff leaf.Diff, config device.Config) (device.Request, error) {
 	s, err := newShape(e, model, nil)
 	if err != nil {
-		return nil, err
+		return device.Request{}, err
 	}
 	req := &gnmi.SetRequest{Prefix: s.prefix()}
-	return req, s.fill(ctx, req, diff, config)
+	return device.Request{Set: req}, s.fill(ctx, req, diff, config)
 }
 
 // request returns a Set with no operation.
 func (c *Conn) request() *gnmi.SetRequest {
 	req := &gnmi.SetRequest{Prefix: c.prefix()}
-	if term := c.election.Load(); term != nil {
+	if id := c.election.Load(); id != nil {
 		req.Extension = []*gnmi_ext.Extension{{Ext: &gnmi_ext.Extension_MasterArbitration{
-			MasterArbitration: &gnmi_ext.MasterArbitration{ElectionId: &gnmi_ext.Uint128{Low: *term}},
+			MasterArbitration: &gnmi_ext.MasterArbitration{ElectionId: &gnmi_ext.Uint128{High: id.High, Low: id.Low}},
 		}}}
 	}
 	return req
@@ -156,8 +141,8 @@ func withCommit(req *gnmi.SetRequest, commit *gnmi_ext.Commit) *gnmi.SetRequest 
 // claiming the same term again tells them apart.
 func (c *Conn) set(ctx context.Context, req *gnmi.SetRequest) error {
 	err := c.send(ctx, req)
-	if term := c.election.Load(); term != nil && refused(err, codes.PermissionDenied) {
-		if err := c.Claim(ctx, *term); err != nil {
+	if id := c.election.Load(); id != nil && refused(err, codes.PermissionDenied) {
+		if err := c.Claim(ctx, *id); err != nil {
 			return err
 		}
 	}
@@ -171,7 +156,7 @@ func (c *Conn) send(ctx context.Context, req *gnmi.SetRequest) error {
 	})
 	// Where every empty Set fails alike, the text is the only evidence of a lost arbitration.
 	if refused(err, codes.PermissionDenied) && electionID.MatchString(err.Error()) {
-		return ErrSuperseded
+		return device.ErrSuperseded
 	}
 	return err
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
+	dev "github.com/lockstep-config/lockstep/internal/device"
 	driver "github.com/lockstep-config/lockstep/internal/device/gnmi"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/simulator"
@@ -73,7 +74,7 @@ func TestASetCarriesOnlyWhatChanges(t *testing.T) {
 			}
 			req, err := driver.Preview(t.Context(), profile.Endpoint{Encoding: c.encoding}, model, leaf.Compare(parse(t, model, c.from), to), config)
 			require.NoError(t, err)
-			lines := describe(t, req)
+			lines := describe(t, req.Set)
 			for i := range lines {
 				lines[i] = strings.ReplaceAll(lines[i], "test-router:", "")
 			}
@@ -83,9 +84,9 @@ func TestASetCarriesOnlyWhatChanges(t *testing.T) {
 	}
 }
 
-func refusal(t *testing.T, err error) driver.Refusal {
+func refusal(t *testing.T, err error) dev.Refusal {
 	t.Helper()
-	r, ok := errors.AsType[*driver.Refusal](err)
+	r, ok := errors.AsType[*dev.Refusal](err)
 	require.True(t, ok, "not a refusal: %v", err)
 	return *r
 }
@@ -93,7 +94,7 @@ func refusal(t *testing.T, err error) driver.Refusal {
 func requireTransient(t *testing.T, err error, text string) {
 	t.Helper()
 	require.ErrorContains(t, err, text)
-	require.NotErrorAs(t, err, new(*driver.Refusal))
+	require.NotErrorAs(t, err, new(*dev.Refusal))
 }
 
 func rename(to string) leaf.Diff { return leaf.Diff{{Path: hostname, New: leaf.Value(`"` + to + `"`)}} }
@@ -107,7 +108,7 @@ func TestWhatCannotBeSentIsRefusedNotRetried(t *testing.T) {
 
 func TestRefusalsAndTransientErrors(t *testing.T) {
 	r := routerRig(t, 0, profile.Endpoint{})
-	require.NoError(t, r.Claim(t.Context(), 1))
+	require.NoError(t, r.Claim(t.Context(), dev.Election{Low: 1}))
 	for code := codes.Canceled; code <= codes.Unauthenticated; code++ {
 		require.NoError(t, r.device.Inject(simulator.Fault{Kind: simulator.Refuse, Count: 1, Code: code, Text: "quoted value"}))
 		switch err := r.apply(rename("a")); code {
@@ -115,7 +116,7 @@ func TestRefusalsAndTransientErrors(t *testing.T) {
 			requireTransient(t, err, "Set: ")
 			require.NotContains(t, err.Error(), "quoted value")
 		default:
-			require.Equal(t, driver.Refusal{Code: code, Text: "quoted value"}, refusal(t, err))
+			require.Equal(t, dev.Refusal{Code: code, Text: "quoted value"}, refusal(t, err))
 		}
 	}
 }
@@ -128,12 +129,12 @@ func TestAHangingSetTimesOut(t *testing.T) {
 
 func TestANewTermFencesTheOldMaster(t *testing.T) {
 	r := routerRig(t, 0, profile.Endpoint{})
-	require.NoError(t, r.Claim(t.Context(), 7))
+	require.NoError(t, r.Claim(t.Context(), dev.Election{Low: 7}))
 	require.NoError(t, r.apply(rename("a")))
 	require.Equal(t, uint64(7), r.device.Journal()[1].ElectionID)
-	require.NoError(t, r.dial().Claim(t.Context(), 8))
-	require.ErrorIs(t, r.apply(rename("b")), driver.ErrSuperseded)
-	require.ErrorIs(t, r.Claim(t.Context(), 7), driver.ErrSuperseded)
+	require.NoError(t, r.dial().Claim(t.Context(), dev.Election{Low: 8}))
+	require.ErrorIs(t, r.apply(rename("b")), dev.ErrSuperseded)
+	require.ErrorIs(t, r.Claim(t.Context(), dev.Election{Low: 7}), dev.ErrSuperseded)
 	require.Equal(t, `"a"`, r.device.Leaf(hostname))
 }
 
@@ -151,7 +152,7 @@ func TestClaimToleratesDevicesWithoutArbitration(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := routerRig(t, c.device, profile.Endpoint{Profile: c.profile})
-			require.NoError(t, r.Claim(t.Context(), 3))
+			require.NoError(t, r.Claim(t.Context(), dev.Election{Low: 3}))
 			require.NoError(t, r.apply(rename("a")))
 			journal := r.device.Journal()
 			require.Equal(t, c.id, journal[len(journal)-1].ElectionID)
@@ -161,15 +162,15 @@ func TestClaimToleratesDevicesWithoutArbitration(t *testing.T) {
 
 func TestTheDevicesOwnTimer(t *testing.T) {
 	r, ctx := routerRig(t, 0, profile.Endpoint{}), t.Context()
-	timer := driver.Timer{ID: "one", Within: time.Hour}
+	timer := dev.Timer{ID: "one", Within: time.Hour}
 	require.NoError(t, r.Cancel(ctx, "one"))
 	require.Equal(t, codes.FailedPrecondition, refusal(t, r.Confirm(ctx, "one")).Code)
 
 	require.NoError(t, r.device.Inject(simulator.Fault{Kind: simulator.ApplyThenFail, Count: 1, Code: codes.Unavailable}))
 	requireTransient(t, r.Apply(ctx, rename("a"), nil, timer), "Unavailable")
-	require.NoError(t, r.Claim(ctx, 2), "a pending commit does not keep a new master out")
+	require.NoError(t, r.Claim(ctx, dev.Election{Low: 2}), "a pending commit does not keep a new master out")
 	require.NoError(t, r.Apply(ctx, rename("a"), nil, timer), "the retry finds its own commit pending")
-	require.Equal(t, codes.FailedPrecondition, refusal(t, r.Apply(ctx, rename("b"), nil, driver.Timer{ID: "two", Within: time.Hour})).Code)
+	require.Equal(t, codes.FailedPrecondition, refusal(t, r.Apply(ctx, rename("b"), nil, dev.Timer{ID: "two", Within: time.Hour})).Code)
 	require.NoError(t, r.Confirm(ctx, "one"))
 
 	require.NoError(t, r.Apply(ctx, rename("b"), nil, timer))
@@ -177,7 +178,7 @@ func TestTheDevicesOwnTimer(t *testing.T) {
 	require.Equal(t, `"a"`, r.device.Leaf(hostname))
 
 	require.NoError(t, r.device.Inject(simulator.Fault{Kind: simulator.CutOff, Path: hostname}))
-	requireTransient(t, r.Apply(ctx, rename("c"), nil, driver.Timer{ID: "three", Within: 20 * time.Millisecond}), "connection lost")
+	requireTransient(t, r.Apply(ctx, rename("c"), nil, dev.Timer{ID: "three", Within: 20 * time.Millisecond}), "connection lost")
 	require.Eventually(t, func() bool { return r.device.Pending() == "" }, patience, time.Millisecond)
 	require.Equal(t, `"a"`, r.device.Leaf(hostname))
 	r.dial()
@@ -186,7 +187,7 @@ func TestTheDevicesOwnTimer(t *testing.T) {
 func TestARefusalIsNotTakenForAPendingCommit(t *testing.T) {
 	r := routerRig(t, simulator.IgnoresExtensions, profile.Endpoint{})
 	require.NoError(t, r.device.Inject(simulator.Fault{Kind: simulator.Refuse, Code: codes.FailedPrecondition}))
-	refusal(t, r.Apply(t.Context(), rename("a"), nil, driver.Timer{ID: "one", Within: time.Hour}))
+	refusal(t, r.Apply(t.Context(), rename("a"), nil, dev.Timer{ID: "one", Within: time.Hour}))
 }
 
 func manyInterfaces(n int, description string) string {

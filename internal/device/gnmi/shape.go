@@ -10,6 +10,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
+	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
@@ -86,14 +87,14 @@ func (s shape) json(text []byte) *gnmi.TypedValue {
 
 // leaf returns the update of one leaf. It falls back to JSON where a scalar would lose something,
 // as a double does of a long decimal64, and then reports false.
-func (s shape) leaf(at place, v leaf.Value) (u *gnmi.Update, asWanted bool) {
-	u = &gnmi.Update{Path: s.path(at.elems), Val: s.json([]byte(v))}
-	if !at.isLeaf() || s.profile.Leaves == profile.JSONLeaves && s.encoding != gnmi.Encoding_PROTO {
+func (s shape) leaf(at device.Place, v leaf.Value) (u *gnmi.Update, asWanted bool) {
+	u = &gnmi.Update{Path: s.path(at.Elems), Val: s.json([]byte(v))}
+	if !at.IsLeaf() || s.profile.Leaves == profile.JSONLeaves && s.encoding != gnmi.Encoding_PROTO {
 		return u, true
 	}
-	typed := at.node.Typed(v)
+	typed := at.Node.Typed(v)
 	if text, err := schema.JSONValue(typed); err == nil {
-		if back, err := at.node.Canonical(text); err == nil && back == v {
+		if back, err := at.Node.Canonical(text); err == nil && back == v {
 			u.Val = typed
 			return u, true
 		}
@@ -102,19 +103,19 @@ func (s shape) leaf(at place, v leaf.Value) (u *gnmi.Update, asWanted bool) {
 }
 
 // subtree returns the updates that put leaves beneath a place.
-func (s shape) subtree(at place, leaves []leaf.Leaf) ([]*gnmi.Update, error) {
+func (s shape) subtree(at device.Place, leaves []leaf.Leaf) ([]*gnmi.Update, error) {
 	if s.encoding == gnmi.Encoding_PROTO {
 		return s.leafByLeaf(leaves)
 	}
 	t, misfits := tree.FromLeaves(s.model, leaves)
 	for _, misfit := range misfits {
 		if !errors.Is(misfit, tree.ErrForeign) {
-			return nil, unsendable(misfit)
+			return nil, device.Unsendable(misfit)
 		}
 	}
-	pattern, err := s.model.Pattern(at.elems)
+	pattern, err := s.model.Pattern(at.Elems)
 	if err != nil {
-		return nil, unsendable(err)
+		return nil, device.Unsendable(err)
 	}
 	encoding := tree.JSONIETF
 	if s.profile.QualifyMembers {
@@ -124,7 +125,7 @@ func (s shape) subtree(at place, leaves []leaf.Leaf) ([]*gnmi.Update, error) {
 	}
 	var updates []*gnmi.Update
 	for _, match := range t.Find(pattern, tree.View{}) {
-		updates = append(updates, &gnmi.Update{Path: s.path(at.elems), Val: s.json(match.JSON(encoding))})
+		updates = append(updates, &gnmi.Update{Path: s.path(at.Elems), Val: s.json(match.JSON(encoding))})
 	}
 	return updates, nil
 }

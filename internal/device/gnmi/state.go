@@ -11,6 +11,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
+	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
@@ -22,17 +23,17 @@ func (c *Conn) Get(ctx context.Context, p path.Path, t gnmi.GetRequest_DataType)
 	if err != nil {
 		return nil, err
 	}
-	at, err := locate(c.model, pattern.Prefix())
+	at, err := device.Locate(c.model, pattern.Prefix())
 	if err != nil {
 		return nil, err
 	}
-	places := []place{at.addressable()}
-	if at.isRoot() {
+	places := []device.Place{at.Addressable()}
+	if at.IsRoot() {
 		places = c.topLevel()
 	}
 	r := c.newReading(t != gnmi.GetRequest_CONFIG)
 	for _, at := range places {
-		if err := c.fetchAny(ctx, r, at.elems, t); err != nil {
+		if err := c.fetchAny(ctx, r, at.Elems, t); err != nil {
 			return nil, err
 		}
 	}
@@ -73,7 +74,7 @@ func (c *Conn) fetchAny(ctx context.Context, into *reading, p path.Path, t gnmi.
 func (c *Conn) onlyState(t *tree.Tree) *tree.Tree {
 	var config leaf.Diff
 	for _, l := range t.Leaves(leaf.Root) {
-		if at, err := locate(c.model, l.Path); err == nil && at.node.Config && at.isLeaf() && !at.node.IsKey() {
+		if at, err := device.Locate(c.model, l.Path); err == nil && at.Node.Config && at.IsLeaf() && !at.Node.IsKey() {
 			config = append(config, leaf.Edit{Path: l.Path, Old: l.Value})
 		}
 	}
@@ -84,7 +85,7 @@ func (c *Conn) onlyState(t *tree.Tree) *tree.Tree {
 // Subscribe sends a subscription list to the device, reshaped for it, and returns the stream, which lasts as long as ctx.
 // The list's own target and origin are dropped, and so are the device's in its notifications. Values
 // come in the list's encoding if the device has it. Errors, here and on the stream, are gRPC's own.
-func (c *Conn) Subscribe(ctx context.Context, list *gnmi.SubscriptionList) (gnmi.GNMI_SubscribeClient, error) {
+func (c *Conn) Subscribe(ctx context.Context, list *gnmi.SubscriptionList) (device.Stream, error) {
 	shaped := proto.CloneOf(list)
 	shaped.Prefix, shaped.Encoding = c.prefix(), c.readEncoding(list.Encoding)
 	for _, sub := range shaped.Subscription {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
-	driver "github.com/lockstep-config/lockstep/internal/device/gnmi"
+	dev "github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/simulator"
 	"github.com/lockstep-config/lockstep/internal/testkit/sharedtest"
@@ -84,13 +84,13 @@ func (r *rig) tell(s story) {
 	r.alter("/", s.first)
 	r.alter(s.entry+"/config/"+foreign+"-knob", "7")
 	r.alter("/"+foreign+"/licence", `"x"`)
-	imported, skipped, err := r.Read(t.Context())
+	imported, err := r.Read(t.Context())
 	require.NoError(t, err)
-	require.Equal(t, 1, skipped)
+	require.Len(t, imported.Skipped, 1)
 	r.applied = parse(t, r.model, s.first)
-	require.Len(t, imported, len(r.applied)+1, "the document, and the default of enabled")
+	require.Len(t, imported.Leaves, len(r.applied)+1, "the document, and the default of enabled")
 	r.requireInSync()
-	require.NoError(t, r.Claim(t.Context(), 1))
+	require.NoError(t, r.Claim(t.Context(), dev.Election{Low: 1}))
 
 	var diffs []leaf.Diff
 	for _, document := range s.changes {
@@ -107,7 +107,7 @@ func (r *rig) tell(s story) {
 	r.device.RestartEmpty()
 	<-r.Done()
 	r.Conn = r.dial()
-	require.NoError(t, r.Claim(t.Context(), 2))
+	require.NoError(t, r.Claim(t.Context(), dev.Election{Low: 2}))
 	r.repair(leaf.Compare(nil, r.applied))
 
 	r.alter(s.entry+"/config/mtu", "1234")
@@ -212,7 +212,7 @@ func TestRandomChangesAndTheirUndo(t *testing.T) {
 			diff, config := r.diffTo(randomRouter(rng))
 			require.Empty(t, r.differences(diff.Invert()))
 			require.NoError(t, r.device.Inject(simulator.Fault{Kind: simulator.ApplyThenFail, Count: 1}))
-			require.Error(t, r.Apply(t.Context(), diff, config, driver.Timer{}))
+			require.Error(t, r.Apply(t.Context(), diff, config, dev.Timer{}))
 			if round%2 == 0 {
 				r.repair(r.differences(diff.Invert()))
 			} else {
@@ -239,13 +239,13 @@ func TestEachProfileFieldIsNeeded(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := routerRig(t, c.device, profile.Endpoint{Profile: c.wrong})
-			_, _, err := r.Read(t.Context())
+			_, err := r.Read(t.Context())
 			for _, document := range routerStory().changes {
 				if diff, _ := r.diffTo(document); err == nil {
 					err = r.apply(diff)
 				}
 			}
-			require.IsType(t, &driver.Refusal{}, err)
+			require.IsType(t, &dev.Refusal{}, err)
 		})
 	}
 }

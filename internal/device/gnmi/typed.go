@@ -8,29 +8,30 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
 // leafByLeaf returns one update a leaf. Those that bring an entry into being come first, outer entries before
 // inner ones and in their list's order: its keys or, in OpenConfig, their twins in "config".
 func (s shape) leafByLeaf(leaves []leaf.Leaf) ([]*gnmi.Update, error) {
-	edits, err := locateAll(s.model, leaf.Compare(nil, leaves))
+	edits, err := device.LocateAll(s.model, leaf.Compare(nil, leaves))
 	if err != nil {
 		return nil, err
 	}
 	type ranked struct {
 		depth, position int
-		edit
+		device.Edit
 	}
 	var all []ranked
 	layout := newLayout(edits)
 	for _, e := range edits {
-		if layout.implies(e.place) {
+		if layout.implies(e.Place) {
 			continue
 		}
-		r := ranked{depth: math.MaxInt, edit: e}
-		if entry, opens := opened(e.place); opens {
-			r.depth, r.position = len(entry.elems), layout.position[entry.path]
+		r := ranked{depth: math.MaxInt, Edit: e}
+		if entry, opens := opened(e.Place); opens {
+			r.depth, r.position = len(entry.Elems), layout.position[entry.Path]
 		}
 		all = append(all, r)
 	}
@@ -39,7 +40,7 @@ func (s shape) leafByLeaf(leaves []leaf.Leaf) ([]*gnmi.Update, error) {
 	})
 	updates := make([]*gnmi.Update, len(all))
 	for i, r := range all {
-		updates[i], _ = s.leaf(r.place, r.new)
+		updates[i], _ = s.leaf(r.Place, r.New)
 	}
 	return updates, nil
 }
@@ -56,38 +57,38 @@ type opener struct {
 	node  *schema.Node
 }
 
-func newLayout(edits []edit) layout {
+func newLayout(edits []device.Edit) layout {
 	l := layout{map[leaf.Path]int{}, map[leaf.Path]bool{}, map[opener]bool{}}
 	for _, e := range edits {
-		if e.isList() {
-			for i, predicate := range entryOrder(e.new) {
-				l.position[e.path+leaf.Path(predicate)] = i
+		if e.IsList() {
+			for i, predicate := range device.EntryOrder(e.New) {
+				l.position[e.Path+leaf.Path(predicate)] = i
 			}
 		}
-		if entry, opens := opened(e.place); opens {
-			l.openers[opener{entry.path, e.node}] = true
+		if entry, opens := opened(e.Place); opens {
+			l.openers[opener{entry.Path, e.Node}] = true
 		}
-		for at := range e.parent().upwards() {
-			l.inhabited[at.path] = true
+		for at := range e.Parent().Upwards() {
+			l.inhabited[at.Path] = true
 		}
 	}
 	return l
 }
 
 // implies reports whether the other updates already say what the leaf at p does.
-func (l layout) implies(p place) bool {
-	if p.node.IsKey() {
-		return l.openers[opener{p.parent().path, p.node.Mirror()}]
+func (l layout) implies(p device.Place) bool {
+	if p.Node.IsKey() {
+		return l.openers[opener{p.Parent().Path, p.Node.Mirror()}]
 	}
-	return p.isList() || p.node.Presence && l.inhabited[p.path]
+	return p.IsList() || p.Node.Presence && l.inhabited[p.Path]
 }
 
 // opened returns the nearest entry, and whether the leaf at p is one of its keys or is referred to by one.
-func opened(p place) (entry place, opens bool) {
-	for at := range p.upwards() {
-		if at.isEntry() {
-			return at, slices.ContainsFunc(at.node.KeyLeaves(), func(key *schema.Node) bool { return key == p.node || key.Mirror() == p.node })
+func opened(p device.Place) (entry device.Place, opens bool) {
+	for at := range p.Upwards() {
+		if at.IsEntry() {
+			return at, slices.ContainsFunc(at.Node.KeyLeaves(), func(key *schema.Node) bool { return key == p.Node || key.Mirror() == p.Node })
 		}
 	}
-	return place{}, false
+	return device.Place{}, false
 }

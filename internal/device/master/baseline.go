@@ -5,7 +5,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
-	"github.com/lockstep-config/lockstep/internal/device/gnmi"
+	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
@@ -18,12 +18,12 @@ type early struct {
 }
 
 // importBaseline stores what the device holds at first contact.
-func (s *session) importBaseline(ctx context.Context, conn *gnmi.Conn) error {
-	contact := rules.FirstContact{Model: s.target.Model.Digest()}
-	var err error
-	if contact.Leaves, contact.Skipped, err = conn.Read(ctx); err != nil {
+func (s *session) importBaseline(ctx context.Context, conn device.Conn) error {
+	held, err := conn.Read(ctx)
+	if err != nil {
 		return err
 	}
+	contact := rules.FirstContact{Model: s.target.Model.Digest(), Leaves: held.Leaves, Skipped: len(held.Skipped)}
 	for done := false; !done; {
 		var waiting []early
 		if err := s.store.Step(ctx, func(st *store.State) error {

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/lockstep-config/lockstep/internal/device/gnmi"
+	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
@@ -32,7 +32,7 @@ type session struct {
 	log    *slog.Logger
 
 	// ready is the connection while it is synchronized.
-	ready atomic.Pointer[gnmi.Conn]
+	ready atomic.Pointer[device.Conn]
 	// uncovered is set while the device may hold configuration that only a changed model makes Lockstep's concern.
 	uncovered atomic.Bool
 	// reason is what the store says of an unreachable device, so that a repeated failure writes nothing.
@@ -96,7 +96,7 @@ func (s *session) disconnect(ctx context.Context, cause error) error {
 
 // connect lasts for one connection, and so one term. It returns why that ended.
 func (s *session) connect(ctx context.Context) error {
-	conn, err := gnmi.Dial(ctx, s.target.Endpoint, s.target.Model)
+	conn, err := dial(ctx, s.target)
 	if err != nil {
 		return err
 	}
@@ -114,7 +114,7 @@ func (s *session) connect(ctx context.Context) error {
 	}
 	s.master = next
 	// From here on the device refuses whatever an earlier term still has on its way.
-	if err := conn.Claim(ctx, uint64(s.master.Term)); err != nil {
+	if err := conn.Claim(ctx, device.Election{Low: uint64(s.master.Term)}); err != nil {
 		return err
 	}
 	if !known {
@@ -129,7 +129,7 @@ func (s *session) connect(ctx context.Context) error {
 			return err
 		}
 	}
-	s.ready.Store(conn)
+	s.ready.Store(&conn)
 	defer s.ready.Store(nil)
 	s.reason = ""
 	record := func(st *store.State) error { return rules.Synchronized(st, s.master) }
@@ -146,7 +146,7 @@ func (s *session) connect(ctx context.Context) error {
 
 // resynchronize returns once the device has its applied configuration. While the device refuses that,
 // it does the jobs that may change what is applied.
-func (s *session) resynchronize(ctx context.Context, conn *gnmi.Conn, released *store.Watch) error {
+func (s *session) resynchronize(ctx context.Context, conn device.Conn, released *store.Watch) error {
 	for pause := longestPause / 4; ; pause = min(2*pause, longestResistance) {
 		outcome, err := outcomeOf(s.synchronize(ctx, conn, nil))
 		if err != nil || outcome.Refusal == nil {
@@ -164,8 +164,8 @@ func (s *session) resynchronize(ctx context.Context, conn *gnmi.Conn, released *
 
 // work does the target's jobs, one at a time, until there is none. Each step of the store records what was done,
 // beginning with record, and fetches the next job.
-func (s *session) work(ctx context.Context, conn *gnmi.Conn, record func(*store.State) error,
-	do func(context.Context, *gnmi.Conn, *rules.Job) (rules.Outcome, error),
+func (s *session) work(ctx context.Context, conn device.Conn, record func(*store.State) error,
+	do func(context.Context, device.Conn, *rules.Job) (rules.Outcome, error),
 ) error {
 	for {
 		var job *rules.Job
@@ -187,7 +187,7 @@ func (s *session) work(ctx context.Context, conn *gnmi.Conn, record func(*store.
 	}
 }
 
-func await(ctx context.Context, conn *gnmi.Conn, released *store.Watch, timeout <-chan time.Time) error {
+func await(ctx context.Context, conn device.Conn, released *store.Watch, timeout <-chan time.Time) error {
 	select {
 	case <-released.C:
 	case <-timeout:

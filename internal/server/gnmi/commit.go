@@ -15,7 +15,7 @@ import (
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/service/transaction"
 	"github.com/lockstep-config/lockstep/internal/store"
 )
 
@@ -78,11 +78,11 @@ func (s *Server) action(call setCall) (commitAction, error) {
 	switch call.commit.Action.(type) {
 	case *gnmi_ext.Commit_Confirm:
 		return func(ctx context.Context, i change.Index) (rules.Transaction, error) {
-			tx, err := s.coordinator.Confirm(ctx, i)
-			if err != nil || call.options.Until == coordinator.UntilCommitted {
+			tx, err := s.transactions.Confirm(ctx, i)
+			if err != nil || call.options.Until == transaction.UntilCommitted {
 				return tx, err
 			}
-			return s.coordinator.Await(ctx, tx, coordinator.UntilEnded)
+			return s.transactions.Await(ctx, tx, transaction.UntilEnded)
 		}, nil
 	case *gnmi_ext.Commit_Cancel:
 		return func(ctx context.Context, i change.Index) (rules.Transaction, error) {
@@ -92,7 +92,7 @@ func (s *Server) action(call setCall) (commitAction, error) {
 	}
 	within, err := rollbackDuration(call.commit.GetSetRollbackDuration().GetRollbackDuration())
 	return func(ctx context.Context, i change.Index) (rules.Transaction, error) {
-		return s.coordinator.Extend(ctx, i, within)
+		return s.transactions.Extend(ctx, i, within)
 	}, err
 }
 
@@ -101,11 +101,11 @@ func (s *Server) action(call setCall) (commitAction, error) {
 func (s *Server) pending(ctx context.Context, call setCall, stem string) (entries []store.Entry, err error) {
 	var targets []change.Target
 	if call.target != "" {
-		if targets, err = s.history.Readable(ctx, call.target); err != nil {
+		if targets, err = s.core.Readable(ctx, call.target); err != nil {
 			return nil, err
 		}
 	}
-	if entries, err = s.coordinator.Unconfirmed(ctx, targets...); err != nil {
+	if entries, err = s.transactions.Unconfirmed(ctx, targets...); err != nil {
 		return nil, err
 	}
 	if len(entries) == 0 {

@@ -42,7 +42,7 @@ func (f *feed) run(ctx context.Context) error {
 			topics = append(topics, store.OnCommit(name))
 		}
 	}
-	commits := f.coordinator.Store.Watch(topics...)
+	commits := f.core.Store.Watch(topics...)
 	defer commits.Close()
 	samples, heartbeats := time.Tick(f.sample), time.Tick(f.heartbeat) // Those of no interval never tick.
 	var ended <-chan time.Time
@@ -56,7 +56,7 @@ func (f *feed) run(ctx context.Context) error {
 		select {
 		case <-commits.C:
 			err = f.keepUp(ctx)
-		case <-time.After(cmp.Or(f.coordinator.Inventory.Current().Retention/2, time.Minute)):
+		case <-time.After(cmp.Or(f.core.Inventory.Current().Retention/2, time.Minute)):
 			err = f.keepUp(ctx)
 		case <-samples:
 			err = f.report(ctx, !f.suppress)
@@ -82,7 +82,7 @@ func (f *feed) keepUp(ctx context.Context) error {
 
 // behind returns the latest revision and the targets that have changed before it. It moves the others up to it.
 func (f *feed) behind(ctx context.Context) (latest rules.Revision, names []change.Target, err error) {
-	err = f.coordinator.Store.Step(ctx, func(st *store.State) error {
+	err = f.core.Store.Step(ctx, func(st *store.State) error {
 		latest = st.Revision()
 		for name, sent := range f.sent {
 			if st.Target(name).Revision > sent {
@@ -111,7 +111,7 @@ func (f *feed) report(ctx context.Context, everything bool) error {
 
 func (f *feed) catchUp(ctx context.Context, name change.Target, latest rules.Revision, onlyDeletes bool) error {
 	var backlog []store.Commit
-	for c, err := range f.coordinator.Store.History(ctx, name, f.sent[name]) {
+	for c, err := range f.core.Store.History(ctx, name, f.sent[name]) {
 		if err != nil {
 			return err
 		}

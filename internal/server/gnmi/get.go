@@ -76,11 +76,11 @@ func (s *Server) Get(ctx context.Context, req *gnmi.GetRequest) (*gnmi.GetRespon
 func (g *getCall) answer(ctx context.Context, groups [][]*query) (resp *gnmi.GetResponse, err error) {
 	queries := slices.Concat(groups...)
 	if len(queries) > 1 {
-		if _, g.at, err = g.coordinator.Store.Revisions(ctx); err != nil {
+		if _, g.at, err = g.core.Store.Revisions(ctx); err != nil {
 			return nil, err
 		}
 	}
-	g.room.Store(answerGrowth * int64(g.coordinator.Inventory.Current().Limits.RequestSize))
+	g.room.Store(answerGrowth * int64(g.core.Inventory.Current().Limits.RequestSize))
 	answers := make([]*gnmi.Notification, len(queries))
 	if err := g.each(ctx, queries, func(ctx context.Context, n int, q *query) (err error) {
 		answers[n], err = g.notify(ctx, q)
@@ -181,7 +181,7 @@ func (s *Server) awaitApplied(ctx context.Context, queries []*query) error {
 	for _, q := range queries {
 		topics = append(topics, store.OnTarget(q.device.Name))
 	}
-	return s.coordinator.Store.Await(ctx, topics, func(st *store.State) (bool, error) {
+	return s.core.Store.Await(ctx, topics, func(st *store.State) (bool, error) {
 		done := true
 		for _, q := range queries {
 			t := st.Target(q.device.Name)
@@ -209,7 +209,7 @@ func asksForTargets(prefix, p *gnmi.Path) bool {
 
 // listTargets answers with the targets that the caller may read: a leaf-list, or in JSON {"targets": [...]}.
 func (s *Server) listTargets(ctx context.Context, prefix *gnmi.Path, v view) (*gnmi.GetResponse, error) {
-	names, err := s.coordinator.Readable(ctx)
+	names, err := s.core.Readable(ctx)
 	if err != nil {
 		return nil, err
 	}

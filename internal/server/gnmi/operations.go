@@ -34,7 +34,7 @@ func (s *Server) readOperations(caller auth.Caller, req *gnmi.SetRequest) (map[c
 	}
 	o := operations{
 		locator: locator{server: s, prefix: req.GetPrefix()}, caller: caller, models: map[change.Target][]*schema.Model{},
-		limits: s.coordinator.Inventory.Current().Limits, changes: map[change.Target]change.Change{},
+		limits: s.core.Inventory.Current().Limits, changes: map[change.Target]change.Change{},
 	}
 	for _, p := range req.GetDelete() {
 		if err := o.add(gnmi.UpdateResult_DELETE, p, nil); err != nil {
@@ -125,7 +125,7 @@ func (o *operations) checkBytes(at address, value json.RawMessage) error {
 func (o *operations) modelsOf(target change.Target) []*schema.Model {
 	models, known := o.models[target]
 	if !known {
-		inv := o.server.coordinator.Inventory.Current()
+		inv := o.server.core.Inventory.Current()
 		names, _ := inv.SelectAmong(target, o.caller.CanRead) // Submitting says what is wrong with it.
 		for _, name := range names {
 			if t, err := inv.Target(name); err == nil && !slices.Contains(models, t.Model) {

@@ -53,7 +53,7 @@ func (r *resolver) resolve(ctx context.Context, p *gnmi.Path) ([]*query, error) 
 	}
 	names := r.selected[at.target]
 	if names == nil {
-		if names, err = r.server.history.Readable(ctx, at.target); err != nil {
+		if names, err = r.server.core.Readable(ctx, at.target); err != nil {
 			return nil, err
 		}
 		r.selected[at.target] = names
@@ -63,7 +63,7 @@ func (r *resolver) resolve(ctx context.Context, p *gnmi.Path) ([]*query, error) 
 	}
 	var queries []*query
 	var lacking error
-	inv, reaches := r.server.coordinator.Inventory.Current(), map[*schema.Model]reach{}
+	inv, reaches := r.server.core.Inventory.Current(), map[*schema.Model]reach{}
 	for _, name := range names {
 		q := &query{address: at, view: r.view, prefix: r.prefix, asked: p}
 		if q.device, err = inv.Target(name); err != nil {

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
-	driver "github.com/lockstep-config/lockstep/internal/device/gnmi"
+	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
@@ -57,7 +57,7 @@ func (s *Server) stored(ctx context.Context, q *query, at rules.Revision) ([]tre
 // cached is stored, from the target's tree unless that has moved past the revision.
 func (s *Server) cached(ctx context.Context, q *query, at rules.Revision) (matches []tree.Match, err error) {
 	var moved bool
-	err = s.coordinator.Trees.Read(ctx, q.device, func(config *tree.Tree, written rules.Revision) error {
+	err = s.core.Trees.Read(ctx, q.device, func(config *tree.Tree, written rules.Revision) error {
 		if moved = written > at; !moved {
 			matches = q.find(config)
 		}
@@ -71,7 +71,7 @@ func (s *Server) cached(ctx context.Context, q *query, at rules.Revision) (match
 
 // deviceState reads a query's state from its device.
 func (s *Server) deviceState(ctx context.Context, q *query, kind gnmi.GetRequest_DataType) (matches []tree.Match, err error) {
-	err = s.coordinator.Fleet.Read(ctx, q.device, func(conn *driver.Conn) error {
+	err = s.core.Fleet.Read(ctx, q.device, func(conn device.Conn) error {
 		held, err := conn.Get(ctx, q.elems, kind)
 		if err == nil {
 			matches = held.Find(q.pattern, tree.View{Depth: q.depth})
@@ -86,7 +86,7 @@ func (q *query) deviceError(err error) error {
 	if _, ours := failure.KindOf(err); ours || err == nil {
 		return err
 	}
-	if refusal, ok := errors.AsType[*driver.Refusal](err); ok {
+	if refusal, ok := errors.AsType[*device.Refusal](err); ok {
 		return failure.Kind(refusal.Code).Errorf("%s refused to read %.500s: %s", q.device.Name, q.elems, refusal.Text)
 	}
 	return failure.Unavailable.Errorf("%s is unreachable: %w", q.device.Name, err)

@@ -12,7 +12,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
-	driver "github.com/lockstep-config/lockstep/internal/device/gnmi"
+	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
@@ -58,7 +58,7 @@ func (r *relay) run(ctx context.Context) error {
 	defer r.reported()
 	for ; ; r.attempt++ {
 		silence := time.AfterFunc(devicePatience, r.reported)
-		err := r.coordinator.Fleet.Read(ctx, r.own[0].device, func(conn *driver.Conn) error { return r.pass(ctx, conn, silence) })
+		err := r.core.Fleet.Read(ctx, r.own[0].device, func(conn device.Conn) error { return r.pass(ctx, conn, silence) })
 		silence.Stop()
 		wait := retryAway
 		if code := status.Code(err); refuses(code) {
@@ -113,7 +113,7 @@ func (q *query) canonical() path.Path {
 }
 
 // pass relays one subscription to the device, until it ends.
-func (r *relay) pass(ctx context.Context, conn *driver.Conn, silence *time.Timer) error {
+func (r *relay) pass(ctx context.Context, conn device.Conn, silence *time.Timer) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	stream, err := conn.Subscribe(ctx, r.request())

@@ -58,7 +58,7 @@ func (s *subscription) sendSnapshot(ctx context.Context, at, stamp time.Time) (r
 	if err := pause(ctx, ahead); err != nil {
 		return 0, err
 	}
-	revision, err := s.coordinator.Store.RevisionAt(ctx, at)
+	revision, err := s.core.Store.RevisionAt(ctx, at)
 	if err == nil && !s.list.UpdatesOnly {
 		err = s.sendConfig(ctx, s.queries, revision, stamp)
 	}

@@ -8,28 +8,34 @@ import (
 	"slices"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/server/intake"
+	"github.com/lockstep-config/lockstep/internal/service"
 	"github.com/lockstep-config/lockstep/internal/service/candidate"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
 	"github.com/lockstep-config/lockstep/internal/service/history"
+	"github.com/lockstep-config/lockstep/internal/service/transaction"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
 // Server implements gnmi.GNMIServer. It checks every target against the caller in the call's context.
 type Server struct {
 	gnmi.UnimplementedGNMIServer
-	coordinator *coordinator.Coordinator
-	history     *history.Service
-	candidates  *candidate.Service
+	core         *service.Core
+	transactions *transaction.Service
+	history      *history.Service
+	candidates   *candidate.Service
 }
 
 // New returns a server.
-func New(c *coordinator.Coordinator, h *history.Service, candidates *candidate.Service) *Server {
-	return &Server{coordinator: c, history: h, candidates: candidates}
+func New(core *service.Core) *Server {
+	return &Server{core: core, transactions: transaction.New(core), history: history.New(core), candidates: candidate.New(core)}
 }
+
+// Register adds the service to a gRPC server.
+func (s *Server) Register(r grpc.ServiceRegistrar) { gnmi.RegisterGNMIServer(r, s) }
 
 // Methods says what each RPC needs.
 func Methods() map[string]auth.Access {
@@ -58,7 +64,7 @@ func (s *Server) Capabilities(_ context.Context, req *gnmi.CapabilityRequest) (*
 
 func (s *Server) modules() []schema.Module {
 	var all []schema.Module
-	for _, model := range s.coordinator.Inventory.Current().Models() {
+	for _, model := range s.core.Inventory.Current().Models() {
 		all = append(all, model.Modules()...)
 	}
 	slices.SortFunc(all, func(a, b schema.Module) int {
@@ -74,7 +80,7 @@ func (s *Server) hasModule(name string) bool {
 // surviving keeps a panic from ending the process, in a goroutine that a handler starts.
 func (s *Server) surviving(work func() error) func() error {
 	return func() (err error) {
-		defer intake.Survive(s.coordinator.Log, &err)
+		defer intake.Survive(s.core.Log, &err)
 		return work()
 	}
 }

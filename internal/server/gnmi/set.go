@@ -19,7 +19,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/service/candidate"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/service/transaction"
 )
 
 // setCall is a SetRequest and its metadata, understood.
@@ -28,7 +28,7 @@ type setCall struct {
 	// target is the prefix's.
 	target    change.Target
 	request   change.Request
-	options   coordinator.Options
+	options   transaction.Options
 	candidate string
 }
 
@@ -69,7 +69,7 @@ func (s *Server) readSet(ctx context.Context, req *gnmi.SetRequest) (call setCal
 		return call, err
 	}
 	if call.strategy != nil && !call.strategy.Synchronous {
-		call.options.Until = coordinator.UntilCommitted
+		call.options.Until = transaction.UntilCommitted
 	}
 	if call.strategy != nil && !call.strategy.Serializable {
 		call.request.Isolation = change.ReadCommitted
@@ -128,18 +128,15 @@ func (s *Server) arbitrate(ctx context.Context, a *gnmi_ext.MasterArbitration) e
 	case len(a.GetRole().GetId()) > maxRole:
 		return failure.Invalid.Errorf("the name of a role has at most %d bytes", maxRole)
 	}
-	return s.coordinator.Store.Elect(ctx, a.GetRole().GetId(), a.ElectionId.High, a.ElectionId.Low)
+	return s.core.Store.Elect(ctx, a.GetRole().GetId(), a.ElectionId.High, a.ElectionId.Low)
 }
 
-func (s *Server) transact(ctx context.Context, r change.Request, o coordinator.Options) (rules.Transaction, error) {
-	if err := s.history.ScreenRequest(ctx, r, o.ID); err != nil {
-		return rules.Transaction{}, err
-	}
-	tx, err := s.coordinator.Submit(ctx, r, o)
+func (s *Server) transact(ctx context.Context, r change.Request, o transaction.Options) (rules.Transaction, error) {
+	tx, err := s.transactions.Submit(ctx, r, o)
 	if err != nil {
 		return tx, err
 	}
-	return s.coordinator.Await(ctx, tx, o.Until)
+	return s.transactions.Await(ctx, tx, o.Until)
 }
 
 func (s *Server) writeCandidate(ctx context.Context, call setCall) error {

@@ -61,7 +61,7 @@ func (s *subscription) follow(ctx context.Context) error {
 	}
 	start(s.watchInventory)
 	start(func(ctx context.Context) error {
-		_, latest, err := s.coordinator.Store.Revisions(ctx)
+		_, latest, err := s.core.Store.Revisions(ctx)
 		if err == nil && !s.list.UpdatesOnly {
 			err = s.sendConfig(ctx, s.queries, latest, time.Now())
 		}
@@ -95,7 +95,7 @@ func groupBy[K comparable](queries []*query, key func(*query) (k K, wanted bool)
 
 func (s *subscription) watchInventory(ctx context.Context) error {
 	for {
-		reloaded := s.coordinator.Inventory.Changed()
+		reloaded := s.core.Inventory.Changed()
 		if err := s.unchanged(ctx); err != nil {
 			return err
 		}
@@ -110,11 +110,11 @@ func (s *subscription) watchInventory(ctx context.Context) error {
 // unchanged returns an error once a reload has changed which devices or models the paths stand for.
 func (s *subscription) unchanged(ctx context.Context) error {
 	for name, selected := range s.selected {
-		if now, err := s.history.Readable(ctx, name); err != nil || !slices.Equal(now, selected) {
+		if now, err := s.core.Readable(ctx, name); err != nil || !slices.Equal(now, selected) {
 			return failure.Unavailable.Errorf("a reload has changed what %s stands for; subscribe again", name)
 		}
 	}
-	inv := s.coordinator.Inventory.Current()
+	inv := s.core.Inventory.Current()
 	for _, q := range s.queries {
 		if now, err := inv.Target(q.device.Name); err != nil || now != q.device && !now.SameDevice(q.device) {
 			return failure.Unavailable.Errorf("a reload has changed %s; subscribe again", q.device.Name)

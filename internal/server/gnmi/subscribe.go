@@ -133,7 +133,7 @@ func (s *subscription) once(ctx context.Context) error {
 	if s.list.UpdatesOnly {
 		return s.sendSync()
 	}
-	_, latest, err := s.coordinator.Store.Revisions(ctx)
+	_, latest, err := s.core.Store.Revisions(ctx)
 	if err == nil {
 		err = s.sendConfig(ctx, s.queries, latest, time.Now())
 	}

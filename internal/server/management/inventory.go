@@ -6,26 +6,17 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/auth"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/device/master"
+	"github.com/lockstep-config/lockstep/internal/service/targets"
 )
 
 // Targets implements api.ManagementServer.
 func (s *Server) Targets(ctx context.Context, in *api.TargetsRequest) (*api.TargetsResponse, error) {
-	names, err := s.screened(ctx, in.GetTargets())
-	if err != nil {
-		return nil, err
-	}
-	reports, err := s.coordinator.Targets(ctx, names...)
+	reports, err := s.targets.List(ctx, texts[change.Target](in.GetTargets())...)
 	return &api.TargetsResponse{Targets: each(reports, targetMessage)}, err
 }
 
-func (s *Server) screened(ctx context.Context, given []string) ([]change.Target, error) {
-	names := texts[change.Target](given)
-	return names, s.history.Screen(ctx, auth.Read, names...)
-}
-
-func targetMessage(r coordinator.TargetReport) *api.Target {
+func targetMessage(r targets.Report) *api.Target {
 	t := &api.Target{
 		Name: string(r.Name), Link: cmp.Or(string(r.Link), "connecting"), Reason: valid(r.Reason), Node: valid(r.Node), Term: uint64(r.Term),
 		Head: uint64(r.Head), Unfinished: uint32(len(r.Queue)), Confirming: uint64(r.Confirming),
@@ -39,19 +30,15 @@ func targetMessage(r coordinator.TargetReport) *api.Target {
 
 // Drift implements api.ManagementServer.
 func (s *Server) Drift(ctx context.Context, in *api.DriftRequest) (*api.Diffs, error) {
-	names, err := s.screened(ctx, in.GetTargets())
-	if err != nil {
-		return nil, err
-	}
-	drifts, err := s.coordinator.Drift(ctx, names...)
-	return &api.Diffs{Targets: each(drifts, func(d coordinator.Drift) *api.TargetDiff {
+	drifts, err := s.drift.Check(ctx, texts[change.Target](in.GetTargets())...)
+	return &api.Diffs{Targets: each(drifts, func(d master.Drift) *api.TargetDiff {
 		return &api.TargetDiff{Target: string(d.Target), Edits: editMessages(d.Diff), Failure: errorMessage(d.Err)}
 	})}, err
 }
 
 // Reload implements api.ManagementServer.
 func (s *Server) Reload(ctx context.Context, in *api.ReloadRequest) (*api.ReloadResponse, error) {
-	r, err := s.reload(ctx, coordinator.ReloadOptions{Force: in.GetForce(), DryRun: in.GetDryRun()})
+	r, err := s.reload(ctx, targets.ReloadOptions{Force: in.GetForce(), DryRun: in.GetDryRun()})
 	return &api.ReloadResponse{
 		Added: texts[string](r.Added), Changed: texts[string](r.Changed), Removed: texts[string](r.Removed), Warnings: each(r.Warnings, valid),
 	}, err

@@ -14,11 +14,11 @@ import (
 func (s *Server) Show(ctx context.Context, in *api.ShowRequest) (_ *api.Transaction, err error) {
 	i := change.Index(in.GetIndex())
 	if by, byID := in.GetTransaction().(*api.ShowRequest_Id); byID {
-		if i, err = s.coordinator.Find(ctx, by.Id); err != nil {
+		if i, err = s.transactions.Find(ctx, by.Id); err != nil {
 			return nil, err
 		}
 	}
-	report, err := s.coordinator.Describe(ctx, i, in.GetEdits())
+	report, err := s.transactions.Describe(ctx, i, in.GetEdits())
 	return reportMessage(report), err
 }
 

@@ -11,8 +11,8 @@ import (
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
 	"github.com/lockstep-config/lockstep/internal/service/history"
+	"github.com/lockstep-config/lockstep/internal/service/transaction"
 	"github.com/lockstep-config/lockstep/internal/store"
 )
 
@@ -33,10 +33,10 @@ func entryMessage(e store.Entry) *api.Transaction {
 	return t
 }
 
-func reportMessage(r coordinator.Report) *api.Transaction {
+func reportMessage(r transaction.Report) *api.Transaction {
 	t := entryMessage(r.Entry)
 	t.Pruned = r.Pruned
-	t.Proposals = each(r.Proposals, func(p coordinator.ProposalReport) *api.Proposal {
+	t.Proposals = each(r.Proposals, func(p transaction.ProposalReport) *api.Proposal {
 		return &api.Proposal{
 			Target: string(p.Target), State: string(p.State), WaitingFor: valid(p.Waiting),
 			Failure: failureMessage(p.Failure), Edits: editMessages(p.Diff),

@@ -52,12 +52,12 @@ func (s *Server) eachTarget(ctx context.Context, names []string, text string, vi
 	if err != nil {
 		return err
 	}
-	targets, err := s.history.Readable(ctx, texts[change.Target](names)...)
+	targets, err := s.core.Readable(ctx, texts[change.Target](names)...)
 	if err != nil {
 		return err
 	}
 	for _, name := range targets {
-		target, err := s.coordinator.Inventory.Current().Target(name)
+		target, err := s.core.Inventory.Current().Target(name)
 		if err != nil {
 			return err
 		}
@@ -74,7 +74,7 @@ func (s *Server) eachTarget(ctx context.Context, names []string, text string, vi
 
 // Blame implements api.ManagementServer.
 func (s *Server) Blame(ctx context.Context, in *api.BlameRequest) (*api.BlameResponse, error) {
-	targets, err := s.history.Readable(ctx, texts[change.Target](in.GetTargets())...)
+	targets, err := s.core.Readable(ctx, texts[change.Target](in.GetTargets())...)
 	if err != nil {
 		return nil, err
 	}

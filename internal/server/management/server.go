@@ -1,5 +1,5 @@
-// Package management serves the management API. It only translates: the coordinator, the history and the
-// candidates do the work, and check the caller against the targets.
+// Package management serves the management API. It only translates: the services do the work,
+// and check the caller against the targets.
 package management
 
 import (
@@ -7,27 +7,36 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/service"
 	"github.com/lockstep-config/lockstep/internal/service/candidate"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/service/drift"
 	"github.com/lockstep-config/lockstep/internal/service/history"
+	"github.com/lockstep-config/lockstep/internal/service/targets"
+	"github.com/lockstep-config/lockstep/internal/service/transaction"
 )
 
 // Server is an api.ManagementServer.
 type Server struct {
 	api.UnsafeManagementServer // A new RPC without a method does not compile.
 
-	coordinator *coordinator.Coordinator
-	history     *history.Service
-	candidates  *candidate.Service
-	reload      Reload
+	core         *service.Core
+	transactions *transaction.Service
+	targets      *targets.Service
+	drift        *drift.Service
+	history      *history.Service
+	candidates   *candidate.Service
+	reload       Reload
 }
 
 // Reload reads the node's configuration file again.
-type Reload func(context.Context, coordinator.ReloadOptions) (coordinator.Reloaded, error)
+type Reload func(context.Context, targets.ReloadOptions) (targets.Reloaded, error)
 
 // New returns a server.
-func New(c *coordinator.Coordinator, h *history.Service, candidates *candidate.Service, reload Reload) *Server {
-	return &Server{coordinator: c, history: h, candidates: candidates, reload: reload}
+func New(core *service.Core, reload Reload) *Server {
+	return &Server{
+		core: core, transactions: transaction.New(core), targets: targets.New(core), drift: drift.New(core),
+		history: history.New(core), candidates: candidate.New(core), reload: reload,
+	}
 }
 
 // Methods says what each RPC needs.

@@ -12,7 +12,7 @@ import (
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/service/transaction"
 	"github.com/lockstep-config/lockstep/internal/store"
 )
 
@@ -24,19 +24,19 @@ func (s *Server) Submit(in *api.SubmitRequest, out updates) error {
 	if err != nil {
 		return err
 	}
-	o := coordinator.Options{ID: in.GetId()}
+	o := transaction.Options{ID: in.GetId()}
 	switch in.GetUntil() {
 	case api.Until_UNTIL_APPLIED, api.Until_UNTIL_ENDED:
 	case api.Until_UNTIL_COMMITTED, api.Until_UNTIL_LOGGED:
-		o.Until = coordinator.UntilCommitted
+		o.Until = transaction.UntilCommitted
 	default:
 		return unknownUntil(in.GetUntil())
 	}
 	var tx rules.Transaction
 	if in.GetCandidate() != "" {
 		tx, err = s.candidates.Commit(out.Context(), in.GetCandidate(), r, o)
-	} else if err = s.history.ScreenRequest(out.Context(), r, o.ID); err == nil {
-		tx, err = s.coordinator.Submit(out.Context(), r, o)
+	} else {
+		tx, err = s.transactions.Submit(out.Context(), r, o)
 	}
 	if err != nil {
 		return err
@@ -48,7 +48,7 @@ func unknownUntil(u api.Until) error { return failure.Invalid.Errorf("cannot wai
 
 // Wait implements api.ManagementServer.
 func (s *Server) Wait(in *api.WaitRequest, out updates) error {
-	report, err := s.coordinator.Describe(out.Context(), change.Index(in.GetIndex()), false)
+	report, err := s.transactions.Describe(out.Context(), change.Index(in.GetIndex()), false)
 	if err != nil {
 		return err
 	}
@@ -58,13 +58,13 @@ func (s *Server) Wait(in *api.WaitRequest, out updates) error {
 // follow tells the client the index at once, so that it can find the transaction again whatever happens next.
 func (s *Server) follow(tx rules.Transaction, u api.Until, progress bool, out updates) error {
 	ctx := out.Context()
-	var until coordinator.Until
+	var until transaction.Until
 	switch u {
 	case api.Until_UNTIL_APPLIED:
 	case api.Until_UNTIL_COMMITTED:
-		until = coordinator.UntilCommitted
+		until = transaction.UntilCommitted
 	case api.Until_UNTIL_ENDED:
-		until = coordinator.UntilEnded
+		until = transaction.UntilEnded
 	case api.Until_UNTIL_LOGGED:
 		_, err := s.sendLast(tx.Index, out)
 		return err
@@ -80,7 +80,7 @@ func (s *Server) follow(tx rules.Transaction, u api.Until, progress bool, out up
 	if progress {
 		stop = s.reportProgress(tx.Index, out)
 	}
-	tx, err := s.coordinator.Await(ctx, tx, until)
+	tx, err := s.transactions.Await(ctx, tx, until)
 	stop()
 	if !until.Reached(tx.Status) {
 		return err
@@ -92,8 +92,8 @@ func (s *Server) follow(tx rules.Transaction, u api.Until, progress bool, out up
 	return err
 }
 
-func (s *Server) sendLast(i change.Index, out updates) (coordinator.Report, error) {
-	report, err := s.coordinator.Describe(out.Context(), i, false)
+func (s *Server) sendLast(i change.Index, out updates) (transaction.Report, error) {
+	report, err := s.transactions.Describe(out.Context(), i, false)
 	if err != nil {
 		return report, err
 	}
@@ -121,7 +121,7 @@ func (s *Server) reportProgress(i change.Index, out updates) (stop func()) {
 				return
 			}
 			started := time.Now()
-			report, err := s.coordinator.Describe(ctx, i, false)
+			report, err := s.transactions.Describe(ctx, i, false)
 			pause = max(progressPause, min(progressShare*time.Since(started), 8*progressPause))
 			if now := reportMessage(report); err == nil && !proto.Equal(now, sent) {
 				if sent = now; out.Send(&api.Update{Transaction: now}) != nil {
@@ -142,11 +142,11 @@ func (s *Server) DryRun(ctx context.Context, in *api.DryRunRequest) (*api.Diffs,
 	if err != nil {
 		return nil, err
 	}
-	var previews []coordinator.Preview
+	var previews []transaction.Preview
 	if in.GetCandidate() != "" {
 		previews, err = s.candidates.DryRun(ctx, in.GetCandidate(), r, in.GetSets())
-	} else if err = s.history.ScreenRequest(ctx, r, ""); err == nil {
-		previews, err = s.coordinator.DryRun(ctx, r, coordinator.Options{}, in.GetSets())
+	} else {
+		previews, err = s.transactions.DryRun(ctx, r, transaction.Options{}, in.GetSets())
 	}
 	if err != nil {
 		return nil, err
@@ -164,10 +164,10 @@ func (s *Server) DryRun(ctx context.Context, in *api.DryRunRequest) (*api.Diffs,
 
 // Confirm implements api.ManagementServer.
 func (s *Server) Confirm(ctx context.Context, in *api.ConfirmRequest) (*api.Transaction, error) {
-	tx, err := s.coordinator.Confirm(ctx, change.Index(in.GetIndex()))
+	tx, err := s.transactions.Confirm(ctx, change.Index(in.GetIndex()))
 	if err != nil {
 		return nil, err
 	}
-	report, err := s.coordinator.Describe(ctx, tx.Index, false)
+	report, err := s.transactions.Describe(ctx, tx.Index, false)
 	return reportMessage(report), err
 }

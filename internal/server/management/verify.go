@@ -29,7 +29,7 @@ func (s *Server) Verify(in *api.VerifyRequest, out grpc.ServerStreamingServer[ap
 			return flush()
 		}
 	}
-	r, err := verify.Run(out.Context(), s.coordinator, trace)
+	r, err := verify.Run(out.Context(), s.core, trace)
 	if err == nil && len(lines) > 0 {
 		err = flush()
 	}

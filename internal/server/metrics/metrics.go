@@ -14,7 +14,8 @@ import (
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/service"
+	"github.com/lockstep-config/lockstep/internal/service/targets"
 	"github.com/lockstep-config/lockstep/workflows"
 )
 
@@ -58,14 +59,14 @@ func (m *Metrics) Observe(events []rules.Event) {
 }
 
 // Handler serves the metrics. The gauges are read from the store at each scrape, and are the same on every node.
-func (m *Metrics) Handler(c *coordinator.Coordinator) http.Handler {
+func (m *Metrics) Handler(c *service.Core) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(m.phases, m.outcomes, gauges{c},
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4})
 }
 
-type gauges struct{ coordinator *coordinator.Coordinator }
+type gauges struct{ core *service.Core }
 
 // Describe leaves the collector unchecked, since what it yields depends on whether the store answers.
 func (gauges) Describe(chan<- *prometheus.Desc) {}
@@ -76,21 +77,21 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 	}
 	ctx, cancel := context.WithTimeout(auth.With(context.Background(), auth.System("metrics")), 5*time.Second)
 	defer cancel()
-	targets, err := g.coordinator.Targets(ctx)
+	all, err := targets.New(g.core).List(ctx)
 	gauge("store_up", "Whether the store answers.", count(err == nil))
-	gauge("nodes_differing", "Other nodes whose inventory or models are not this node's.", len(g.coordinator.Fleet.Differing()))
+	gauge("nodes_differing", "Other nodes whose inventory or models are not this node's.", len(g.core.Fleet.Differing()))
 	if err != nil {
 		return
 	}
 	var unreachable, held, drifted, mastered, queued, deepest int
-	for _, t := range targets {
+	for _, t := range all {
 		unreachable += count(t.Link != rules.LinkReady)
 		held += count(t.Held() != nil)
 		drifted += count(t.Drifted > 0)
-		mastered += count(g.coordinator.Fleet.Masters(t.Name))
+		mastered += count(g.core.Fleet.Masters(t.Name))
 		queued, deepest = queued+len(t.Queue), max(deepest, len(t.Queue))
 	}
-	gauge("targets", "Targets in the inventory.", len(targets))
+	gauge("targets", "Targets in the inventory.", len(all))
 	gauge("targets_unreachable", "Targets without a synchronized connection.", unreachable)
 	gauge("targets_held", "Targets that take no change until an operator acts.", held)
 	gauge("targets_drifted", "Targets that differed from their applied configuration at the latest check.", drifted)

@@ -15,7 +15,8 @@ import (
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/mvcc"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/service"
+	"github.com/lockstep-config/lockstep/internal/service/transaction"
 	"github.com/lockstep-config/lockstep/internal/store"
 )
 
@@ -29,10 +30,15 @@ const (
 )
 
 // Service is safe for concurrent use.
-type Service struct{ core *coordinator.Coordinator }
+type Service struct {
+	core         *service.Core
+	transactions *transaction.Service
+}
 
 // New returns the service.
-func New(core *coordinator.Coordinator) *Service { return &Service{core: core} }
+func New(core *service.Core) *Service {
+	return &Service{core: core, transactions: transaction.New(core)}
+}
 
 // Blocker is another candidate's lock that a write waits for.
 type Blocker = mvcc.Blocker

@@ -20,8 +20,8 @@ import (
 	"github.com/lockstep-config/lockstep/internal/inventory/config"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/service/candidate"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
 	"github.com/lockstep-config/lockstep/internal/service/history"
+	"github.com/lockstep-config/lockstep/internal/service/transaction"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/testkit/servicetest"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
@@ -49,7 +49,7 @@ type rig struct {
 
 func start(t testing.TB, o servicetest.Options) rig {
 	r := servicetest.Start(t, o)
-	return rig{Rig: r, service: candidate.New(r.Coordinator), t: t}
+	return rig{Rig: r, service: candidate.New(r.Core), t: t}
 }
 
 // shapes gives leaf1 the model with ordered lists and choices. Its device is away, so changes only commit.
@@ -71,16 +71,16 @@ func (r rig) begin(writes ...changes) string {
 }
 
 func (r rig) commit(id string) (rules.Transaction, error) {
-	tx, err := r.service.Commit(r.Admin, id, change.Request{}, coordinator.Options{Until: coordinator.UntilCommitted})
+	tx, err := r.service.Commit(r.Admin, id, change.Request{}, transaction.Options{Until: transaction.UntilCommitted})
 	if err != nil {
 		return tx, err
 	}
-	return r.Await(r.Admin, tx, coordinator.UntilCommitted)
+	return r.Await(r.Admin, tx, transaction.UntilCommitted)
 }
 
 func (r rig) commitPlain(c changes) {
 	r.t.Helper()
-	_, err := r.Run(r.Admin, change.Request{Changes: c}, coordinator.UntilCommitted)
+	_, err := r.Run(r.Admin, change.Request{Changes: c}, transaction.UntilCommitted)
 	require.NoError(r.t, err)
 }
 
@@ -218,7 +218,7 @@ func TestCommittingTwiceGivesOneTransaction(t *testing.T) {
 	assert.Equal(t, "from begin", entry.Message)
 	fails(t, r.service.Abort(r.Admin, info.ID), failure.Precondition, "committed as transaction 1")
 
-	_, err = r.service.Commit(r.Admin, r.begin(set("leaf1", domain, "a")), change.Request{}, coordinator.Options{ID: tx.ID})
+	_, err = r.service.Commit(r.Admin, r.begin(set("leaf1", domain, "a")), change.Request{}, transaction.Options{ID: tx.ID})
 	fails(t, err, failure.Exists, "belongs to another request")
 }
 
@@ -227,11 +227,11 @@ func TestACommitThatIsNotLoggedLeavesTheCandidateOpen(t *testing.T) {
 	id := r.begin(set("leaf1", hostname, "a"))
 	ctx, cancel := context.WithTimeout(r.Admin, time.Second)
 	defer cancel()
-	_, err := r.service.Commit(ctx, id, change.Request{}, coordinator.Options{})
+	_, err := r.service.Commit(ctx, id, change.Request{}, transaction.Options{})
 	fails(t, err, failure.Unavailable, "nothing was committed")
 
 	r.TemporalAway.Store(true)
-	options := coordinator.Options{ID: "mine", Until: coordinator.UntilCommitted}
+	options := transaction.Options{ID: "mine", Until: transaction.UntilCommitted}
 	_, err = r.service.Commit(r.Admin, id, change.Request{}, options)
 	fails(t, err, failure.Unavailable, "Temporal")
 	r.TemporalAway.Store(false)
@@ -273,7 +273,7 @@ func TestRights(t *testing.T) {
 	fails(t, r.service.Write(ann, id, set("leaf2", hostname, "a"), nil), failure.Denied, "leaf2")
 	_, err = r.service.Read(ann, id, "leaf2", leaf.Root)
 	fails(t, err, failure.Denied, "leaf2")
-	_, err = r.service.Commit(r.As("ann", "leaf2"), id, change.Request{}, coordinator.Options{})
+	_, err = r.service.Commit(r.As("ann", "leaf2"), id, change.Request{}, transaction.Options{})
 	fails(t, err, failure.Denied, "may not change every target")
 
 	for _, other := range []context.Context{bob, r.Admin} {
@@ -281,7 +281,7 @@ func TestRights(t *testing.T) {
 		_, diffErr := r.service.Diff(other, id)
 		_, previewErr := r.service.Preview(other, id, write)
 		_, dryErr := r.service.DryRun(other, id, change.Request{}, false)
-		_, commitErr := r.service.Commit(other, id, change.Request{}, coordinator.Options{})
+		_, commitErr := r.service.Commit(other, id, change.Request{}, transaction.Options{})
 		for _, err := range []error{readErr, diffErr, previewErr, dryErr, commitErr, r.service.Write(other, id, write, nil)} {
 			fails(t, err, failure.Denied, "belongs to ann")
 		}

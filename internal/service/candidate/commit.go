@@ -9,20 +9,21 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/mvcc"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/service/transaction"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
 
-// Commit submits a candidate's writes as one transaction, and returns once that is in the log, as Coordinator.Submit does.
+// Commit submits a candidate's writes as one transaction, and returns once that is in the log, as the transaction service's Submit does.
 // Of settings, the message, isolation, on_reject, confirm_within and no_overwrite count.
 //
 // Repeating it gives the same transaction. If it fails, nothing was logged and the candidate is still open.
 // Once the transaction is logged, the candidate ends with it, whether it commits or aborts.
-func (s *Service) Commit(ctx context.Context, id string, settings change.Request, o coordinator.Options) (rules.Transaction, error) {
+func (s *Service) Commit(ctx context.Context, id string, settings change.Request, o transaction.Options) (rules.Transaction, error) {
 	if o.ID == "" {
 		o.ID = uuid.Must(uuid.NewV7()).String()
 	}
@@ -37,7 +38,7 @@ func (s *Service) Commit(ctx context.Context, id string, settings change.Request
 	}
 }
 
-func (s *Service) commit(ctx context.Context, id string, settings change.Request, o coordinator.Options) (rules.Transaction, error) {
+func (s *Service) commit(ctx context.Context, id string, settings change.Request, o transaction.Options) (rules.Transaction, error) {
 	seen, err := s.use(ctx, id)
 	if err != nil {
 		return rules.Transaction{}, err
@@ -63,7 +64,7 @@ func (s *Service) commit(ctx context.Context, id string, settings change.Request
 	}
 	submitting, cancel := context.WithTimeout(ctx, mvcc.CommitPatience-time.Second)
 	defer cancel()
-	if logged, err = s.core.Submit(submitting, request, o); err == nil {
+	if logged, err = s.transactions.Submit(submitting, request, o); err == nil {
 		return logged, nil
 	}
 	s.tidy(ctx, id, func(st store.Candidates, c *mvcc.Candidate) {
@@ -75,11 +76,11 @@ func (s *Service) commit(ctx context.Context, id string, settings change.Request
 }
 
 // DryRun validates what Commit would submit against what is committed now. It changes nothing, and the candidate stays open.
-func (s *Service) DryRun(ctx context.Context, id string, settings change.Request, withSets bool) (previews []coordinator.Preview, err error) {
+func (s *Service) DryRun(ctx context.Context, id string, settings change.Request, withSets bool) (previews []transaction.Preview, err error) {
 	err = s.reading(ctx, id, func(c *mvcc.Candidate) error {
 		request, err := s.request(ctx, c, settings)
 		if err == nil {
-			previews, err = s.core.DryRun(ctx, request, coordinator.Options{Snapshot: &c.Snapshot}, withSets)
+			previews, err = s.transactions.DryRun(ctx, request, transaction.Options{Snapshot: &c.Snapshot}, withSets)
 		}
 		return err
 	})
@@ -106,6 +107,10 @@ func (s *Service) request(ctx context.Context, c *mvcc.Candidate, settings chang
 	}
 	if len(c.Targets) == 0 {
 		return r, failure.Precondition.Errorf(`candidate %s has no writes to commit; end it with "lockstep candidate abort %[1]s"`, c.ID)
+	}
+	// Its writes may have come to their targets through selectors, so a refusal names none that the caller may not read.
+	if err := auth.From(ctx).Require(auth.Write, c.Targets...); err != nil {
+		return r, err
 	}
 	for _, name := range c.Targets {
 		var err error

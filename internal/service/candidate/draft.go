@@ -12,7 +12,6 @@ import (
 	"github.com/lockstep-config/lockstep/internal/inventory/config"
 	"github.com/lockstep-config/lockstep/internal/protocol/mvcc"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
-	"github.com/lockstep-config/lockstep/internal/service/history"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
 
@@ -39,7 +38,7 @@ func (s *Service) draft(ctx context.Context, c *mvcc.Candidate, changes map[chan
 		return nil, err
 	}
 	r := change.Request{Changes: changes}
-	if err := history.New(s.core).ScreenRequest(ctx, r, ""); err != nil {
+	if err := s.core.Screen(ctx, auth.Write, r.Named()...); err != nil {
 		return nil, err
 	}
 	sub, err := s.core.Planner.Resolve(ctx, r)

@@ -15,7 +15,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/mvcc"
 	"github.com/lockstep-config/lockstep/internal/service/candidate"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/service/transaction"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/testkit/servicetest"
 )
@@ -142,7 +142,7 @@ func TestLocksAreHeldUntilTheTransactionIsDecided(t *testing.T) {
 	r.BeforeValidation.Lock()
 	validate := sync.OnceFunc(r.BeforeValidation.Unlock)
 	defer validate()
-	tx, err := r.service.Commit(r.Admin, holder, change.Request{}, coordinator.Options{})
+	tx, err := r.service.Commit(r.Admin, holder, change.Request{}, transaction.Options{})
 	require.NoError(t, err)
 	fails(t, r.service.Abort(r.Admin, holder), failure.Precondition, "is being committed")
 	fails(t, r.service.Write(r.Admin, holder, set("leaf1", domain, "late"), nil), failure.Precondition, "is being committed")

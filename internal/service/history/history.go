@@ -13,15 +13,15 @@ import (
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/service"
 	"github.com/lockstep-config/lockstep/internal/store"
 )
 
 // Service is safe for concurrent use.
-type Service struct{ core *coordinator.Coordinator }
+type Service struct{ core *service.Core }
 
 // New returns the service.
-func New(core *coordinator.Coordinator) *Service { return &Service{core: core} }
+func New(core *service.Core) *Service { return &Service{core: core} }
 
 // Revision returns the revision that shows the network as a transaction left it; for zero, the latest.
 func (s *Service) Revision(ctx context.Context, at change.Index) (revision rules.Revision, err error) {
@@ -60,7 +60,7 @@ type TargetDiff struct {
 // Diff returns what leads from the network after transaction a to that after b, which may be the earlier one.
 // Zero stands for now. It covers the named or selected targets, or all that the caller may read, and omits those that do not differ.
 func (s *Service) Diff(ctx context.Context, a, b change.Index, targets ...change.Target) ([]TargetDiff, error) {
-	targets, err := s.Readable(ctx, targets...)
+	targets, err := s.core.Readable(ctx, targets...)
 	if err != nil {
 		return nil, err
 	}

@@ -14,8 +14,8 @@ import (
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
 	"github.com/lockstep-config/lockstep/internal/service/history"
+	"github.com/lockstep-config/lockstep/internal/service/transaction"
 	"github.com/lockstep-config/lockstep/internal/simulator"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/testkit/servicetest"
@@ -40,7 +40,7 @@ type rig struct {
 
 func start(t testing.TB, o servicetest.Options) rig {
 	r := servicetest.Start(t, o)
-	return rig{Rig: r, service: history.New(r.Coordinator), t: t}
+	return rig{Rig: r, service: history.New(r.Core), t: t}
 }
 
 func (r rig) read(target change.Target, path leaf.Path, at change.Index) (leaf.Value, error) {
@@ -63,7 +63,7 @@ func (r rig) expect(target change.Target, path leaf.Path, at change.Index, want 
 }
 
 func (r rig) run(request change.Request) error {
-	_, err := r.Run(r.Admin, request, coordinator.UntilApplied)
+	_, err := r.Run(r.Admin, request, transaction.UntilApplied)
 	return err
 }
 
@@ -123,7 +123,7 @@ func TestBlame(t *testing.T) {
 	r := start(t, servicetest.Options{Offline: "leaf1"})
 	require.NoError(t, r.Devices["leaf1"].Alter(hostname, `"factory"`))
 	r.Devices["leaf1"].Online()
-	_, err := r.Run(r.As("ann", "leaf1"), change.Request{Changes: set("leaf1", domain, "a")}, coordinator.UntilApplied)
+	_, err := r.Run(r.As("ann", "leaf1"), change.Request{Changes: set("leaf1", domain, "a")}, transaction.UntilApplied)
 	require.NoError(t, err)
 	r.Apply(set("leaf1", eth0+"/config/name", "eth0"))
 	require.NoError(t, r.Devices["leaf1"].Inject(simulator.Fault{Kind: simulator.Refuse, Value: "bad"}))
@@ -153,7 +153,7 @@ func TestLog(t *testing.T) {
 	r.Apply(set("leaf1", eth0+"/config/name", "eth0"))
 	middle := time.Now()
 	r.Apply(set("leaf1", eth0+"/config/mtu", "9000"))
-	_, err := r.Run(ann, change.Request{Changes: set("leaf2", domain, "b")}, coordinator.UntilApplied)
+	_, err := r.Run(ann, change.Request{Changes: set("leaf2", domain, "b")}, transaction.UntilApplied)
 	require.NoError(t, err)
 	require.Error(t, r.run(change.Request{Changes: set("leaf1", eth0+"/config/mtu", "1")}))
 
@@ -187,7 +187,7 @@ func TestLog(t *testing.T) {
 func TestFollowSendsEachTransactionOnceAsItEnds(t *testing.T) {
 	r := start(t, servicetest.Options{Offline: "leaf2"})
 	r.Apply(set("leaf1", hostname, "before"))
-	_, err := r.Run(r.Admin, change.Request{Changes: set("leaf2", hostname, "slow")}, coordinator.UntilCommitted)
+	_, err := r.Run(r.Admin, change.Request{Changes: set("leaf2", hostname, "slow")}, transaction.UntilCommitted)
 	require.NoError(t, err)
 	r.Apply(set("leaf1", hostname, "a"))
 

@@ -16,8 +16,8 @@ import (
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/service/candidate"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
 	"github.com/lockstep-config/lockstep/internal/service/history"
+	"github.com/lockstep-config/lockstep/internal/service/transaction"
 	"github.com/lockstep-config/lockstep/internal/simulator"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/testkit/pgtest"
@@ -38,7 +38,7 @@ func TestPrune(t *testing.T) {
 func testPrune(t *testing.T, driver, location string) {
 	r := start(t, servicetest.Options{Store: location})
 	first := change.Request{Message: "the first", Changes: set("leaf1", hostname, "secret")}
-	tx, err := r.Submit(r.Admin, first, coordinator.Options{ID: "first"})
+	tx, err := r.Submit(r.Admin, first, transaction.Options{ID: "first"})
 	require.NoError(t, err)
 	early := time.Now()
 	var entries []string
@@ -82,12 +82,12 @@ func testPrune(t *testing.T, driver, location string) {
 	report, err := r.Describe(r.Admin, 1, true)
 	require.NoError(t, err)
 	assert.Equal(t, []any{true, "admin", "the first"}, []any{report.Pruned, report.Caller, report.Message})
-	again, err := r.Submit(r.Admin, first, coordinator.Options{ID: "first"})
+	again, err := r.Submit(r.Admin, first, transaction.Options{ID: "first"})
 	require.NoError(t, err)
 	assert.Equal(t, tx.Index, again.Index)
-	_, err = r.Submit(r.As("ann", "leaf2"), first, coordinator.Options{ID: "first"})
+	_, err = r.Submit(r.As("ann", "leaf2"), first, transaction.Options{ID: "first"})
 	fails(t, err, failure.Denied, "may not change every target")
-	_, err = r.Submit(r.Admin, change.Request{Revert: 1}, coordinator.Options{ID: "first"})
+	_, err = r.Submit(r.Admin, change.Request{Revert: 1}, transaction.Options{ID: "first"})
 	fails(t, err, failure.Exists, "another request")
 	_, err = r.Store.Submission(r.Admin, "never logged")
 	require.NoError(t, err, "it may be on its way")
@@ -117,7 +117,7 @@ func testPrune(t *testing.T, driver, location string) {
 
 func TestPruneKeepsACandidatesSnapshotUntilItsCommitIsDecided(t *testing.T) {
 	r := start(t, servicetest.Options{})
-	candidates := candidate.New(r.Coordinator)
+	candidates := candidate.New(r.Core)
 	r.Apply(set("leaf1", hostname, "a"))
 	c, err := candidates.Begin(r.Admin, "")
 	require.NoError(t, err)
@@ -131,11 +131,11 @@ func TestPruneKeepsACandidatesSnapshotUntilItsCommitIsDecided(t *testing.T) {
 	r.BeforeValidation.Lock()
 	validate := sync.OnceFunc(r.BeforeValidation.Unlock)
 	defer validate()
-	tx, err := candidates.Commit(r.Admin, c.ID, change.Request{}, coordinator.Options{})
+	tx, err := candidates.Commit(r.Admin, c.ID, change.Request{}, transaction.Options{})
 	require.NoError(t, err)
 	r.pruneAll()
 	validate()
-	_, err = r.Await(r.Admin, tx, coordinator.UntilApplied)
+	_, err = r.Await(r.Admin, tx, transaction.UntilApplied)
 	require.NoError(t, err)
 	r.pruneAll()
 	_, err = r.read("leaf1", hostname, 1)
@@ -151,11 +151,11 @@ func TestPruneKeepsWhatAPendingTransactionGoesBackTo(t *testing.T) {
 			r.BeforeValidation.Lock()
 			validate := sync.OnceFunc(r.BeforeValidation.Unlock)
 			defer validate()
-			tx, err := r.Submit(r.Admin, request, coordinator.Options{})
+			tx, err := r.Submit(r.Admin, request, transaction.Options{})
 			require.NoError(t, err)
 			r.pruneAll()
 			validate()
-			_, err = r.Await(r.Admin, tx, coordinator.UntilApplied)
+			_, err = r.Await(r.Admin, tx, transaction.UntilApplied)
 			require.NoError(t, err)
 			assert.Equal(t, `"a"`, r.Devices["leaf1"].Leaf(hostname))
 		})
@@ -165,12 +165,12 @@ func TestPruneKeepsWhatAPendingTransactionGoesBackTo(t *testing.T) {
 func TestPruneKeepsAChangeThatWaitsForFirstContact(t *testing.T) {
 	r := start(t, servicetest.Options{Offline: "leaf2"})
 	require.NoError(t, r.Devices["leaf2"].Alter(domain, `"factory"`))
-	tx, err := r.Run(r.Admin, change.Request{Changes: servicetest.Delete("leaf2", domain)}, coordinator.UntilCommitted)
+	tx, err := r.Run(r.Admin, change.Request{Changes: servicetest.Delete("leaf2", domain)}, transaction.UntilCommitted)
 	require.NoError(t, err)
 	r.Apply(set("leaf1", hostname, "a"))
 	r.pruneAll()
 	r.Devices["leaf2"].Online()
-	_, err = r.Await(r.Admin, tx, coordinator.UntilApplied)
+	_, err = r.Await(r.Admin, tx, transaction.UntilApplied)
 	require.NoError(t, err)
 	assert.Empty(t, r.Devices["leaf2"].Leaves())
 	require.NoError(t, r.run(change.Request{Rollback: tx.Index}))

@@ -14,7 +14,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/service/transaction"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
@@ -68,7 +68,7 @@ func (s *Service) search(ctx context.Context, q Query) (*search, error) {
 	if q.Target == "" && q.Path == "" {
 		return r, nil
 	}
-	targets, err := s.Readable(ctx, cmp.Or(q.Target, "*"))
+	targets, err := s.core.Readable(ctx, cmp.Or(q.Target, "*"))
 	if err != nil {
 		return nil, err
 	}
@@ -130,7 +130,7 @@ func (r *search) prefixes() map[change.Target]leaf.Path {
 
 // admit redacts an entry that has passed the filter, and reports whether it passes the rest of the query.
 func (r *search) admit(ctx context.Context, e store.Entry) (store.Entry, bool, error) {
-	e, ok := coordinator.Redact(ctx, e)
+	e, ok := transaction.Redact(ctx, e)
 	if ok && r.selected != nil {
 		ok = slices.ContainsFunc(e.Targets, func(t change.Target) bool {
 			_, found := slices.BinarySearch(r.selected, t)

@@ -12,13 +12,10 @@ import (
 	"github.com/lockstep-config/lockstep/internal/store"
 )
 
-// Resolve checks a request's form and finds its targets. The submission lacks its ID and its caller.
+// Resolve finds the targets of a request that has passed Check. The submission lacks its ID and its caller.
 func (p *Planner) Resolve(ctx context.Context, r change.Request) (store.Submission, error) {
 	sub, inv := store.Submission{Request: r}, p.inventory.Current()
-	err := r.Check()
-	if err != nil {
-		return sub, err
-	}
+	var err error
 	switch r.Kind() {
 	case change.KindChange:
 		if err = r.CheckNesting(inv.Limits.Nesting); err == nil {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
-	"github.com/lockstep-config/lockstep/internal/device/gnmi"
+	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
@@ -106,8 +106,9 @@ func (v *verifier) compare(ctx context.Context, targets []*inventory.Target, fou
 func (v *verifier) read(ctx context.Context, target *inventory.Target) reading {
 	r := reading{target: target}
 	if r.stored, r.storeErr = v.Store.Leaves(ctx, target.Name, leaf.Root, store.Latest); r.storeErr == nil {
-		r.unchecked = v.Fleet.Read(ctx, target, func(conn *gnmi.Conn) (err error) {
-			r.device, _, err = conn.Read(ctx)
+		r.unchecked = v.Fleet.Read(ctx, target, func(conn device.Conn) error {
+			held, err := conn.Read(ctx)
+			r.device = held.Leaves
 			return err
 		})
 	}
@@ -156,7 +157,7 @@ func (v *verifier) judge(ctx context.Context, r reading) (f finding, err error) 
 			return f, err
 		}
 		applied := net(ahead).Invert().Apply(committed)
-		f.violations = append(f.violations, differences(name, "the device", gnmi.Drift(r.target.Model, applied, r.device), moving)...)
+		f.violations = append(f.violations, differences(name, "the device", device.Drift(r.target.Model, applied, r.device), moving)...)
 	}
 	return f, nil
 }

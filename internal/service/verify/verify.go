@@ -11,7 +11,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/protocol/trace"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/service"
 )
 
 // Violation is one breach of an invariant. Its text may quote a path, and never a value.
@@ -39,12 +39,12 @@ type Line struct {
 
 // Run checks the installation, for an administrator. It gives emit, which may be nil,
 // each event as the JSON of a Line, without a newline.
-func Run(ctx context.Context, c *coordinator.Coordinator, emit func(jsonLine []byte) error) (Report, error) {
+func Run(ctx context.Context, c *service.Core, emit func(jsonLine []byte) error) (Report, error) {
 	if err := auth.From(ctx).Require(auth.Admin); err != nil {
 		return Report{}, err
 	}
 	v := &verifier{
-		Coordinator: c, emit: emit, checker: new(trace.Checker),
+		Core: c, emit: emit, checker: new(trace.Checker),
 		early: map[change.Target][]change.Index{}, moved: map[change.Target][]change.Index{},
 	}
 	if err := v.follow(ctx); err != nil {
@@ -57,7 +57,7 @@ func Run(ctx context.Context, c *coordinator.Coordinator, emit func(jsonLine []b
 }
 
 type verifier struct {
-	*coordinator.Coordinator
+	*service.Core
 	emit    func([]byte) error
 	checker *trace.Checker
 	// seq is the latest write that was read.

@@ -23,7 +23,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/inventory/config"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
+	"github.com/lockstep-config/lockstep/internal/service"
 	"github.com/lockstep-config/lockstep/internal/service/verify"
 	"github.com/lockstep-config/lockstep/internal/simulator"
 	"github.com/lockstep-config/lockstep/internal/store"
@@ -40,7 +40,7 @@ const (
 // rig is a store, a master and a device whose baseline is a hostname. The test takes the part of the workflows.
 type rig struct {
 	*testing.T
-	*coordinator.Coordinator
+	*service.Core
 	ctx    context.Context
 	device *simulator.Device
 }
@@ -62,7 +62,7 @@ func newRig(t *testing.T) *rig {
 	st, err := store.Open(r.ctx, filepath.Join(t.TempDir(), "lockstep.db"), nil)
 	require.NoError(t, err)
 	live := inventory.NewLive(inv)
-	r.Coordinator = &coordinator.Coordinator{Store: st, Inventory: live, Fleet: master.NewFleet("node", st, live, slog.New(slog.DiscardHandler))}
+	r.Core = &service.Core{Store: st, Inventory: live, Fleet: master.NewFleet("node", st, live, slog.New(slog.DiscardHandler))}
 	var mastering sync.WaitGroup
 	mastering.Go(func() { r.Fleet.Run(r.ctx) })
 	t.Cleanup(func() {
@@ -110,7 +110,7 @@ func (r *rig) finish(i change.Index) {
 }
 
 func (r *rig) verify() verify.Report {
-	report, err := verify.Run(r.ctx, r.Coordinator, nil)
+	report, err := verify.Run(r.ctx, r.Core, nil)
 	require.NoError(r, err)
 	return report
 }
@@ -147,7 +147,7 @@ func TestEveryStageOfAChangeAndItsRollbackPasses(t *testing.T) {
 		r.expect(1)
 	}
 	var lines []verify.Line
-	report, err := verify.Run(r.ctx, r.Coordinator, func(text []byte) error {
+	report, err := verify.Run(r.ctx, r.Core, func(text []byte) error {
 		lines = append(lines, verify.Line{})
 		return json.Unmarshal(text, &lines[len(lines)-1])
 	})

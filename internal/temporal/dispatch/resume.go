@@ -111,21 +111,21 @@ func (d *Dispatcher) unstall(ctx context.Context, i rules.Index, held []*rules.T
 	}
 }
 
-// Bystanders collects the transactions that something other than their own workflow has moved:
+// Moved collects the transactions that something other than their own workflow has moved:
 // a refusal before them, a rollback, a confirmation. The zero value is not usable.
-type Bystanders struct {
+type Moved struct {
 	mu      sync.Mutex
 	indexes map[rules.Index]bool
 	added   chan struct{}
 }
 
-// NewBystanders returns an empty collection.
-func NewBystanders() *Bystanders {
-	return &Bystanders{indexes: map[rules.Index]bool{}, added: make(chan struct{}, 1)}
+// NewMoved returns an empty collection.
+func NewMoved() *Moved {
+	return &Moved{indexes: map[rules.Index]bool{}, added: make(chan struct{}, 1)}
 }
 
 // Observe takes the store's events. It does not block.
-func (b *Bystanders) Observe(events []rules.Event) {
+func (b *Moved) Observe(events []rules.Event) {
 	for _, e := range events {
 		if e.Kind != rules.EventCancel && e.Kind != rules.EventTakeBack && e.Kind != rules.EventConfirm && e.Kind != rules.EventExtend {
 			continue
@@ -140,8 +140,8 @@ func (b *Bystanders) Observe(events []rules.Event) {
 	}
 }
 
-// WakeBystanders wakes them until ctx ends. It only keeps Temporal's view prompt, so a failure is no loss.
-func (d *Dispatcher) WakeBystanders(ctx context.Context, b *Bystanders) {
+// WakeMoved wakes them until ctx ends. It only keeps Temporal's view prompt, so a failure is no loss.
+func (d *Dispatcher) WakeMoved(ctx context.Context, b *Moved) {
 	for {
 		select {
 		case <-ctx.Done():

@@ -1,4 +1,4 @@
-// Package servicetest runs a coordinator inside a test, on a real store and simulated devices.
+// Package servicetest runs the services inside a test, on a real store and simulated devices.
 // A goroutine stands in for Temporal, so a test can hold a transaction back at will.
 package servicetest
 
@@ -18,13 +18,12 @@ import (
 	"github.com/lockstep-config/lockstep/activities"
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
-	"github.com/lockstep-config/lockstep/internal/device/master"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/inventory/config"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
-	"github.com/lockstep-config/lockstep/internal/service/coordinator"
-	"github.com/lockstep-config/lockstep/internal/service/planner"
+	"github.com/lockstep-config/lockstep/internal/service"
+	"github.com/lockstep-config/lockstep/internal/service/transaction"
 	"github.com/lockstep-config/lockstep/internal/simulator"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/temporal/dispatch"
@@ -42,9 +41,10 @@ type Options struct {
 	Offline change.Target
 }
 
-// Rig is a coordinator with its devices.
+// Rig is the services with their devices.
 type Rig struct {
-	*coordinator.Coordinator
+	*service.Core
+	*transaction.Service
 	Devices map[change.Target]*simulator.Device
 	// Admin is a context whose caller, "admin", may do anything.
 	Admin context.Context
@@ -67,13 +67,10 @@ func Start(tb testing.TB, o Options) *Rig {
 	}
 	st, err := store.Open(tb.Context(), o.Store, nil)
 	require.NoError(tb, err)
-	log, live, trees := slog.New(slog.DiscardHandler), inventory.NewLive(inv), planner.NewTrees(st)
-	fleet, temporal := master.NewFleet("rig", st, live, log), &temporal{rig: r}
-	r.Coordinator = &coordinator.Coordinator{
-		Store: st, Inventory: live, Trees: trees, Fleet: fleet, Log: log,
-		Planner: planner.New(st, live, fleet, trees), Dispatcher: dispatch.New(temporal, st, log),
-	}
-	temporal.running.Go(func() { fleet.Run(tb.Context()) })
+	log, temporal := slog.New(slog.DiscardHandler), &temporal{rig: r}
+	r.Core = service.New("rig", st, inv, dispatch.New(temporal, st, log), log)
+	r.Service = transaction.New(r.Core)
+	temporal.running.Go(func() { r.Fleet.Run(tb.Context()) })
 	tb.Cleanup(func() {
 		temporal.running.Wait()
 		require.NoError(tb, st.Close())
@@ -114,8 +111,8 @@ func (r *Rig) As(name string, targets ...string) context.Context {
 }
 
 // Run submits a request and waits for it.
-func (r *Rig) Run(ctx context.Context, request change.Request, until coordinator.Until) (rules.Transaction, error) {
-	tx, err := r.Submit(ctx, request, coordinator.Options{Until: until})
+func (r *Rig) Run(ctx context.Context, request change.Request, until transaction.Until) (rules.Transaction, error) {
+	tx, err := r.Submit(ctx, request, transaction.Options{Until: until})
 	if err != nil {
 		return tx, err
 	}
@@ -125,7 +122,7 @@ func (r *Rig) Run(ctx context.Context, request change.Request, until coordinator
 // Apply requires that the administrator's changes are applied, and returns their index.
 func (r *Rig) Apply(changes map[change.Target]change.Change) change.Index {
 	r.tb.Helper()
-	tx, err := r.Run(r.Admin, change.Request{Changes: changes}, coordinator.UntilApplied)
+	tx, err := r.Run(r.Admin, change.Request{Changes: changes}, transaction.UntilApplied)
 	require.NoError(r.tb, err)
 	return tx.Index
 }
@@ -157,7 +154,7 @@ func (t *temporal) ExecuteWorkflow(_ context.Context, o client.StartWorkflowOpti
 
 func (t *temporal) transact(ctx context.Context, step workflows.Step) {
 	r := t.rig
-	a := &activities.Activities{Store: r.Store, Inventory: r.Inventory, Planner: r.Planner, Trees: r.Trees}
+	a := activities.New(r.Core, nil, false)
 	p, err := a.Initialize(ctx, step)
 	for err == nil && !p.Status.Ended() && p.Status != change.Unconfirmed {
 		switch {

@@ -1,4 +1,4 @@
-package coordinator
+package transaction
 
 import (
 	"context"
@@ -11,24 +11,24 @@ import (
 )
 
 // Confirm keeps a change that asked for confirmation. It ends once every device's own timer is stopped: see Await.
-func (c *Coordinator) Confirm(ctx context.Context, i change.Index) (rules.Transaction, error) {
-	return c.amend(ctx, i, func(st *store.State) error { return rules.Confirm(st, i) })
+func (s *Service) Confirm(ctx context.Context, i change.Index) (rules.Transaction, error) {
+	return s.amend(ctx, i, func(st *store.State) error { return rules.Confirm(st, i) })
 }
 
 // Extend gives a change that awaits confirmation a new deadline, counted from now.
-func (c *Coordinator) Extend(ctx context.Context, i change.Index, within change.Duration) (rules.Transaction, error) {
-	return c.amend(ctx, i, func(st *store.State) error { return rules.Extend(st, i, within) })
+func (s *Service) Extend(ctx context.Context, i change.Index, within change.Duration) (rules.Transaction, error) {
+	return s.amend(ctx, i, func(st *store.State) error { return rules.Extend(st, i, within) })
 }
 
-func (c *Coordinator) amend(ctx context.Context, i change.Index, action func(*store.State) error) (tx rules.Transaction, err error) {
-	e, err := c.Store.Entry(ctx, i)
+func (s *Service) amend(ctx context.Context, i change.Index, action func(*store.State) error) (tx rules.Transaction, err error) {
+	e, err := s.core.Store.Entry(ctx, i)
 	if err == nil {
 		err = auth.From(ctx).Require(auth.Write, e.Targets...)
 	}
 	if err != nil {
 		return tx, err
 	}
-	err = c.Store.Step(ctx, func(st *store.State) error {
+	err = s.core.Store.Step(ctx, func(st *store.State) error {
 		err := action(st)
 		tx = *st.Transaction(i)
 		return err
@@ -38,8 +38,8 @@ func (c *Coordinator) amend(ctx context.Context, i change.Index, action func(*st
 
 // Unconfirmed returns the changes that await confirmation on any of the given targets or, given none, on any at all.
 // Those that the caller may not read are left out.
-func (c *Coordinator) Unconfirmed(ctx context.Context, targets ...change.Target) ([]store.Entry, error) {
-	known, err := c.Store.Targets(ctx)
+func (s *Service) Unconfirmed(ctx context.Context, targets ...change.Target) ([]store.Entry, error) {
+	known, err := s.core.Store.Targets(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -52,7 +52,7 @@ func (c *Coordinator) Unconfirmed(ctx context.Context, targets ...change.Target)
 	slices.Sort(indexes)
 	var entries []store.Entry
 	for _, i := range slices.Compact(indexes) {
-		e, err := c.Store.Entry(ctx, i)
+		e, err := s.core.Store.Entry(ctx, i)
 		if err != nil {
 			return nil, err
 		}

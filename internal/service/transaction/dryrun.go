@@ -1,16 +1,13 @@
-package coordinator
+package transaction
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
-	driver "github.com/lockstep-config/lockstep/internal/device/gnmi"
-	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
 )
@@ -29,14 +26,14 @@ type Preview struct {
 
 // DryRun validates a request against what is committed now. It writes nothing, to the store or to a device.
 // Of the options, only Snapshot counts.
-func (c *Coordinator) DryRun(ctx context.Context, r change.Request, o Options, withSets bool) ([]Preview, error) {
-	sub, err := c.resolve(ctx, r)
+func (s *Service) DryRun(ctx context.Context, r change.Request, o Options, withSets bool) ([]Preview, error) {
+	sub, err := s.core.Accept(ctx, "", r)
 	if err != nil {
 		return nil, err
 	}
 	sub.Snapshot = o.Snapshot
 	tx := rules.NewTransaction("", r)
-	if err := c.Store.Step(ctx, func(st *store.State) error {
+	if err := s.core.Store.Step(ctx, func(st *store.State) error {
 		for _, name := range sub.Targets {
 			if f := rules.Admit(&tx, st.Target(name)); f != nil {
 				return f.Err()
@@ -49,20 +46,20 @@ func (c *Coordinator) DryRun(ctx context.Context, r change.Request, o Options, w
 	var previews []Preview
 	switch r.Kind() {
 	case change.KindRollback:
-		previews, err = c.previewRollback(ctx, sub)
+		previews, err = s.previewRollback(ctx, sub)
 	case change.KindSync:
-		previews, err = c.previewSync(ctx, sub)
+		previews, err = s.previewSync(ctx, sub)
 	default:
-		previews, err = c.previewChange(ctx, sub)
+		previews, err = s.previewChange(ctx, sub)
 	}
 	for n := 0; n < len(previews) && withSets && err == nil; n++ {
-		previews[n].Set, err = c.previewSet(ctx, previews[n])
+		previews[n].Set, err = s.previewSet(ctx, previews[n])
 	}
 	return previews, err
 }
 
-func (c *Coordinator) previewChange(ctx context.Context, sub store.Submission) ([]Preview, error) {
-	results, refused, err := c.Planner.Plan(ctx, sub)
+func (s *Service) previewChange(ctx context.Context, sub store.Submission) ([]Preview, error) {
+	results, refused, err := s.core.Planner.Plan(ctx, sub)
 	if refused != nil {
 		return nil, refused.Err()
 	}
@@ -76,12 +73,12 @@ func (c *Coordinator) previewChange(ctx context.Context, sub store.Submission) (
 	return previews, err
 }
 
-func (c *Coordinator) previewRollback(ctx context.Context, sub store.Submission) ([]Preview, error) {
-	if _, err := c.previewChange(ctx, sub); err != nil { // It has no diffs there, but may be refused.
+func (s *Service) previewRollback(ctx context.Context, sub store.Submission) ([]Preview, error) {
+	if _, err := s.previewChange(ctx, sub); err != nil { // It has no diffs there, but may be refused.
 		return nil, err
 	}
 	all, sent := map[change.Target][]leaf.Diff{}, map[change.Target][]leaf.Diff{}
-	err := c.Store.Step(ctx, func(st *store.State) error {
+	err := s.core.Store.Step(ctx, func(st *store.State) error {
 		plan, f := rules.RollbackPlan(st, sub.Request.Rollback, sub.Request.AndLater)
 		if f != nil {
 			return f.Err()
@@ -103,9 +100,9 @@ func (c *Coordinator) previewRollback(ctx context.Context, sub store.Submission)
 	return previews, err
 }
 
-func (c *Coordinator) previewSync(ctx context.Context, sub store.Submission) ([]Preview, error) {
+func (s *Service) previewSync(ctx context.Context, sub store.Submission) ([]Preview, error) {
 	var previews []Preview
-	for _, d := range c.drifts(ctx, sub.Targets) {
+	for _, d := range s.core.Fleet.Drifts(ctx, sub.Targets) {
 		if d.Err != nil {
 			return nil, d.Err
 		}
@@ -114,25 +111,18 @@ func (c *Coordinator) previewSync(ctx context.Context, sub store.Submission) ([]
 	return previews, nil
 }
 
-func (c *Coordinator) previewSet(ctx context.Context, p Preview) (set *gnmi.SetRequest, err error) {
-	target, err := c.Inventory.Current().Target(p.Target)
+func (s *Service) previewSet(ctx context.Context, p Preview) (set *gnmi.SetRequest, err error) {
+	target, err := s.core.Inventory.Current().Target(p.Target)
 	if err != nil || len(p.sent) == 0 {
 		return nil, err
 	}
 	after := func(ctx context.Context, under leaf.Path) ([]leaf.Leaf, error) {
-		committed, err := c.Store.Leaves(ctx, p.Target, under, store.Latest)
+		committed, err := s.core.Store.Leaves(ctx, p.Target, under, store.Latest)
 		return p.Diff.Under(under).Apply(committed), err
 	}
-	// The encoding may come from the device's capabilities. Without them, it is the profile's best guess.
-	err = c.Fleet.Read(ctx, target, func(conn *driver.Conn) (err error) {
-		set, err = conn.Preview(ctx, p.sent, after)
-		return err
-	})
-	if failure.Unavailable.Is(err) && !errors.Is(err, store.ErrUnavailable) {
-		set, err = driver.Preview(ctx, target.Endpoint, target.Model, p.sent, after)
-	}
+	r, err := s.core.Fleet.Preview(ctx, target, p.sent, after)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", p.Target, err)
 	}
-	return set, nil
+	return r.Set, nil
 }

@@ -1,4 +1,4 @@
-package gnmi
+package device
 
 import (
 	"strings"
@@ -11,28 +11,28 @@ import (
 // It leaves out what is only a matter of how devices report: a default that one side spells out, and a
 // secret that reads back changed or under a neighbouring name. Applying its inverse repairs the device.
 func Drift(model *schema.Model, applied, device []leaf.Leaf) leaf.Diff {
-	var edits []edit
+	var edits []Edit
 	oneSided := map[leaf.Path]bool{} // entries and presence containers
 	nearSecret := map[leaf.Path]bool{}
 	for _, e := range leaf.Compare(applied, device) {
-		at, err := locate(model, e.Path)
+		at, err := Locate(model, e.Path)
 		if err != nil {
 			continue // a leaf that has left the model is none of the device's doing, and cannot be repaired
 		}
-		edits = append(edits, edit{at, e.Old, e.New})
-		if whole, ok := at.marks(); ok {
-			oneSided[whole.path] = true
+		edits = append(edits, Edit{at, e.Old, e.New})
+		if whole, ok := at.Marks(); ok {
+			oneSided[whole.Path] = true
 		}
-		if at.node.Secret() {
+		if at.Node.Secret() {
 			nearSecret[container(e.Path)] = true
 		}
 	}
 	ours, theirs := secretHolders(model, applied, nearSecret), secretHolders(model, device, nearSecret)
 	var drift leaf.Diff
 	for _, e := range edits {
-		hashed := e.node.Secret() && ours[container(e.path)] && theirs[container(e.path)]
-		if e.within(oneSided) || !hashed && e.effective(e.old) != e.effective(e.new) {
-			drift = append(drift, leaf.Edit{Path: e.path, Old: e.old, New: e.new})
+		hashed := e.Node.Secret() && ours[container(e.Path)] && theirs[container(e.Path)]
+		if e.within(oneSided) || !hashed && e.effective(e.Old) != e.effective(e.New) {
+			drift = append(drift, leaf.Edit{Path: e.Path, Old: e.Old, New: e.New})
 		}
 	}
 	return drift
@@ -43,7 +43,7 @@ func secretHolders(model *schema.Model, leaves []leaf.Leaf, containers map[leaf.
 	holders := map[leaf.Path]bool{}
 	for _, l := range leaves {
 		if around := container(l.Path); containers[around] {
-			if at, err := locate(model, l.Path); err == nil && at.node.Secret() {
+			if at, err := Locate(model, l.Path); err == nil && at.Node.Secret() {
 				holders[around] = true
 			}
 		}
@@ -55,16 +55,16 @@ func secretHolders(model *schema.Model, leaves []leaf.Leaf, containers map[leaf.
 func container(p leaf.Path) leaf.Path { return p[:strings.LastIndexByte(string(p), '/')+1] }
 
 // effective returns the value that a leaf has in practice.
-func (p place) effective(v leaf.Value) leaf.Value {
+func (p Place) effective(v leaf.Value) leaf.Value {
 	if v == leaf.Absent {
-		return p.node.Default
+		return p.Node.Default
 	}
 	return v
 }
 
-func (p place) within(paths map[leaf.Path]bool) bool {
-	for at := range p.upwards() {
-		if paths[at.path] {
+func (p Place) within(paths map[leaf.Path]bool) bool {
+	for at := range p.Upwards() {
+		if paths[at.Path] {
 			return true
 		}
 	}

@@ -1,4 +1,4 @@
-package coordinator
+package transaction
 
 import (
 	"context"
@@ -8,7 +8,6 @@ import (
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
 )
@@ -42,14 +41,14 @@ func Redact(ctx context.Context, e store.Entry) (store.Entry, bool) {
 }
 
 // Describe returns a transaction with its proposals and, if asked, their diffs.
-func (c *Coordinator) Describe(ctx context.Context, i change.Index, withDiffs bool) (Report, error) {
-	e, err := c.Store.Entry(ctx, i)
+func (s *Service) Describe(ctx context.Context, i change.Index, withDiffs bool) (Report, error) {
+	e, err := s.core.Store.Entry(ctx, i)
 	if err != nil {
 		return Report{}, err
 	}
 	var r Report
 	caller := auth.From(ctx)
-	if err := c.Store.Step(ctx, func(st *store.State) error {
+	if err := s.core.Store.Step(ctx, func(st *store.State) error {
 		e.Transaction = *st.Transaction(i)
 		waiting := map[change.Target]string{}
 		for _, w := range rules.Waits(st, i) {
@@ -80,11 +79,11 @@ func (c *Coordinator) Describe(ctx context.Context, i change.Index, withDiffs bo
 }
 
 // Find returns the index of the transaction with this ID.
-func (c *Coordinator) Find(ctx context.Context, id string) (i change.Index, err error) {
+func (s *Service) Find(ctx context.Context, id string) (i change.Index, err error) {
 	if err := change.CheckID(id); err != nil {
 		return 0, err
 	}
-	err = c.Store.Step(ctx, func(st *store.State) error {
+	err = s.core.Store.Step(ctx, func(st *store.State) error {
 		tx := st.ByID(id)
 		if tx == nil {
 			return failure.NotFound.Errorf("there is no transaction with the ID %q", id)
@@ -93,55 +92,4 @@ func (c *Coordinator) Find(ctx context.Context, id string) (i change.Index, err 
 		return nil
 	})
 	return i, err
-}
-
-// TargetReport is a target as "lockstep targets" shows it.
-type TargetReport struct {
-	rules.Target
-	// Configured is nil for a target that has left the inventory with work unfinished.
-	Configured *inventory.Target
-	// Node is the name of the node that masters it, if one that is running does.
-	Node string
-}
-
-// Targets returns the named or selected targets, or all that the caller may read, sorted by name.
-func (c *Coordinator) Targets(ctx context.Context, names ...change.Target) ([]TargetReport, error) {
-	wanted, err := c.Readable(ctx, names...)
-	if err != nil {
-		return nil, err
-	}
-	stored, err := c.Store.Targets(ctx)
-	if err != nil {
-		return nil, err
-	}
-	leases, err := c.Store.Leases(ctx)
-	if err != nil {
-		return nil, err
-	}
-	nodes := map[rules.Node]string{}
-	for _, l := range leases {
-		nodes[l.Node] = l.Name
-	}
-	inv, records := c.Inventory.Current(), map[change.Target]*rules.Target{}
-	for _, t := range stored {
-		records[t.Name] = t
-		if _, err := inv.Target(t.Name); err != nil && len(t.Queue) > 0 && len(names) == 0 && auth.From(ctx).CanRead(t.Name) {
-			wanted = append(wanted, t.Name)
-		}
-	}
-	slices.Sort(wanted)
-	reports := make([]TargetReport, len(wanted))
-	for n, name := range wanted {
-		r := TargetReport{Target: rules.Target{Name: name}}
-		if t := records[name]; t != nil {
-			r.Target, r.Node = *t, nodes[t.Master]
-		}
-		if r.Configured, err = inv.Target(name); err != nil {
-			r.Link, r.Reason = rules.LinkUnreachable, `it is not in the inventory; put it back, or run "lockstep reload --force"`
-		} else if r.Node == "" {
-			r.Link, r.Reason = rules.LinkConnecting, ""
-		}
-		reports[n] = r
-	}
-	return reports, nil
 }

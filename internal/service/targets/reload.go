@@ -1,4 +1,4 @@
-package coordinator
+package targets
 
 import (
 	"context"
@@ -33,12 +33,12 @@ type ReloadOptions struct {
 // Reload puts a new inventory in force. It refuses to remove a target with unfinished transactions, unless forced,
 // which takes them back. accept is the caller's last chance to refuse, once nothing else stands in the way.
 // Calls must not overlap.
-func (c *Coordinator) Reload(ctx context.Context, next *inventory.Inventory, o ReloadOptions, accept func() error) (Reloaded, error) {
+func (s *Service) Reload(ctx context.Context, next *inventory.Inventory, o ReloadOptions, accept func() error) (Reloaded, error) {
 	if err := auth.From(ctx).Require(auth.Admin); err != nil {
 		return Reloaded{}, err
 	}
-	current := c.Inventory.Current()
-	stored, err := c.Store.Targets(ctx)
+	current := s.core.Inventory.Current()
+	stored, err := s.core.Store.Targets(ctx)
 	if err != nil {
 		return Reloaded{}, err
 	}
@@ -58,7 +58,7 @@ func (c *Coordinator) Reload(ctx context.Context, next *inventory.Inventory, o R
 		if err := accept(); err != nil {
 			return Reloaded{}, err
 		}
-		c.Inventory.Replace(next)
+		s.core.Inventory.Replace(next)
 	}
 	r := compare(current, next)
 	for _, t := range busy {
@@ -70,12 +70,12 @@ func (c *Coordinator) Reload(ctx context.Context, next *inventory.Inventory, o R
 			r.Warnings = append(r.Warnings, fmt.Sprintf("%s: would give up %d unfinished transactions", t.Name, len(t.Queue)))
 			continue
 		}
-		if err := c.Store.Step(ctx, func(st *store.State) error { rules.Drop(st, t.Name); return nil }); err != nil {
+		if err := s.core.Store.Step(ctx, func(st *store.State) error { rules.Drop(st, t.Name); return nil }); err != nil {
 			return r, err
 		}
 		r.Warnings = append(r.Warnings, fmt.Sprintf("%s: gave up %d unfinished transactions", t.Name, len(t.Queue)))
 	}
-	misfits, err := c.holdAgainstModels(ctx, next, stored, o.DryRun)
+	misfits, err := s.holdAgainstModels(ctx, next, stored, o.DryRun)
 	r.Warnings = append(r.Warnings, misfits...)
 	return r, err
 }
@@ -103,25 +103,25 @@ func compare(current, next *inventory.Inventory) (r Reloaded) {
 }
 
 // Review logs what the inventory that a node starts with leaves unaccounted for in the store.
-func (c *Coordinator) Review(ctx context.Context) {
-	inv := c.Inventory.Current()
-	stored, err := c.Store.Targets(ctx)
+func (s *Service) Review(ctx context.Context) {
+	inv := s.core.Inventory.Current()
+	stored, err := s.core.Store.Targets(ctx)
 	for _, t := range stored {
 		if _, err := inv.Target(t.Name); err != nil && len(t.Queue) > 0 {
-			c.Log.Warn(orphaned(t))
+			s.core.Log.Warn(orphaned(t))
 		}
 	}
 	if err == nil {
-		_, err = c.holdAgainstModels(ctx, inv, stored, false)
+		_, err = s.holdAgainstModels(ctx, inv, stored, false)
 	}
 	if err != nil && ctx.Err() == nil {
-		c.Log.Warn("cannot check the stored configuration against the models", "cause", err)
+		s.core.Log.Warn("cannot check the stored configuration against the models", "cause", err)
 	}
 }
 
 // holdAgainstModels checks the stored configuration of each target whose model has changed. What no longer fits
 // is reported and kept: it counts again if the model takes it back.
-func (c *Coordinator) holdAgainstModels(ctx context.Context, inv *inventory.Inventory, stored []*rules.Target, dryRun bool) ([]string, error) {
+func (s *Service) holdAgainstModels(ctx context.Context, inv *inventory.Inventory, stored []*rules.Target, dryRun bool) ([]string, error) {
 	findings := map[change.Target]rules.Findings{}
 	checkedWith := map[change.Target]string{}
 	for _, t := range stored {
@@ -133,7 +133,7 @@ func (c *Coordinator) holdAgainstModels(ctx context.Context, inv *inventory.Inve
 		if was := checkedWith[target.Name]; was == found.Model {
 			continue
 		} else if was != "" {
-			leaves, err := c.Store.Leaves(ctx, target.Name, leaf.Root, store.Latest)
+			leaves, err := s.core.Store.Leaves(ctx, target.Name, leaf.Root, store.Latest)
 			if err != nil {
 				return warnings, err
 			}
@@ -148,10 +148,10 @@ func (c *Coordinator) holdAgainstModels(ctx context.Context, inv *inventory.Inve
 	}
 	for name, found := range findings {
 		if found.Misfit != "" {
-			c.Log.Warn(`the model no longer accepts all that is stored; see "lockstep targets"`, "target", name)
+			s.core.Log.Warn(`the model no longer accepts all that is stored; see "lockstep targets"`, "target", name)
 		}
 	}
-	return warnings, c.Store.Step(ctx, func(st *store.State) error {
+	return warnings, s.core.Store.Step(ctx, func(st *store.State) error {
 		for name, found := range findings {
 			t := st.Target(name)
 			t.Model, t.Misfit = found.Model, found.Misfit

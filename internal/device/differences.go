@@ -1,4 +1,4 @@
-package gnmi
+package device
 
 import (
 	"cmp"
@@ -7,9 +7,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/openconfig/gnmi/proto/gnmi"
-
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
 // maxGets bounds the round trips of one look at a device. Past it, fewer and wider paths are read.
@@ -19,18 +18,19 @@ const maxGets = 16
 // for them to hold their New values; Old is what it has. An entry that the device has lost is needed whole.
 // A leaf that should be absent and reads as its default needs nothing. A secret that reads back changed
 // cannot be compared: a Set is atomic, so it is needed if anything else is, or if nothing else can tell.
-func (c *Conn) Differences(ctx context.Context, diff leaf.Diff, config Config) (leaf.Diff, error) {
-	edits, err := locateAll(c.model, diff)
+func Differences(ctx context.Context, conn Conn, model *schema.Model, diff leaf.Diff, config Config) (leaf.Diff, error) {
+	c := comparison{conn, model}
+	edits, err := LocateAll(c.model, diff)
 	if err != nil {
 		return nil, err
 	}
-	around := map[leaf.Path]place{}
+	around := map[leaf.Path]Place{}
 	for _, e := range edits {
-		at := e.place
-		if len(at.elems) > 1 {
-			at = at.parent()
+		at := e.Place
+		if len(at.Elems) > 1 {
+			at = at.Parent()
 		}
-		around[at.path] = at
+		around[at.Path] = at
 	}
 	held, err := c.readAround(ctx, around)
 	if err != nil {
@@ -47,20 +47,26 @@ func (c *Conn) Differences(ctx context.Context, diff leaf.Diff, config Config) (
 	}
 	all := map[leaf.Path]leaf.Edit{}
 	for _, e := range slices.Concat(needed, restoring) {
-		all[e.path] = leaf.Edit{Path: e.path, Old: e.old, New: e.new}
+		all[e.Path] = leaf.Edit{Path: e.Path, Old: e.Old, New: e.New}
 	}
 	return slices.SortedFunc(maps.Values(all), func(a, b leaf.Edit) int { return cmp.Compare(a.Path, b.Path) }), nil
 }
 
-func stillNeeded(edits []edit, held map[leaf.Path]leaf.Value) []edit {
-	var needed, unsure []edit
+// comparison is one look at a device.
+type comparison struct {
+	conn  Conn
+	model *schema.Model
+}
+
+func stillNeeded(edits []Edit, held map[leaf.Path]leaf.Value) []Edit {
+	var needed, unsure []Edit
 	witnessed := false
 	for _, e := range edits {
-		telling := e.effective(e.old) != e.effective(e.new)
-		switch e.old = held[e.path]; {
-		case e.old == e.new || e.old == e.effective(e.new):
+		telling := e.effective(e.Old) != e.effective(e.New)
+		switch e.Old = held[e.Path]; {
+		case e.Old == e.New || e.Old == e.effective(e.New):
 			witnessed = witnessed || telling
-		case e.node.Secret() && e.old != leaf.Absent && e.new != leaf.Absent:
+		case e.Node.Secret() && e.Old != leaf.Absent && e.New != leaf.Absent:
 			unsure = append(unsure, e)
 		default:
 			needed = append(needed, e)
@@ -74,10 +80,10 @@ func stillNeeded(edits []edit, held map[leaf.Path]leaf.Value) []edit {
 
 // lostEntries returns the entries that the edits presume, and that neither they nor the device hold.
 // Sent as they are, the edits would leave a husk of each. An entry of an ordered list stands for its list.
-func (c *Conn) lostEntries(ctx context.Context, edits []edit, held map[leaf.Path]leaf.Value) (map[leaf.Path]place, error) {
-	written, unseen := map[leaf.Path]bool{}, map[leaf.Path]place{}
+func (c comparison) lostEntries(ctx context.Context, edits []Edit, held map[leaf.Path]leaf.Value) (map[leaf.Path]Place, error) {
+	written, unseen := map[leaf.Path]bool{}, map[leaf.Path]Place{}
 	for _, e := range edits {
-		written[e.path] = true
+		written[e.Path] = true
 	}
 	for _, e := range edits {
 		entries, err := c.presumed(e)
@@ -85,36 +91,36 @@ func (c *Conn) lostEntries(ctx context.Context, edits []edit, held map[leaf.Path
 			return nil, err
 		}
 		for _, entry := range entries {
-			if key := entry.firstKey(); held[key.path] == leaf.Absent && !written[key.path] {
-				unseen[key.path] = key
+			if key := entry.FirstKey(); held[key.Path] == leaf.Absent && !written[key.Path] {
+				unseen[key.Path] = key
 			}
 		}
 	}
 	held, err := c.readAround(ctx, unseen)
-	lost := map[leaf.Path]place{}
+	lost := map[leaf.Path]Place{}
 	for _, key := range unseen {
-		if at := key.parent(); held[key.path] == leaf.Absent {
-			if at.node.OrderedByUser {
-				at = at.parent()
+		if at := key.Parent(); held[key.Path] == leaf.Absent {
+			if at.Node.OrderedByUser {
+				at = at.Parent()
 			}
-			lost[at.path] = at
+			lost[at.Path] = at
 		}
 	}
 	return lost, err
 }
 
 // presumed returns the entries that must exist once an edit is made: those around it, and those that it puts in order.
-func (c *Conn) presumed(e edit) (entries []place, err error) {
-	if e.new == leaf.Absent {
+func (c comparison) presumed(e Edit) (entries []Place, err error) {
+	if e.New == leaf.Absent {
 		return nil, nil
 	}
-	if e.isList() {
-		if entries, err = e.entries(c.model, e.new); err != nil {
+	if e.IsList() {
+		if entries, err = e.Entries(c.model, e.New); err != nil {
 			return nil, err
 		}
 	}
-	for at := range e.upwards() {
-		if at.isEntry() {
+	for at := range e.Upwards() {
+		if at.IsEntry() {
 			entries = append(entries, at)
 		}
 	}
@@ -122,16 +128,16 @@ func (c *Conn) presumed(e edit) (entries []place, err error) {
 }
 
 // restore returns the edits that give the device all that it is to hold at the places.
-func (c *Conn) restore(ctx context.Context, places map[leaf.Path]place, config Config) ([]edit, error) {
+func (c comparison) restore(ctx context.Context, places map[leaf.Path]Place, config Config) ([]Edit, error) {
 	var wanted []leaf.Leaf
 	for _, at := range outermost(places) {
-		leaves, err := config(ctx, at.path)
+		leaves, err := config(ctx, at.Path)
 		if err != nil {
 			return nil, fmt.Errorf("reading a list entry from the store: %w", err)
 		}
 		wanted = append(wanted, leaves...)
 	}
-	edits, err := locateAll(c.model, leaf.Compare(nil, wanted))
+	edits, err := LocateAll(c.model, leaf.Compare(nil, wanted))
 	if err != nil {
 		return nil, err
 	}
@@ -140,33 +146,34 @@ func (c *Conn) restore(ctx context.Context, places map[leaf.Path]place, config C
 }
 
 // readAround returns the device's configuration at the places, and perhaps more.
-func (c *Conn) readAround(ctx context.Context, places map[leaf.Path]place) (map[leaf.Path]leaf.Value, error) {
-	r := c.newReading(false)
-	for _, at := range cover(places) {
-		if err := c.fetch(ctx, r, at.addressable().elems, gnmi.GetRequest_CONFIG); err != nil {
-			return nil, err
-		}
+func (c comparison) readAround(ctx context.Context, places map[leaf.Path]Place) (map[leaf.Path]leaf.Value, error) {
+	if len(places) == 0 {
+		return nil, nil
 	}
-	held := map[leaf.Path]leaf.Value{}
-	for _, l := range r.tree.Leaves(leaf.Root) {
+	r, err := c.conn.Read(ctx, cover(places)...)
+	if err == nil && len(r.Unread) > 0 {
+		err = r.Unread[0].Refusal()
+	}
+	held := make(map[leaf.Path]leaf.Value, len(r.Leaves))
+	for _, l := range r.Leaves {
 		held[l.Path] = l.Value
 	}
-	return held, nil
+	return held, err
 }
 
 // cover returns disjoint places that contain all the given ones: at most maxGets, or top-level nodes only.
-func cover(places map[leaf.Path]place) []place {
+func cover(places map[leaf.Path]Place) []Place {
 	depth := 0
 	for _, at := range places {
-		depth = max(depth, len(at.elems))
+		depth = max(depth, len(at.Elems))
 	}
 	for ; len(places) > maxGets && depth > 0; depth-- {
-		wider := map[leaf.Path]place{}
+		wider := map[leaf.Path]Place{}
 		for _, at := range places {
-			if len(at.elems) >= depth && (depth > 1 || at.isEntry()) {
-				at = at.parent().addressable()
+			if len(at.Elems) >= depth && (depth > 1 || at.IsEntry()) {
+				at = at.Parent().Addressable()
 			}
-			wider[at.path] = at
+			wider[at.Path] = at
 		}
 		places = wider
 	}
@@ -174,12 +181,15 @@ func cover(places map[leaf.Path]place) []place {
 }
 
 // outermost returns the places that lie in none of the others.
-func outermost(places map[leaf.Path]place) []place {
+func outermost(places map[leaf.Path]Place) []Place {
 	paths := slices.Sorted(maps.Keys(places))
-	given := setOf(paths)
-	var outer []place
+	given := make(map[leaf.Path]bool, len(paths))
 	for _, p := range paths {
-		if !places[p].parent().within(given) {
+		given[p] = true
+	}
+	var outer []Place
+	for _, p := range paths {
+		if !places[p].Parent().within(given) {
 			outer = append(outer, places[p])
 		}
 	}

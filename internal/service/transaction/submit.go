@@ -1,4 +1,4 @@
-package coordinator
+package transaction
 
 import (
 	"context"
@@ -10,7 +10,6 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/device/master"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
@@ -52,7 +51,8 @@ type Options struct {
 	// Snapshot is set for a candidate's commit, which aborts if a later commit overlaps it.
 	Snapshot *rules.Revision
 
-	extrasOnly bool
+	// ExtrasOnly limits an import to what the store lacks.
+	ExtrasOnly bool
 }
 
 const (
@@ -65,14 +65,18 @@ const (
 )
 
 // Submit returns once the request is in the log. The same ID again gives the same transaction.
-func (c *Coordinator) Submit(ctx context.Context, r change.Request, o Options) (rules.Transaction, error) {
-	sub, err := c.submission(ctx, r, o)
+func (s *Service) Submit(ctx context.Context, r change.Request, o Options) (rules.Transaction, error) {
+	sub, err := s.core.Accept(ctx, o.ID, r)
 	if err != nil {
 		return rules.Transaction{}, err
 	}
+	if sub.ID == "" {
+		sub.ID = uuid.Must(uuid.NewV7()).String() // These sort by time, which keeps the indexes on them compact.
+	}
+	sub.Snapshot, sub.ExtrasOnly = o.Snapshot, o.ExtrasOnly
 	var logged rules.Transaction
 	var missing error
-	if err := c.Store.Step(ctx, func(st *store.State) error {
+	if err := s.core.Store.Step(ctx, func(st *store.State) error {
 		if tx := st.ByID(sub.ID); tx != nil {
 			logged = *tx
 		} else if o.Until == UntilApplied {
@@ -83,71 +87,38 @@ func (c *Coordinator) Submit(ctx context.Context, r change.Request, o Options) (
 		return logged, err
 	}
 	if missing != nil {
-		if err := c.awaitDevices(ctx, sub); err != nil {
+		if err := s.awaitDevices(ctx, sub); err != nil {
 			return logged, err
 		}
 	}
-	if err := c.Store.Submit(ctx, sub); err != nil {
+	if err := s.core.Store.Submit(ctx, sub); err != nil {
 		return rules.Transaction{}, err
 	}
 	if logged.Index != 0 {
 		return logged, nil
 	}
-	return c.start(ctx, sub)
+	return s.start(ctx, sub)
 }
 
 // start runs a submission's workflow until its transaction is in the log. From then on the sweep looks after it;
 // before, only this call knows that a workflow which was terminated is missed.
-func (c *Coordinator) start(ctx context.Context, sub store.Submission) (rules.Transaction, error) {
+func (s *Service) start(ctx context.Context, sub store.Submission) (rules.Transaction, error) {
 	for {
 		// A caller that leaves now must not cut the start short: its eager task would be lost until it timed out.
 		starting, cancel := context.WithTimeout(context.WithoutCancel(ctx), temporalPatience)
-		err := c.Dispatcher.Start(starting, sub)
+		err := s.core.Dispatcher.Start(starting, sub)
 		cancel()
 		if err != nil {
 			return rules.Transaction{}, failure.Unavailable.Errorf(
 				"cannot start the transaction in Temporal: %w; to try again safely, use the ID %q", err, sub.ID)
 		}
 		waiting, cancel := context.WithTimeout(ctx, restartEvery)
-		tx, err := c.await(waiting, sub.ID, untilLogged)
+		tx, err := s.await(waiting, sub.ID, untilLogged)
 		cancel()
 		if !errors.Is(err, context.DeadlineExceeded) || ctx.Err() != nil {
 			return tx, err
 		}
 	}
-}
-
-// submission resolves a request, or finds what its ID resolved to before, and checks the caller's rights.
-func (c *Coordinator) submission(ctx context.Context, r change.Request, o Options) (sub store.Submission, err error) {
-	if o.ID == "" {
-		o.ID = uuid.Must(uuid.NewV7()).String() // These sort by time, which keeps the indexes on them compact.
-	} else if err = change.CheckID(o.ID); err != nil {
-		return sub, err
-	} else if sub, err = c.Store.Submission(ctx, o.ID); !failure.NotFound.Is(err) {
-		if err == nil {
-			err = r.Check()
-		}
-		if err == nil {
-			err = auth.From(ctx).Require(auth.Write, sub.Targets...)
-		}
-		sub.Request = r // The store refuses it if the ID is another request's.
-		return sub, err
-	}
-	if sub, err = c.resolve(ctx, r); err != nil {
-		return sub, err
-	}
-	sub.ID, sub.Snapshot, sub.ExtrasOnly = o.ID, o.Snapshot, o.extrasOnly
-	return sub, nil
-}
-
-func (c *Coordinator) resolve(ctx context.Context, r change.Request) (store.Submission, error) {
-	caller := auth.From(ctx)
-	sub, err := c.Planner.Resolve(ctx, r)
-	if err != nil {
-		return sub, err
-	}
-	sub.Caller = caller.Name
-	return sub, caller.Require(auth.Write, sub.Targets...)
 }
 
 // unreachable returns the error for the first device that a submission needs and that is not ready, or nil.
@@ -168,7 +139,7 @@ func unreachable(st *store.State, sub store.Submission) error {
 	return nil
 }
 
-func (c *Coordinator) awaitDevices(ctx context.Context, sub store.Submission) error {
+func (s *Service) awaitDevices(ctx context.Context, sub store.Submission) error {
 	topics := make([]store.Topic, len(sub.Targets))
 	for n, name := range sub.Targets {
 		topics[n] = store.OnTarget(name)
@@ -178,7 +149,7 @@ func (c *Coordinator) awaitDevices(ctx context.Context, sub store.Submission) er
 	waiting, cancel = aheadOfDeadline(ctx, waiting)
 	defer cancel()
 	var missing error
-	err := c.Store.Await(waiting, topics, func(st *store.State) (bool, error) {
+	err := s.core.Store.Await(waiting, topics, func(st *store.State) (bool, error) {
 		missing = unreachable(st, sub)
 		return missing == nil, nil
 	})
@@ -199,10 +170,10 @@ func aheadOfDeadline(caller, inner context.Context) (context.Context, context.Ca
 
 // Await waits for a transaction that Submit returned. Its error is the transaction's failure, if that is how it ended.
 // When the caller's deadline is about to pass, the error names the index, and the transaction goes on.
-func (c *Coordinator) Await(ctx context.Context, tx rules.Transaction, until Until) (rules.Transaction, error) {
+func (s *Service) Await(ctx context.Context, tx rules.Transaction, until Until) (rules.Transaction, error) {
 	waiting, cancel := aheadOfDeadline(ctx, ctx)
 	defer cancel()
-	latest, err := c.await(waiting, tx.ID, until)
+	latest, err := s.await(waiting, tx.ID, until)
 	if latest.Index != 0 {
 		tx = latest
 	}
@@ -218,8 +189,8 @@ func (c *Coordinator) Await(ctx context.Context, tx rules.Transaction, until Unt
 	return tx, nil
 }
 
-func (c *Coordinator) await(ctx context.Context, id string, until Until) (latest rules.Transaction, err error) {
-	err = c.Store.Await(ctx, []store.Topic{store.OnTransaction(id)}, func(st *store.State) (bool, error) {
+func (s *Service) await(ctx context.Context, id string, until Until) (latest rules.Transaction, err error) {
+	err = s.core.Store.Await(ctx, []store.Topic{store.OnTransaction(id)}, func(st *store.State) (bool, error) {
 		tx := st.ByID(id)
 		if tx == nil {
 			return false, nil

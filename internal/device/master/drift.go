@@ -4,46 +4,16 @@ import (
 	"context"
 	"slices"
 
+	"golang.org/x/sync/errgroup"
+
+	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
-	"github.com/lockstep-config/lockstep/internal/device/gnmi"
+	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
 )
-
-// Unreachable returns the error for a target whose link is not ready.
-func Unreachable(t *rules.Target) error {
-	why := t.Reason
-	if why == "" {
-		why = "it is still being connected"
-	}
-	return failure.Unavailable.Errorf("%s is unreachable: %s", t.Name, why)
-}
-
-// Read lends a connection to a device, for reading only: the master's own if that is on this node, and otherwise
-// one that lasts for the call. A device that cannot be reached is failure.Unavailable.
-func (f *Fleet) Read(ctx context.Context, target *inventory.Target, read func(*gnmi.Conn) error) error {
-	if s := f.session(target.Name); s != nil && s.target.SameDevice(target) {
-		if conn := s.ready.Load(); conn != nil {
-			return read(conn)
-		}
-	}
-	if err := f.store.Step(ctx, func(st *store.State) error {
-		if t := st.Target(target.Name); t.Link == rules.LinkUnreachable {
-			return Unreachable(t)
-		}
-		return nil
-	}); err != nil {
-		return err
-	}
-	conn, err := gnmi.Dial(ctx, target.Endpoint, target.Model)
-	if err != nil {
-		return failure.Unavailable.Errorf("%s is unreachable: %w", target.Name, err)
-	}
-	defer conn.Close()
-	return read(conn)
-}
 
 // traffic tells whether anything can have been sent to a device between two moments.
 type traffic struct {
@@ -105,13 +75,44 @@ func (f *Fleet) compare(ctx context.Context, target *inventory.Target) (drift le
 	if err != nil {
 		return nil, err
 	}
-	err = f.Read(ctx, target, func(conn *gnmi.Conn) error {
-		held, _, err := conn.Read(ctx)
+	err = f.Read(ctx, target, func(conn device.Conn) error {
+		held, err := conn.Read(ctx)
 		if err != nil {
 			return failure.Unavailable.Errorf("cannot read %s: %w", target.Name, err)
 		}
-		drift = gnmi.Drift(target.Model, applied, held)
+		drift = device.Drift(target.Model, applied, held.Leaves)
 		return nil
 	})
 	return drift, err
+}
+
+// Drift is how one device differs from what was applied to it.
+type Drift struct {
+	Target change.Target
+	// Diff has what was applied as Old, and what the device holds as New.
+	Diff leaf.Diff
+	// Err is set when the device could not be checked.
+	Err error
+}
+
+// parallelChecks bounds the devices that are read at once.
+const parallelChecks = 16
+
+// Drifts checks several targets.
+func (f *Fleet) Drifts(ctx context.Context, targets []change.Target) []Drift {
+	drifts, inv := make([]Drift, len(targets)), f.inventory.Current()
+	var checks errgroup.Group
+	checks.SetLimit(parallelChecks)
+	for n, name := range targets {
+		checks.Go(func() error {
+			d := &drifts[n]
+			target, err := inv.Target(name)
+			if d.Target, d.Err = name, err; err == nil {
+				d.Diff, d.Err = f.Drift(ctx, target)
+			}
+			return nil
+		})
+	}
+	_ = checks.Wait() // Each error is its target's own.
+	return drifts
 }

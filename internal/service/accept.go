@@ -1,0 +1,44 @@
+package service
+
+import (
+	"context"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/store"
+)
+
+// Accept is the one place where a request is checked and resolved, whichever way it came in. It checks the
+// request's form, finds its targets, and checks the caller's right to change them. It stores nothing.
+// An ID that is known stands for the targets that it had at first; the empty ID is never known.
+func (c *Core) Accept(ctx context.Context, id string, r change.Request) (store.Submission, error) {
+	if err := r.Check(); err != nil {
+		return store.Submission{}, err
+	}
+	sub, known, err := c.known(ctx, id)
+	if err == nil && !known {
+		if err = c.Screen(ctx, auth.Write, r.Named()...); err == nil {
+			sub, err = c.Planner.Resolve(ctx, r)
+		}
+		sub.ID, sub.Caller = id, auth.From(ctx).Name
+	}
+	if err != nil {
+		return store.Submission{}, err
+	}
+	sub.Request = r // The store refuses it if the ID is another request's.
+	return sub, auth.From(ctx).Require(auth.Write, sub.Targets...)
+}
+
+func (c *Core) known(ctx context.Context, id string) (sub store.Submission, known bool, err error) {
+	if id == "" {
+		return sub, false, nil
+	}
+	if err := change.CheckID(id); err != nil {
+		return sub, false, err
+	}
+	if sub, err = c.Store.Submission(ctx, id); failure.NotFound.Is(err) {
+		return store.Submission{}, false, nil
+	}
+	return sub, err == nil, err
+}
