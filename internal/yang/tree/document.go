@@ -41,6 +41,7 @@ func (d document) instancesOf(n *node, s *schema.Node) []*node {
 	if s == nil || !s.Config {
 		return nil
 	}
+	d.consult(n, s, anyEntry)
 	kid := d.child(n, s)
 	if kid != nil && kid.list != nil {
 		return kid.inOrder(kid.members)
@@ -54,11 +55,15 @@ func (d document) Keyed(n *node, listName, keyName xpath.Name, text string) ([]*
 		return nil, true
 	}
 	key, list := s.ChildIn(keyName.Module, keyName.Local), d.child(n, s)
-	if key == nil || !key.IsKey() || list == nil || list.list == nil {
+	if key == nil || !key.IsKey() || list != nil && list.list == nil {
 		return nil, false
 	}
 	v, ok := d.condition.Literal(key, text)
 	if !ok {
+		return nil, true
+	}
+	d.consult(n, s, func(unknown *schema.Selector) bool { return mayHave(unknown, key.Name, schema.Text(v)) })
+	if list == nil {
 		return nil, true
 	}
 	return list.inOrder(list.having([]path.Key{{Name: key.Name, Value: schema.Text(v)}})), true
@@ -101,6 +106,7 @@ func (d document) Deref(n *node) []*node {
 		if targets := slices.Collect(d.referents(n, ref, false)); len(targets) > 0 {
 			return targets
 		}
+		d.unsure = d.unsure || d.mayResolve(n, ref)
 	}
 	return nil
 }

@@ -74,7 +74,7 @@ func TestVerdictsAgreeWithYanglint(t *testing.T) {
 			for i, theirs := range yanglint(t, test.source(t), configurations) {
 				ours, err := fromJSON(g.tree.model, configurations[i])
 				if ours != nil && err != nil {
-					v := newValidator()
+					v := ours.newValidator()
 					v.subtree(ours.root)
 					for _, s := range v.broken {
 						broken[statementOf(s.rule)] = true

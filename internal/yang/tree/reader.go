@@ -12,7 +12,10 @@ import (
 // reader sees the accessible tree of RFC 7950 6.4.1: what is set, and beside it the defaults in use and the
 // containers without presence. It makes those implied nodes as they are asked for, and never links them.
 type reader struct {
-	masks []mask
+	masks   []mask
+	unknown []schema.Pattern
+	// unsure is set once something was read that may be otherwise on the device.
+	unsure bool
 }
 
 // mask hides the nodes that a when governs while the when is evaluated (RFC 7950 7.21.5). That also ends every
@@ -33,6 +36,7 @@ func (r *reader) child(n *node, s *schema.Node) *node {
 			return m.dummy
 		}
 	}
+	r.consult(n, s, wholly)
 	if kid := n.kid(s); kid != nil {
 		return kid
 	}
@@ -54,6 +58,9 @@ func (r *reader) children(n *node) []*node {
 
 // applies reports whether a child or a choice of n is in force: its case is, and its whens hold.
 func (r *reader) applies(n *node, in *schema.Case, whens []*schema.Condition, child *schema.Node) bool {
+	if in != nil {
+		r.consultChoice(n, in.Choice)
+	}
 	return inForce(n, in) && !slices.ContainsFunc(whens, func(when *schema.Condition) bool { return !r.when(n, child, when) })
 }
 

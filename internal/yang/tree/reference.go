@@ -77,11 +77,7 @@ func (s search) descend(n *node, steps []schema.ReferenceStep, yield func(*node)
 	kid := s.child(n, step.Node)
 	candidates, allowed := kid.instances(), make([][]string, len(step.Filters))
 	for i, filter := range step.Filters {
-		search{reader: s.reader, origin: s.origin, ref: filter.Source}.run(func(source *node) bool {
-			allowed[i] = append(allowed[i], schema.Text(source.value))
-			return true
-		})
-		if allowed[i] == nil {
+		if allowed[i] = s.filterValues(s.origin, filter); allowed[i] == nil {
 			return true
 		}
 	}
@@ -94,6 +90,15 @@ func (s search) descend(n *node, steps []schema.ReferenceStep, yield func(*node)
 		}
 	}
 	return true
+}
+
+// filterValues returns the texts that a predicate in the leafref of n allows its key.
+func (r *reader) filterValues(n *node, filter schema.KeyFilter) (texts []string) {
+	search{reader: r, origin: n, ref: filter.Source}.run(func(source *node) bool {
+		texts = append(texts, schema.Text(source.value))
+		return true
+	})
+	return texts
 }
 
 func (s search) knownKeys(step schema.ReferenceStep, allowed [][]string) []path.Key {

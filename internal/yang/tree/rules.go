@@ -9,9 +9,11 @@ import (
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
-// check evaluates a rule at a container, an entry, a leaf or a whole leaf-list.
+// check evaluates a rule at a container, an entry, a leaf or a whole leaf-list. It finds nothing if the verdict
+// rests on something uncertain.
 func (v *validator) check(rule *schema.Rule, n *node) {
 	known := len(v.found)
+	v.unsure = false
 	switch rule.Kind {
 	case schema.WhenRule:
 		if kid := n.kid(rule.Child); kid != nil && !v.when(n, rule.Child, rule.Condition) {
@@ -23,6 +25,7 @@ func (v *validator) check(rule *schema.Rule, n *node) {
 		v.checkReferences(n)
 	case schema.MandatoryRule:
 		if s := rule.Child; n.kid(s) == nil && v.applies(n, s.Case, s.Whens, s) {
+			v.consult(n, s, anyEntry)
 			v.failf(&node{schema: s, parent: n}, "this mandatory %s is missing", s.Kind)
 		}
 	case schema.CountRule:
@@ -34,9 +37,15 @@ func (v *validator) check(rule *schema.Rule, n *node) {
 	case schema.IntactRule:
 		v.checkIntact(n)
 	}
-	if len(v.found) > known {
-		v.broken = append(v.broken, site{rule, n})
+	if len(v.found) == known {
+		return
 	}
+	// If n is only implied, what implies it is part of the verdict.
+	if v.counterpart(n); v.doubted() {
+		v.found = v.found[:known]
+		return
+	}
+	v.broken = append(v.broken, site{rule, n})
 }
 
 func (v *validator) failf(n *node, format string, args ...any) {
@@ -45,8 +54,8 @@ func (v *validator) failf(n *node, format string, args ...any) {
 
 func (v *validator) checkMust(must *schema.Condition, n *node) {
 	for item := range n.instances() {
-		switch {
-		case v.holds(must, item):
+		switch holds := v.holds(must, item); {
+		case v.doubted() || holds:
 		case item.isScalar():
 			v.failf(n, "%s breaks %s", n.schema.Show(item.value), must)
 		default:
@@ -58,8 +67,10 @@ func (v *validator) checkMust(must *schema.Condition, n *node) {
 func (v *validator) checkReferences(n *node) {
 	for item := range n.instances() {
 		refs, required := n.schema.Links(item.value)
+		valid := !required || slices.ContainsFunc(refs, func(ref *schema.Reference) bool { return v.resolves(item, ref) || v.mayResolve(item, ref) })
+		v.unsure = false // A search passes entries that cannot hold the value. Only mayResolve tells those apart.
 		switch {
-		case !required || slices.ContainsFunc(refs, func(ref *schema.Reference) bool { return v.resolves(item, ref) }):
+		case valid:
 		case refs[0].Target == nil:
 			v.failf(n, "it refers to %s, which does not exist", n.schema.Show(item.value))
 		default:
@@ -82,6 +93,7 @@ func (v *validator) checkCount(rule *schema.Rule, n *node) {
 	case rule.Max > 0 && count > rule.Max:
 		v.failf(at, "it has more than max-elements %d", rule.Max)
 	case count < rule.Min && (count > 0 || v.applies(n, s.Case, s.Whens, s)):
+		v.consult(n, s, anyEntry)
 		v.failf(at, "it has fewer than min-elements %d", rule.Min)
 	default:
 		return
@@ -136,6 +148,7 @@ func (v *validator) checkChoice(choice *schema.Choice, n *node) {
 	case len(cases) > 1:
 		v.failf(n, "choice %s has both case %s and case %s", choice.Name, cases[0].Name, cases[1].Name)
 	case len(cases) == 0 && choice.Mandatory && v.applies(n, choice.Case, choice.Whens, nil):
+		v.consultChoice(n, choice)
 		var names []string
 		for _, s := range n.schema.Children() {
 			if s.CaseOf(choice) != nil {

@@ -15,6 +15,8 @@ type Tree struct {
 	model *schema.Model
 	root  *node
 	size  int
+
+	unknown []schema.Pattern
 }
 
 // New returns an empty tree.

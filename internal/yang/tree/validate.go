@@ -30,10 +30,12 @@ type validator struct {
 	broken  []site
 }
 
-func newValidator() *validator { return &validator{targets: map[targetSet]map[string]bool{}} }
+func (t *Tree) newValidator() *validator {
+	return &validator{reader: reader{unknown: t.unknown}, targets: map[targetSet]map[string]bool{}}
+}
 
 func (t *Tree) violations() []violation {
-	v := newValidator()
+	v := t.newValidator()
 	v.subtree(t.root)
 	return distinct(v.found)
 }
@@ -60,7 +62,7 @@ func (v *validator) subtree(n *node) {
 
 // judge returns the violations that the editor's changes introduce, and undoes the changes.
 func (e *editor) judge() []violation {
-	after := newValidator()
+	after := e.tree.newValidator()
 	after.changes(e.journal)
 	if len(after.found) == 0 {
 		e.undo()
@@ -68,7 +70,7 @@ func (e *editor) judge() []violation {
 	}
 	tops := slices.Clone(e.tree.root.kids)
 	e.undo()
-	before, seen := newValidator(), map[site]bool{}
+	before, seen := e.tree.newValidator(), map[site]bool{}
 	for _, s := range after.broken {
 		if s.node = before.counterpart(s.node); s.node != nil && !seen[s] {
 			seen[s] = true
