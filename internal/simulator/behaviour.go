@@ -10,7 +10,7 @@ import (
 )
 
 // Behaviour is a set of departures from the gNMI specification. Combine them with |.
-type Behaviour uint32
+type Behaviour uint64
 
 // Single quirks.
 const (
@@ -43,19 +43,22 @@ const (
 	NoDataNoUpdate
 	NoDataNilValue
 	NoDataEmptyObject
+	OpenCapabilities // Capabilities needs no credentials, and wrong ones are PermissionDenied on every other call
+	ListsAsObjects   // in the encoding JSON, a list is an object keyed by name
 )
 
 // Kinds of device, as public reports describe them.
 const (
 	Conforming Behaviour = 0
 	Several              = AppendsToLeafLists | OrdersOnlyWholeLists | HashesSecrets // seen on more than one make
-	Reference            = ScalarLeaves | ShallowMerge | NoRootUpdate | ValidatesEachOperation | OnlyGetAll | IgnoresExtensions
-	CiscoIOSXR           = OnlyJSONIETF | NoRootUpdate | NoEmptyPrefix
-	CiscoIOSXE           = RFC7951Origin | LowersIPv6
-	CiscoNXOS            = NoNestedListReplace | EntryInArray | BareIdentities
-	Juniper              = OnlyGetConfig | NoReplaceOfAbsentEntry
-	NokiaSROS            = QualifiedMembers
-	SONiC                = OCYANGTarget | WrapsReplies | FewPings
+	Reference            = ScalarLeaves | ShallowMerge | NoRootUpdate | ValidatesEachOperation | OnlyGetAll | IgnoresExtensions |
+		OpenCapabilities | ListsAsObjects
+	CiscoIOSXR = OnlyJSONIETF | NoRootUpdate | NoEmptyPrefix
+	CiscoIOSXE = RFC7951Origin | LowersIPv6
+	CiscoNXOS  = NoNestedListReplace | EntryInArray | BareIdentities
+	Juniper    = OnlyGetConfig | NoReplaceOfAbsentEntry
+	NokiaSROS  = QualifiedMembers
+	SONiC      = OCYANGTarget | WrapsReplies | FewPings
 )
 
 func namedBehaviours() map[string]Behaviour {

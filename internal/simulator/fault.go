@@ -7,11 +7,12 @@ import (
 	"slices"
 	"time"
 
+	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 )
 
-// FaultKind is what a device does to a Set that a Fault matches.
+// FaultKind is what a device does to a request that a Fault matches.
 type FaultKind uint8
 
 // The kinds of fault.
@@ -21,9 +22,13 @@ const (
 	ApplyThenFail                         // apply, and answer with an error
 	CutOff                                // apply, and go offline without an answer, until Online or the commit timer's rollback
 	AnswerThenCutOff                      // the same, but the answer still gets through
+	Ignore                                // change nothing and answer that all is well
+	IgnoreDeletes                         // keep what the Set deletes at or beneath Path, apply the rest, and answer that all is well
+	Distort                               // apply, but give the leaves that it sets at or beneath Path the value Instead
+	FailGet                               // answer with an error a Get or a subscription that asks for Path, for a part of it or for more
 )
 
-// Fault is misbehaviour on demand. It strikes only Sets that have an operation and would otherwise succeed.
+// Fault is misbehaviour on demand. But for FailGet, it strikes only Sets that have an operation and would otherwise succeed.
 type Fault struct {
 	Kind  FaultKind
 	Path  string     // only Sets that write or delete a leaf at or beneath this path; "": any
@@ -31,6 +36,8 @@ type Fault struct {
 	Count int        // only so many times; 0: until cleared
 	Code  codes.Code // OK stands for FailedPrecondition
 	Text  string
+	// Instead is the JSON value that Distort stores.
+	Instead string
 }
 
 func (f Fault) err() error {
@@ -39,17 +46,75 @@ func (f Fault) err() error {
 
 func (f Fault) matches(touched map[string]Change) bool {
 	for _, c := range touched {
-		if within(c.Path, f.Path) && (f.Value == "" || c.New != "" && unquote(c.New) == unquote(f.Value)) {
+		if f.concerns(c) {
 			return true
 		}
 	}
-	return f.Path == "" && f.Value == ""
+	return f.Path == "" && f.Value == "" && f.Kind < IgnoreDeletes
+}
+
+func (f Fault) concerns(c Change) bool {
+	if f.Kind == FailGet || f.Kind == IgnoreDeletes && c.New != "" || f.Kind == Distort && c.New == "" {
+		return false
+	}
+	return within(c.Path, f.Path) && (f.Value == "" || c.New != "" && unquote(c.New) == unquote(f.Value))
+}
+
+// overlaps reports whether a path lies at, beneath or above the fault's.
+func (f Fault) overlaps(r route) bool {
+	own, _ := parseRoute(f.Path) // Inject has checked it.
+	for i := range min(len(r), len(own)) {
+		if r[i].name == "..." {
+			break
+		}
+		if r[i].name != "*" && r[i].name != own[i].name {
+			return false
+		}
+		for name, key := range r[i].keys {
+			if other, given := own[i].keys[name]; given && key != "*" && key != other {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// failRead returns the error of a FailGet that applies to a path.
+func (d *Device) failRead(r route) error {
+	if f := d.strike(func(f Fault) bool { return f.Kind == FailGet && f.overlaps(r) }); f.Kind == FailGet {
+		return f.err()
+	}
+	return nil
+}
+
+// bend returns the edit that takes the place of a Set's own under IgnoreDeletes or Distort.
+func (d *Device) bend(f Fault, e *edit, prefix *gnmi.Path, ops []operation) (*edit, error) {
+	if f.Kind == IgnoreDeletes {
+		e.undo()
+		e = d.newEdit(e.quirks)
+		return e, e.run(prefix, slices.DeleteFunc(ops, func(op operation) bool {
+			r, _ := e.quirks.route(prefix, op.path) // It has run once.
+			return op.kind == gnmi.UpdateResult_DELETE && f.overlaps(r)
+		}))
+	}
+	for _, c := range e.changes() {
+		if !f.concerns(c) {
+			continue
+		}
+		if err := e.alter(c.Path, f.Instead); err != nil {
+			return e, err
+		}
+	}
+	return e, nil
 }
 
 // Inject adds a fault. Of several that match a Set, the oldest strikes.
 func (d *Device) Inject(f Fault) error {
-	if f.Kind < Refuse || f.Kind > AnswerThenCutOff || f.Count < 0 {
+	if f.Kind < Refuse || f.Kind > FailGet || f.Count < 0 {
 		return errors.New("a fault needs a kind, and a count that is not negative")
+	}
+	if _, err := parseValue([]byte(f.Instead)); err != nil && f.Kind == Distort {
+		return errors.New("the fault needs the value to store instead, as JSON")
 	}
 	if f.Path != "" {
 		r, err := parseRoute(f.Path)
@@ -83,9 +148,9 @@ func (d *Device) Hanging() int {
 	return d.hanging
 }
 
-// strike returns the fault that applies to a Set, or the zero Fault.
-func (d *Device) strike(touched map[string]Change) Fault {
-	i := slices.IndexFunc(d.faults, func(f Fault) bool { return f.matches(touched) })
+// strike returns the fault that applies to a request, or the zero Fault.
+func (d *Device) strike(applies func(Fault) bool) Fault {
+	i := slices.IndexFunc(d.faults, applies)
 	if i < 0 {
 		return Fault{}
 	}

@@ -35,6 +35,9 @@ func (s service) Get(_ context.Context, req *gnmi.GetRequest) (*gnmi.GetResponse
 	resp := &gnmi.GetResponse{}
 	for _, p := range req.Path {
 		r, err := b.route(req.Prefix, p)
+		if err == nil {
+			err = s.failRead(r)
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -163,7 +166,8 @@ func (v view) writeJSON(b *strings.Builder, n *node) {
 		return
 	}
 	brackets := "{}"
-	if n.kind == list {
+	byName := v.quirks.has(ListsAsObjects) && v.encoding == gnmi.Encoding_JSON
+	if n.kind == list && !byName {
 		brackets = "[]"
 	}
 	b.WriteByte(brackets[0])
@@ -174,6 +178,8 @@ func (v view) writeJSON(b *strings.Builder, n *node) {
 		}
 		if n.kind != list {
 			b.WriteString(v.memberName(child) + ":")
+		} else if byName {
+			b.WriteString(quote(child.keyText()) + ":")
 		}
 		v.writeJSON(b, child)
 	}

@@ -73,14 +73,14 @@ type service struct {
 func (d *Device) serve() {
 	options := []grpc.ServerOption{
 		grpc.ReadBufferSize(bufferSize), grpc.WriteBufferSize(bufferSize), grpc.MaxRecvMsgSize(math.MaxInt32),
-		grpc.UnaryInterceptor(func(ctx context.Context, req any, _ *grpc.UnaryServerInfo, next grpc.UnaryHandler) (any, error) {
-			if err := d.letIn(ctx); err != nil {
+		grpc.UnaryInterceptor(func(ctx context.Context, req any, call *grpc.UnaryServerInfo, next grpc.UnaryHandler) (any, error) {
+			if err := d.letIn(ctx, call.FullMethod); err != nil {
 				return nil, err
 			}
 			return next(ctx, req)
 		}),
-		grpc.StreamInterceptor(func(srv any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, next grpc.StreamHandler) error {
-			if err := d.letIn(stream.Context()); err != nil {
+		grpc.StreamInterceptor(func(srv any, stream grpc.ServerStream, call *grpc.StreamServerInfo, next grpc.StreamHandler) error {
+			if err := d.letIn(stream.Context(), call.FullMethod); err != nil {
 				return err
 			}
 			return next(srv, stream)
@@ -100,15 +100,27 @@ func (d *Device) serve() {
 	go d.accept(door)
 }
 
-func (d *Device) letIn(ctx context.Context) error {
+// SetPassword changes the password that the device demands, also on the connections that are open.
+func (d *Device) SetPassword(password string) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.options.Password = password
+}
+
+func (d *Device) letIn(ctx context.Context, method string) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.link != online {
 		return errOffline
 	}
 	gave := func(key, want string) bool { return slices.Contains(metadata.ValueFromIncomingContext(ctx, key), want) }
-	if o := d.options; o.Username+o.Password != "" && (!gave("username", o.Username) || !gave("password", o.Password)) {
+	switch o := d.options; {
+	case o.Username+o.Password == "" || gave("username", o.Username) && gave("password", o.Password):
+		return nil
+	case !o.Behaviour.has(OpenCapabilities):
 		return status.Error(codes.Unauthenticated, "wrong username or password")
+	case method != gnmi.GNMI_Capabilities_FullMethodName:
+		return status.Error(codes.PermissionDenied, "not authorized")
 	}
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 )
@@ -179,3 +180,12 @@ func (n *node) selected(s step, last bool) []*node {
 }
 
 func ownChildren(n *node) map[string]*node { return n.children }
+
+// keyText returns an entry's keys with spaces between them.
+func (n *node) keyText() string {
+	var texts []string
+	for _, name := range slices.Sorted(maps.Keys(n.keys)) {
+		texts = append(texts, n.keys[name])
+	}
+	return strings.Join(texts, " ")
+}

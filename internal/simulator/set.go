@@ -70,12 +70,24 @@ func (d *Device) set(ctx context.Context, req *gnmi.SetRequest, record *Record) 
 	record.Changes = e.changes()
 	var fault Fault
 	if len(ops) > 0 {
-		fault = d.strike(e.touched)
+		fault = d.strike(func(f Fault) bool { return f.matches(e.touched) })
 	}
 	switch fault.Kind {
 	case Refuse:
 		e.undo()
 		return fault.err()
+	case Ignore:
+		e.undo()
+		if commit != nil {
+			d.arm(commit, d.newEdit(Conforming))
+		}
+		return nil
+	case IgnoreDeletes, Distort:
+		if e, err = d.bend(fault, e, req.Prefix, ops); err != nil {
+			e.undo()
+			return err
+		}
+		record.Changes = e.changes()
 	case Hang:
 		e.undo()
 		if err := d.hang(ctx); err != nil {

@@ -64,6 +64,8 @@ func (d *Device) newSubscriber(stream gnmi.GNMI_SubscribeServer, list *gnmi.Subs
 	if err != nil {
 		return nil, err
 	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	s := &subscriber{Device: d, stream: stream, list: list, view: v}
 	for _, sub := range list.Subscription {
 		w := &watch{onChange: sub.Mode != gnmi.SubscriptionMode_SAMPLE, interval: time.Duration(sub.HeartbeatInterval)}
@@ -71,6 +73,9 @@ func (d *Device) newSubscriber(stream gnmi.GNMI_SubscribeServer, list *gnmi.Subs
 			w.interval = cmp.Or(time.Duration(sub.SampleInterval), defaultSampleInterval)
 		}
 		if w.route, err = v.quirks.route(list.Prefix, sub.Path); err != nil {
+			return nil, err
+		}
+		if err := d.failRead(w.route); err != nil {
 			return nil, err
 		}
 		w.due = time.Now().Add(w.interval)

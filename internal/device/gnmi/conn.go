@@ -40,7 +40,7 @@ type Conn struct {
 	onlyAll  atomic.Bool                     // the device has rejected a Get of another type
 }
 
-// Dial connects to a device and asks for its capabilities. An error says why the device is
+// Dial connects to a device, asks for its capabilities and checks the credentials. An error says why the device is
 // unreachable, and holds no credential.
 func Dial(ctx context.Context, e profile.Endpoint, model *schema.Model) (*Conn, error) {
 	c := &Conn{timeout: cmp.Or(e.Timeout, profile.DefaultTimeout), login: login{e.Username, e.Password}}
@@ -61,6 +61,12 @@ func Dial(ctx context.Context, e profile.Endpoint, model *schema.Model) (*Conn, 
 	} else {
 		c.encodings = capabilities.SupportedEncodings
 		c.shape, err = newShape(e, model, c.encodings)
+	}
+	if err == nil {
+		// Any other failure is left for the call that needs an answer.
+		if words, verdict := c.checkCredentials(ctx); errors.Is(verdict, errCredentials) {
+			err = rejected(words)
+		}
 	}
 	if err != nil {
 		c.Close()
@@ -92,7 +98,7 @@ func (c *Conn) whyNoCapabilities(err error, plaintext bool) error {
 	text := c.login.hide(status.Convert(err).Message())
 	switch code := status.Code(err); {
 	case code == codes.Unauthenticated || code == codes.PermissionDenied:
-		return fmt.Errorf("the device rejects the credentials (%s); check username and password", text)
+		return rejected(text)
 	case code == codes.DeadlineExceeded:
 		return fmt.Errorf("timeout: connected, but no answer to Capabilities within %s", c.timeout)
 	case code == codes.Unimplemented:

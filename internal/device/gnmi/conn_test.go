@@ -141,12 +141,17 @@ func dialScripted(t *testing.T, set func(*gnmi.SetRequest) error) (*driver.Conn,
 	return dialDevice(t, scripted{set: set})
 }
 
-func dialDevice(t *testing.T, device gnmi.GNMIServer) (*driver.Conn, *grpc.Server) {
+func serve(t *testing.T, device gnmi.GNMIServer) (profile.Endpoint, *grpc.Server) {
 	l, e := listen(t)
 	server := grpc.NewServer()
 	gnmi.RegisterGNMIServer(server, device)
 	go func() { _ = server.Serve(l) }()
 	t.Cleanup(server.Stop)
+	return e, server
+}
+
+func dialDevice(t *testing.T, device gnmi.GNMIServer) (*driver.Conn, *grpc.Server) {
+	e, server := serve(t, device)
 	e.Username, e.Password = "admin", "hunter2"
 	conn, err := driver.Dial(t.Context(), e, router(t))
 	require.NoError(t, err)

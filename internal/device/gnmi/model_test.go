@@ -7,11 +7,11 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"github.com/stretchr/testify/require"
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	dev "github.com/lockstep-config/lockstep/internal/device"
 	driver "github.com/lockstep-config/lockstep/internal/device/gnmi"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/simulator"
@@ -58,24 +58,20 @@ func (s stranger) Get(ctx context.Context, req *gnmi.GetRequest) (*gnmi.GetRespo
 }
 
 func TestADeviceNeedNotKnowAnUnlistedModule(t *testing.T) {
-	l, e := listen(t)
-	server := grpc.NewServer()
-	gnmi.RegisterGNMIServer(server, stranger{partial{has: "system"}})
-	go func() { _ = server.Serve(l) }()
-	t.Cleanup(server.Stop)
-	read := func(listed ...string) ([]leaf.Leaf, error) {
+	e, _ := serve(t, stranger{partial{has: "system"}})
+	read := func(listed ...string) dev.Reading {
 		conn, err := driver.Dial(t.Context(), e, modelOf(t, map[string]string{
 			"a": `import b { prefix b; } container system { container config { leaf hostname { type leafref { path "/b:name"; } } } }`,
 			"b": `leaf name { type string; }`,
 		}, listed...))
 		require.NoError(t, err)
 		defer conn.Close()
-		leaves, err := conn.Read(t.Context())
-		return leaves.Leaves, err
+		held, err := conn.Read(t.Context())
+		require.NoError(t, err)
+		return held
 	}
-	leaves, err := read("a")
-	require.NoError(t, err)
-	require.Equal(t, []leaf.Leaf{{Path: hostname, Value: `"edge"`}}, leaves)
-	_, err = read("a", "b")
-	require.ErrorContains(t, err, "unknown element")
+	want := dev.Reading{Leaves: []leaf.Leaf{{Path: hostname, Value: `"edge"`}}}
+	require.Equal(t, want, read("a"))
+	want.Unread = []dev.Unread{{Path: "/name", Reason: "InvalidArgument: unknown element"}}
+	require.Equal(t, want, read("a", "b"))
 }

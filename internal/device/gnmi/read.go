@@ -1,110 +1,254 @@
 package gnmi
 
 import (
-	"bytes"
+	"cmp"
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
+	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc/codes"
 
-	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
-	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
 
-// Read implements device.Conn.
+const (
+	// A read of more than fewGets places has parallelGets under way at once.
+	fewGets, parallelGets = 16, 4
+	// maxNarrowing is how many Gets one read may spend on finding the readable parts of subtrees that were refused.
+	maxNarrowing = 128
+)
+
+// Read implements device.Conn. Given places, it reports even all of them as unread rather than fail.
 func (c *Conn) Read(ctx context.Context, places ...device.Place) (device.Reading, error) {
 	r := c.newReading(false)
-	for _, at := range places {
-		if err := c.fetch(ctx, r, at.Addressable().Elems, gnmi.GetRequest_CONFIG); err != nil {
-			return device.Reading{}, err
-		}
+	var err error
+	if len(places) == 0 {
+		err = c.readAll(ctx, r)
+	} else {
+		err = c.readPlaces(ctx, r, places)
 	}
-	if len(places) > 0 {
-		return r.result(), nil
-	}
-	var answered bool
-	var unimplemented error
-	for _, top := range c.topLevel() {
-		if !top.Node.Config {
-			continue
-		}
-		switch err := c.fetch(ctx, r, top.Elems, gnmi.GetRequest_CONFIG); {
-		case refused(err, codes.Unimplemented), top.Node.Unlisted && refused(err, codes.InvalidArgument):
-			unimplemented = err
-		case err != nil:
-			return device.Reading{}, err
-		default:
-			answered = true
-		}
-	}
-	// Unimplemented is how a device says that it lacks a part of the model, unless it says so of every part.
-	// Where nobody has claimed that it has the part, so is InvalidArgument.
-	if !answered && unimplemented != nil {
-		return device.Reading{}, unimplemented
+	if err != nil {
+		return device.Reading{}, err
 	}
 	return r.result(), nil
 }
 
-// topLevel stands in for the root, which some devices cannot get and others answer with every model that they have.
-func (c *Conn) topLevel() []device.Place {
-	var tops []device.Place
-	root := device.Place{Node: c.model.Root()}
-	for _, n := range root.Node.Children() {
-		tops = append(tops, root.Child(n))
+func (c *Conn) readAll(ctx context.Context, r *reading) error {
+	tops := configOnly(c.topLevel())
+	answers, err := c.fetchEach(ctx, tops)
+	if err != nil {
+		return err
 	}
-	return tops
-}
-
-// reading collects what a device reports.
-type reading struct {
-	model   *schema.Model
-	tree    *tree.Tree
-	state   bool
-	skipped []string
-}
-
-func (r *reading) result() device.Reading {
-	return device.Reading{Leaves: r.tree.Leaves(leaf.Root), Skipped: r.skipped}
-}
-
-func (c *Conn) newReading(state bool) *reading {
-	return &reading{model: c.model, tree: tree.New(c.model), state: state}
-}
-
-// fetch gets one path, because a single path without data would fail a Get of several.
-func (c *Conn) fetch(ctx context.Context, into *reading, p path.Path, wanted gnmi.GetRequest_DataType) error {
-	if c.profile.GetType == profile.GetAll || c.onlyAll.Load() {
-		wanted = gnmi.GetRequest_ALL
+	var missing int
+	var refusal error
+	for i, top := range tops {
+		if answers[i].err != nil && (refusal == nil || lacks(top, refusal) && !lacks(top, answers[i].err)) {
+			refusal = answers[i].err
+		}
+		if lacks(top, answers[i].err) {
+			missing++
+		} else if err := c.take(ctx, r, top, answers[i]); err != nil {
+			return err
+		}
 	}
-	err := c.get(ctx, into, p, wanted)
-	if c.profile.GetType == profile.GetAuto && wanted != gnmi.GetRequest_ALL && refused(err, codes.Unimplemented, codes.InvalidArgument) {
-		if again := c.get(ctx, into, p, gnmi.GetRequest_ALL); again == nil || transient(again) {
-			c.onlyAll.Store(again == nil)
-			return again
+	// A device that lacks every part, or whose every part is unread, cannot be read at all.
+	unread := r.outermostUnread()
+	for _, top := range tops {
+		if slices.ContainsFunc(unread, func(u device.Unread) bool { return u.Path.Contains(top.Path) }) {
+			missing++
+		}
+	}
+	switch {
+	case missing < len(tops) || len(tops) == 0:
+		return nil
+	case refusal != nil:
+		return refusal
+	}
+	return unread[0].Refusal()
+}
+
+// lacks recognizes how a device says that it does not have a top-level node: Unimplemented or, where nobody has
+// claimed that it has the node, InvalidArgument.
+func lacks(top device.Place, err error) bool {
+	return refused(err, codes.Unimplemented) || top.Node.Unlisted && refused(err, codes.InvalidArgument)
+}
+
+func (c *Conn) readPlaces(ctx context.Context, r *reading, places []device.Place) error {
+	var asked []device.Place
+	for _, at := range places {
+		if at.IsRoot() {
+			return c.readAll(ctx, r)
+		}
+		asked = append(asked, at.Addressable())
+	}
+	answers, err := c.fetchEach(ctx, asked)
+	for i := 0; err == nil && i < len(asked); i++ {
+		var absent bool
+		if absent, err = c.lacksTopOf(ctx, asked[i], answers[i].err); err == nil && !absent {
+			err = c.take(ctx, r, asked[i], answers[i])
 		}
 	}
 	return err
 }
 
-func (c *Conn) get(ctx context.Context, into *reading, p path.Path, t gnmi.GetRequest_DataType) error {
-	req := &gnmi.GetRequest{Prefix: c.prefix(), Path: []*gnmi.Path{c.path(p)}, Type: t, Encoding: c.getEncoding()}
-	var resp *gnmi.GetResponse
-	err := c.call(ctx, "Get", func(ctx context.Context) (err error) {
-		resp, err = c.client.Get(ctx, req)
-		return err
-	})
-	for _, n := range resp.GetNotification() {
-		into.absorb(n, p)
+// lacksTopOf reports whether a Get was refused because the device lacks the whole top-level node, as readAll would find.
+func (c *Conn) lacksTopOf(ctx context.Context, at device.Place, refusal error) (bool, error) {
+	top := device.Place{Node: c.model.Root()}.Child(c.model.Root().Child(at.Elems[0].Name))
+	if !lacks(top, refusal) {
+		return false, nil
 	}
-	if refused(err, codes.NotFound) {
+	if a := c.fetch(ctx, top.Elems, gnmi.GetRequest_CONFIG); !lacks(top, a.err) {
+		return false, a.transient()
+	}
+	for _, other := range c.probes() {
+		if a := c.fetch(ctx, other.Elems, gnmi.GetRequest_CONFIG); !device.IsRefusal(a.err) {
+			return a.err == nil, a.err
+		}
+	}
+	return false, nil
+}
+
+// take adds the answer about a place to a reading. Of a container that was refused, it reads the children that it can.
+func (c *Conn) take(ctx context.Context, r *reading, at device.Place, a answer) error {
+	if a.err == nil {
+		r.absorbAll(a.notifications, at.Elems)
 		return nil
 	}
-	return err
+	if !device.IsRefusal(a.err) {
+		return a.err
+	}
+	parts := configOnly(children(at))
+	if at.Node.Kind != schema.Container || at.Node.Presence || r.narrowing+len(parts) > maxNarrowing {
+		r.unread(at.Path, a.err)
+		return nil
+	}
+	r.narrowing += len(parts)
+	answers, err := c.fetchEach(ctx, parts)
+	if err != nil {
+		return err
+	}
+	// A device that refuses a container may well say "no data" of paths that it does not expect. So its word counts
+	// only if it reports data too, and never for a list without keys.
+	if !slices.ContainsFunc(answers, answer.hasData) {
+		r.unread(at.Path, a.err)
+		return nil
+	}
+	for i, part := range parts {
+		if part.IsList() && answers[i].err == nil && !answers[i].hasData() {
+			answers[i] = a
+		}
+		if err := c.take(ctx, r, part, answers[i]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// topLevel stands in for the root, which some devices cannot get and others answer with every model that they have.
+func (s shape) topLevel() []device.Place { return children(device.Place{Node: s.model.Root()}) }
+
+func children(at device.Place) (places []device.Place) {
+	for _, n := range at.Node.Children() {
+		places = append(places, at.Child(n))
+	}
+	return places
+}
+
+func configOnly(places []device.Place) []device.Place {
+	return slices.DeleteFunc(places, func(at device.Place) bool { return !at.Node.Config })
+}
+
+// answer is what a device said to one Get. NotFound is an answer without notifications.
+type answer struct {
+	notifications []*gnmi.Notification
+	err           error
+}
+
+func (a answer) hasData() bool {
+	return slices.ContainsFunc(a.notifications, func(n *gnmi.Notification) bool {
+		return slices.ContainsFunc(n.GetUpdate(), func(u *gnmi.Update) bool {
+			text, err := reported(u)
+			return err == nil && !isBlank(text)
+		})
+	})
+}
+
+func (a answer) transient() error {
+	if transient(a.err) {
+		return a.err
+	}
+	return nil
+}
+
+// fetchEach gets the configuration at each place. It fails only with a transient error.
+func (c *Conn) fetchEach(ctx context.Context, places []device.Place) ([]answer, error) {
+	answers, settled := make([]answer, len(places)), make([]bool, len(places))
+	if len(places) > fewGets {
+		group, ctx := errgroup.WithContext(ctx)
+		group.SetLimit(parallelGets)
+		for i, at := range places {
+			group.Go(func() error {
+				answers[i] = c.fetch(ctx, at.Elems, gnmi.GetRequest_CONFIG)
+				settled[i] = answers[i].err == nil || refused(answers[i].err, codes.Unimplemented, codes.InvalidArgument)
+				return answers[i].transient()
+			})
+		}
+		// Any other error may come from a device that takes one Get at a time, so those places are asked again.
+		if err := group.Wait(); errors.Is(err, context.DeadlineExceeded) || errors.Is(err, errCredentials) {
+			return nil, err
+		}
+	}
+	for i, at := range places {
+		if !settled[i] {
+			answers[i] = c.fetch(ctx, at.Elems, gnmi.GetRequest_CONFIG)
+		}
+		if err := answers[i].transient(); err != nil {
+			return nil, err
+		}
+	}
+	return answers, nil
+}
+
+// fetch gets one path, because a single path without data would fail a Get of several.
+func (c *Conn) fetch(ctx context.Context, p path.Path, wanted gnmi.GetRequest_DataType) answer {
+	wanted = c.getType(wanted)
+	a := c.get(ctx, p, wanted)
+	if c.profile.GetType == profile.GetAuto && wanted != gnmi.GetRequest_ALL && refused(a.err, codes.Unimplemented, codes.InvalidArgument) {
+		if again := c.get(ctx, p, gnmi.GetRequest_ALL); !device.IsRefusal(again.err) {
+			c.onlyAll.Store(again.err == nil)
+			return again
+		}
+	}
+	return a
+}
+
+// getType returns the type to ask for.
+func (c *Conn) getType(wanted gnmi.GetRequest_DataType) gnmi.GetRequest_DataType {
+	if c.profile.GetType == profile.GetAll || c.onlyAll.Load() {
+		return gnmi.GetRequest_ALL
+	}
+	return wanted
+}
+
+func (c *Conn) getRequest(p path.Path, t gnmi.GetRequest_DataType) *gnmi.GetRequest {
+	return &gnmi.GetRequest{Prefix: c.prefix(), Path: []*gnmi.Path{c.path(p)}, Type: t, Encoding: c.getEncoding()}
+}
+
+func (c *Conn) get(ctx context.Context, p path.Path, t gnmi.GetRequest_DataType) (a answer) {
+	a.err = c.call(ctx, "Get", func(ctx context.Context) error {
+		resp, err := c.client.Get(ctx, c.getRequest(p, t))
+		a.notifications = resp.GetNotification()
+		return cmp.Or(err, embeddedError(resp))
+	})
+	if refused(a.err, codes.NotFound) {
+		return answer{}
+	}
+	return a
 }
 
 // getEncoding prefers JSON even where Sets are typed: leaf by leaf, an empty presence container cannot be reported.
@@ -113,51 +257,4 @@ func (c *Conn) getEncoding() gnmi.Encoding {
 		return c.readEncoding(gnmi.Encoding_JSON_IETF)
 	}
 	return c.readEncoding(c.encoding)
-}
-
-func (r *reading) absorb(n *gnmi.Notification, asked path.Path) {
-	for _, u := range n.GetUpdate() {
-		if u.GetVal().GetValue() == nil {
-			continue
-		}
-		p, badPath := path.FromProto(n.Prefix, u.Path)
-		text, badValue := schema.JSONValue(u.Val)
-		if len(p) == 0 && u.Path == nil {
-			p = asked
-		}
-		r.requalify(p, asked)
-		if badPath != nil || badValue != nil {
-			r.skipped = append(r.skipped, p.String())
-		} else if !r.saysNothing(p, text) {
-			r.skipped = append(r.skipped, slices.Repeat([]string{p.String()}, r.tree.Absorb(p, text, r.state))...)
-		}
-	}
-}
-
-// requalify gives a reply's path back the modules that the request named, where it is ambiguous without them.
-func (r *reading) requalify(p, asked path.Path) {
-	n := r.model.Root()
-	for i := 0; n != nil && i < min(len(p), len(asked)); i++ {
-		if meant := n.Child(asked[i].Name); meant != nil && meant.Name == p[i].Name && n.Child(p[i].Name) == nil {
-			p[i].Name = asked[i].Name
-		}
-		n = n.Child(p[i].Name)
-	}
-}
-
-// saysNothing recognizes the empty values that stand for "no data". Absorbing one would make up
-// the list entries on its path. A top-level presence container has no parent to ask, so there {} is data.
-func (r *reading) saysNothing(p path.Path, text []byte) bool {
-	const longestEmpty = 16 // with white space
-	if len(text) > longestEmpty {
-		return false
-	}
-	switch string(bytes.Join(bytes.Fields(text), nil)) {
-	case "", "null", "[]", "[{}]":
-		return true
-	case "{}":
-		_, n, err := r.model.Resolve(p)
-		return err != nil || len(p) > 1 || !n.Presence
-	}
-	return false
 }

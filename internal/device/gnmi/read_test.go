@@ -90,11 +90,13 @@ func TestDifferencesReadsOnlyTheNeighbourhood(t *testing.T) {
 	r.alter("/", manyInterfaces(120, strings.Repeat("x", 100_000)))
 	diff := leaf.Diff{{Path: eth0 + "/config/mtu", Old: "1", New: "2"}}
 	require.Equal(t, leaf.Diff{{Path: eth0 + "/config/mtu", Old: "1500", New: "2"}}, r.differences(diff))
-	_, err := r.Read(t.Context())
-	require.Equal(t, codes.ResourceExhausted, refusal(t, err).Code)
+	held, err := r.Read(t.Context())
+	require.NoError(t, err)
+	require.Equal(t, []leaf.Path{"/interfaces"}, unread(held))
+	require.Contains(t, held.Unread[0].Reason, "ResourceExhausted")
 
 	r.endpoint.Profile = named(t, "cisco-nxos").Profile
-	held, err := r.dial().Read(t.Context())
+	held, err = r.dial().Read(t.Context())
 	require.NoError(t, err, "a reply of 12 MB")
 	require.Len(t, held.Leaves, 120*5)
 }

@@ -1,6 +1,7 @@
 package gnmi
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,9 +22,34 @@ func refused(err error, with ...codes.Code) bool {
 
 // call runs one RPC within the endpoint's timeout, and classifies its error.
 func (c *Conn) call(ctx context.Context, name string, rpc func(context.Context) error) error {
+	return c.unlessLockedOut(ctx, name, c.attempt(ctx, name, rpc))
+}
+
+// unlessLockedOut turns a PermissionDenied into a transient error if the device no longer accepts the credentials.
+func (c *Conn) unlessLockedOut(ctx context.Context, name string, err error) error {
+	if !refused(err, codes.PermissionDenied) {
+		return err
+	}
+	_, verdict := c.checkCredentials(ctx)
+	if errors.Is(verdict, errCredentials) {
+		return lockedOut(name)
+	}
+	return cmp.Or(verdict, err)
+}
+
+func lockedOut(name string) error {
+	return fmt.Errorf("%s: %w; check username and password", name, errCredentials)
+}
+
+// attempt is call without a second look at a PermissionDenied.
+func (c *Conn) attempt(ctx context.Context, name string, rpc func(context.Context) error) error {
 	bounded, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
-	err := rpc(bounded)
+	return c.classify(ctx, name, rpc(bounded))
+}
+
+// classify tells a Refusal from a transient error.
+func (c *Conn) classify(ctx context.Context, name string, err error) error {
 	if err == nil {
 		return nil
 	}
@@ -34,7 +60,7 @@ func (c *Conn) call(ctx context.Context, name string, rpc func(context.Context) 
 	case s.Code() == codes.DeadlineExceeded:
 		return fmt.Errorf("%s: timeout: no answer within %s: %w", name, c.timeout, context.DeadlineExceeded)
 	case s.Code() == codes.Unauthenticated:
-		return fmt.Errorf("%s: the device rejects the credentials; check username and password", name)
+		return lockedOut(name)
 	case s.Code() != codes.Unavailable && s.Code() != codes.Canceled && !brokenStream(s):
 		return &device.Refusal{Code: s.Code(), Text: c.login.hide(s.Message())}
 	case c.wire.lost():

@@ -160,6 +160,7 @@ func (r *rig) drift() leaf.Diff {
 	r.t.Helper()
 	held, err := r.Read(r.t.Context())
 	require.NoError(r.t, err)
+	require.Empty(r.t, held.Unread)
 	return dev.Drift(r.model, r.applied, held.Leaves)
 }
 

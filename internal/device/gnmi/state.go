@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc/codes"
@@ -13,11 +14,13 @@ import (
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
+	"github.com/lockstep-config/lockstep/internal/yang/schema"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
 
 // Get returns a tree that holds what the device has at a path, and perhaps more around it: wildcards are
 // left for the caller's Tree.Find, because many devices have none. No data is an empty tree.
+// A top-level node that the device refuses is left out, unless it refuses all that were asked for.
 func (c *Conn) Get(ctx context.Context, p path.Path, t gnmi.GetRequest_DataType) (*tree.Tree, error) {
 	pattern, err := c.model.Pattern(p)
 	if err != nil {
@@ -29,13 +32,22 @@ func (c *Conn) Get(ctx context.Context, p path.Path, t gnmi.GetRequest_DataType)
 	}
 	places := []device.Place{at.Addressable()}
 	if at.IsRoot() {
-		places = c.topLevel()
+		places = slices.DeleteFunc(c.topLevel(), func(top device.Place) bool {
+			root := pattern.Root()
+			return !root.Final && !slices.ContainsFunc(root.Next, func(s *schema.Selector) bool { return s.Node == top.Node })
+		})
 	}
 	r := c.newReading(t != gnmi.GetRequest_CONFIG)
+	var refusals []error
 	for _, at := range places {
-		if err := c.fetchAny(ctx, r, at.Elems, t); err != nil {
+		if err := c.fetchAny(ctx, r, at.Elems, t); transient(err) {
 			return nil, err
+		} else if err != nil {
+			refusals = append(refusals, err)
 		}
+	}
+	if len(refusals) > 0 && len(refusals) == len(places) {
+		return nil, refusals[0]
 	}
 	if t == gnmi.GetRequest_STATE || t == gnmi.GetRequest_OPERATIONAL {
 		return c.onlyState(r.tree), nil
@@ -44,23 +56,25 @@ func (c *Conn) Get(ctx context.Context, p path.Path, t gnmi.GetRequest_DataType)
 }
 
 func (c *Conn) fetchAny(ctx context.Context, into *reading, p path.Path, t gnmi.GetRequest_DataType) error {
-	if c.profile.GetType != profile.GetConfig || t == gnmi.GetRequest_CONFIG {
-		return c.fetch(ctx, into, p, t)
-	}
-	if t == gnmi.GetRequest_ALL {
-		if err := c.fetch(ctx, into, p, gnmi.GetRequest_CONFIG); err != nil {
-			return err
+	byGet := c.profile.GetType != profile.GetConfig || t == gnmi.GetRequest_CONFIG
+	if byGet || t == gnmi.GetRequest_ALL {
+		if !byGet {
+			t = gnmi.GetRequest_CONFIG
+		}
+		a := c.fetch(ctx, p, t)
+		if into.absorbAll(a.notifications, p); byGet || a.err != nil {
+			return a.err
 		}
 	}
 	list := &gnmi.SubscriptionList{Mode: gnmi.SubscriptionList_ONCE, Encoding: gnmi.Encoding_PROTO, Subscription: []*gnmi.Subscription{{Path: p.Proto()}}}
 	err := c.call(ctx, "Subscribe", func(ctx context.Context) error {
-		stream, err := c.Subscribe(ctx, list)
+		stream, err := c.subscribe(ctx, list)
 		for err == nil {
 			var resp *gnmi.SubscribeResponse
 			if resp, err = stream.Recv(); resp.GetSyncResponse() || errors.Is(err, io.EOF) {
 				return nil
 			}
-			into.absorb(resp.GetUpdate(), p)
+			into.absorbAll([]*gnmi.Notification{resp.GetUpdate()}, p)
 		}
 		return err
 	})
@@ -84,8 +98,17 @@ func (c *Conn) onlyState(t *tree.Tree) *tree.Tree {
 
 // Subscribe sends a subscription list to the device, reshaped for it, and returns the stream, which lasts as long as ctx.
 // The list's own target and origin are dropped, and so are the device's in its notifications. Values
-// come in the list's encoding if the device has it. Errors, here and on the stream, are gRPC's own.
+// come in the list's encoding if the device has it. Recv ends with io.EOF, a Refusal or a transient error.
 func (c *Conn) Subscribe(ctx context.Context, list *gnmi.SubscriptionList) (device.Stream, error) {
+	explain := func(err error) error { return c.unlessLockedOut(ctx, "Subscribe", c.classify(ctx, "Subscribe", err)) }
+	stream, err := c.subscribe(ctx, list)
+	if err != nil {
+		return nil, explain(err)
+	}
+	return relay{stream, explain}, nil
+}
+
+func (c *Conn) subscribe(ctx context.Context, list *gnmi.SubscriptionList) (gnmi.GNMI_SubscribeClient, error) {
 	shaped := proto.CloneOf(list)
 	shaped.Prefix, shaped.Encoding = c.prefix(), c.readEncoding(list.Encoding)
 	for _, sub := range shaped.Subscription {
@@ -103,13 +126,19 @@ func (c *Conn) Subscribe(ctx context.Context, list *gnmi.SubscriptionList) (devi
 	if err := stream.Send(&gnmi.SubscribeRequest{Request: &gnmi.SubscribeRequest_Subscribe{Subscribe: shaped}}); err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	return relay{stream}, nil
+	return stream, nil
 }
 
-type relay struct{ gnmi.GNMI_SubscribeClient }
+type relay struct {
+	gnmi.GNMI_SubscribeClient
+	explain func(error) error
+}
 
 func (r relay) Recv() (*gnmi.SubscribeResponse, error) {
 	resp, err := r.GNMI_SubscribeClient.Recv()
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, r.explain(err)
+	}
 	n := resp.GetUpdate()
 	paths := append([]*gnmi.Path{n.GetPrefix()}, n.GetDelete()...)
 	for _, u := range n.GetUpdate() {

@@ -27,6 +27,10 @@ func verbs() map[string]verb {
 		"apply-then-fail":     {simulator.DoInject, simulator.ApplyThenFail, 0, 2},
 		"cut-off":             {simulator.DoInject, simulator.CutOff, 0, 2},
 		"answer-then-cut-off": {simulator.DoInject, simulator.AnswerThenCutOff, 0, 2},
+		"ignore":              {simulator.DoInject, simulator.Ignore, 0, 2},
+		"ignore-deletes":      {simulator.DoInject, simulator.IgnoreDeletes, 0, 1},
+		"distort":             {simulator.DoInject, simulator.Distort, 2, 2},
+		"fail-get":            {simulator.DoInject, simulator.FailGet, 0, 1},
 		"alter":               {action: simulator.DoAlter, minArgs: 1, maxArgs: 2},
 		"offline":             {action: simulator.DoOffline},
 		"online":              {action: simulator.DoOnline},
@@ -50,6 +54,12 @@ These strike every Set, or those that touch PATH, or those that set it to VALUE:
   apply-then-fail      apply, and answer with an error
   cut-off              apply, and go offline without an answer
   answer-then-cut-off  apply, answer, and go offline
+  ignore               change nothing and answer that all is well
+
+These too last until they are cleared:
+  ignore-deletes [PATH]  acknowledge a delete and keep the data
+  distort PATH VALUE     store VALUE in place of whatever a Set writes there
+  fail-get [PATH]        answer a Get or a subscription with an error
 
 These act at once:
   clear                remove the faults above
@@ -81,7 +91,7 @@ These act at once:
 			return output(cmd, map[string]string{"address": args[0], "fault": fault}, [][2]string{{args[0], fault}})
 		},
 	}
-	cmd.Flags().Uint16VarP(&count, "count", "n", 0, "strike only so many Sets (default: until cleared)")
+	cmd.Flags().Uint16VarP(&count, "count", "n", 0, "strike only so many requests (default: until cleared)")
 	cmd.Flags().StringVar(&code, "code", codes.FailedPrecondition.String(), "the error's gRPC status code")
 	cmd.Flags().StringVar(&order.Fault.Text, "text", "", "the error's text")
 	return cmd
@@ -93,10 +103,10 @@ func fill(order *simulator.Order, word string, args []string) error {
 		return fmt.Errorf("unknown fault %q; use one of %s", word, strings.Join(slices.Sorted(maps.Keys(verbs())), ", "))
 	}
 	if len(args) < v.minArgs {
-		return fmt.Errorf("%s needs a path", word)
+		return fmt.Errorf("%s needs %s", word, []string{"a path", "a path and a value"}[v.minArgs-1])
 	}
 	if len(args) > v.maxArgs {
-		return fmt.Errorf("%s takes no path", word)
+		return fmt.Errorf("%s takes no %s", word, []string{"path", "value"}[v.maxArgs])
 	}
 	order.Action, order.Fault.Kind = v.action, v.kind
 	if len(args) > 0 {
@@ -109,6 +119,9 @@ func fill(order *simulator.Order, word string, args []string) error {
 		}
 	}
 	order.Fault.Path, order.Fault.Value = order.Path, order.Value
+	if v.kind == simulator.Distort {
+		order.Fault.Value, order.Fault.Instead = "", order.Value
+	}
 	return nil
 }
 

@@ -9,43 +9,57 @@ import (
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
-// Absorb merges what a device reported at a path, and never fails: nodes outside the model and values of the wrong shape
-// are skipped and counted, and foreign values are kept.
-// Config-false nodes are kept if state is true, and otherwise dropped uncounted. The value may
-// be wrapped in the node's own name, and a list entry in an array.
+// Absorb is Take for a caller that only wants to know how many gaps there were.
 func (t *Tree) Absorb(p path.Path, value []byte, state bool) (skipped int) {
-	route, err := t.model.Extend(nil, p)
-	if err != nil {
-		return 1
-	}
-	if strings.TrimSpace(string(value)) == "" {
-		return 0
+	g := t.Take(p, value, state)
+	return len(g.Skipped) + len(g.Unread)
+}
+
+// Take merges what a device reported at a path, and never fails: it returns what it had to leave out. Foreign values are kept.
+// Config-false nodes are kept if state is true, and otherwise dropped without a word. The value may be wrapped in the
+// node's own name or in its whole path, and a list entry in an array. A list may be its only entry, or an object keyed by name.
+func (t *Tree) Take(p path.Path, value []byte, state bool) (g Gaps) {
+	route, ok := g.route(t.model, p, state)
+	if !ok || strings.TrimSpace(string(value)) == "" {
+		return t.widen(g)
 	}
 	v, err := rawjson.Parse(value)
 	if err != nil {
-		return 1
+		return t.Undecodable(p, state, err)
 	}
-	d := decoder{state: dropState, keepForeign: true, reject: func([]byte, error) { skipped++ }}
-	if state {
-		d.state = keepState
+	if name, _, ok := onlyMember(v); ok && len(route) > 1 && t.model.Root().Child(name) == route[0].Node && !names(t.model.End(route), name) {
+		route = nil
 	}
-	way := hops(route)
+	way, end := hops(route), t.model.End(route)
 	if len(way) > 0 {
 		v = t.unwrap(way, v)
 	}
-	if noData(v) && !t.model.End(route).Presence {
-		return 0
-	}
 	// The key of an OpenConfig entry comes with its configuration. Alone, it may belong to an entry that only has state.
-	if !state && t.model.End(route).Mirror() != nil {
-		return 0
+	if noData(v) && !end.Presence || unset(end, v) || !state && end.Mirror() != nil {
+		return g
 	}
-	if f, ok := d.at(t.model.Root(), way, v); ok {
+	d := decoder{state: dropState, keepForeign: true, reject: func(p []byte, err error) { g.unread(string(p), err) }}
+	if state {
+		d.state = keepState
+	}
+	f, ok := d.at(t.model.Root(), way, v)
+	if len(g.Unread) > 0 { // Most reports need no tidying, so it is not paid for until one does.
+		g.Unread = nil
+		tidy := tidier{Gaps: &g, state: state}
+		tidy.value(end, len(route) > 0 && route[len(route)-1].Keys != nil, strings.TrimSuffix(route.Path().String(), "/"), v)
+		f, ok = d.at(t.model.Root(), way, rawjson.Value(tidy.out))
+	}
+	if ok {
 		e := &editor{tree: t}
 		e.write(write{way: way, value: f})
 		e.settleOrders()
 	}
-	return skipped
+	return t.widen(g)
+}
+
+// names reports whether a name is that of the node or of one of its children.
+func names(s *schema.Node, name string) bool {
+	return s.Child(name) != nil || s.Parent.Child(name) == s
 }
 
 func noData(v rawjson.Value) bool {
@@ -80,15 +94,33 @@ func (t *Tree) fitting(way []hop, v rawjson.Value) int {
 	return f.leaves()
 }
 
-// reshape takes an entry out of an array, or puts a list's only entry into one.
+// reshape takes an entry out of the list around it, and makes an array of a list that is none.
 func reshape(h hop, v rawjson.Value) rawjson.Value {
 	if h.predicate != leaf.Absent && v.Kind() == rawjson.Array {
 		return entryOf(h, v)
 	}
-	if len(h.schema.Keys) > 0 && h.predicate == leaf.Absent && v.Kind() == rawjson.Object && !v.Empty() {
-		return "[" + v + "]"
+	if len(h.schema.Keys) == 0 || v.Kind() != rawjson.Object || v.Empty() {
+		return v
 	}
-	return v
+	entries, _ := entriesOf(h.schema, v)
+	if h.predicate != leaf.Absent && (entries[0] == v || !keyedByName(h, v)) {
+		return v
+	}
+	texts := make([]string, len(entries))
+	for i, entry := range entries {
+		texts[i] = string(entry)
+	}
+	return reshape(h, rawjson.Value("["+strings.Join(texts, ",")+"]"))
+}
+
+// keyedByName tells a list that is keyed by name, given in place of one of its entries, from an entry that has only unknown members.
+func keyedByName(h hop, v rawjson.Value) bool {
+	for name, member := range v.Members() {
+		if len(spelledKeys(h.schema, member)) == len(h.keys) || len(h.keys) == 1 && name == schema.Text(h.keys[0]) {
+			return true
+		}
+	}
+	return false
 }
 
 // entryOf picks the entry from an array, passing over those that have other keys.
