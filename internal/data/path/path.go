@@ -75,19 +75,30 @@ func (p Path) String() string {
 
 // Parse reads a path such as /interfaces/interface[name=eth0]/config. The leading slash is optional.
 // In a key value, a backslash quotes the next character.
+//
+// The path may start with an origin, which means what it does in a gNMI request: "openconfig:/a" and "rfc7951:/a"
+// are /a, and any other names the module of the first element, so "m:/a" is /m:a.
 func Parse(text string) (Path, error) {
 	var p Path
-	for rest := strings.TrimPrefix(text, "/"); rest != ""; {
+	module, rest := cutOrigin(text)
+	for rest = strings.TrimPrefix(rest, "/"); rest != ""; {
 		if len(p) == MaxDepth {
 			return nil, errTooDeep
 		}
 		e, tail, problem := cutElem(rest)
 		if problem != "" {
-			return nil, failure.Invalid.Errorf("malformed path %.200q: %s", text, problem)
+			return nil, malformed(text, problem)
 		}
 		p, rest = append(p, e), tail
 	}
+	if problem := p.qualify(module); problem != "" {
+		return nil, malformed(text, problem)
+	}
 	return p, nil
+}
+
+func malformed(text, problem string) error {
+	return failure.Invalid.Errorf("malformed path %.200q: %s", text, problem)
 }
 
 var errTooDeep = failure.OverLimit.Errorf("path is nested more than %d deep", MaxDepth)

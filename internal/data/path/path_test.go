@@ -15,6 +15,13 @@ import (
 var spellings = map[string]string{
 	"":                     "/",
 	"/":                    "/",
+	"openconfig:/a":        "/a",
+	"rfc7951:m:a":          "/m:a",
+	"openconfig:/":         "/",
+	"m:/a/b":               "/m:a/b",
+	"m:/m:a":               "/m:a",
+	"m:a":                  "/m:a",
+	"a[k=x:/y]":            "/a[k=x:/y]",
 	"a/m:b/":               "/a/m:b",
 	"/a[z=1][b=2]/c":       "/a[b=2][z=1]/c",
 	"/a[k=Ethernet1/1]":    "/a[k=Ethernet1/1]",
@@ -36,6 +43,7 @@ func TestParseAndString(t *testing.T) {
 
 func TestParseRefuses(t *testing.T) {
 	for text, want := range map[string]string{
+		"m:/": "name one of", "m:/*": "name one of", "m:/n:a": "not the module",
 		"//a": "name is empty", "/a//b": "name is empty", "/[k=1]": "name is empty", "/a]": "has one of",
 		"/a[k]": "[name=value]", "/a[=1]": "key's name", "/a[k=1": `missing "]"`, `/a[k=1\]`: `missing "]"`,
 		"/a[k=1]b": `expected "/" or "["`, "/a[k=1][k=2]": "given twice",
