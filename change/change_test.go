@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -262,7 +263,11 @@ func BenchmarkParse(b *testing.B) {
 }
 
 func TestTheManualsExamplesParse(t *testing.T) {
+	t.Setenv("OPS_PASSWORD", "sesame")
+	t.Chdir(t.TempDir())
+	require.NoError(t, os.WriteFile("ops.pub", []byte("key"), 0o600))
 	for _, example := range sharedtest.Examples(t, "change-files.md", "yaml") {
-		parse(t, example)
+		_, err := change.Local{}.Parse("c.yaml", []byte(example))
+		assert.NoError(t, err)
 	}
 }

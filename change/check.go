@@ -77,11 +77,18 @@ func (r Request) CheckNesting(limit int) error {
 	return nil
 }
 
-// part says whether a request uses a key, and with which kinds that makes sense.
+// part says whether a request uses a key.
 type part struct {
-	key   string
-	used  bool
-	kinds []Kind
+	key  string
+	used bool
+}
+
+// optionKinds says with which kinds of request each option makes sense.
+var optionKinds = map[string][]Kind{
+	"and_later":      {KindRollback},
+	"targets":        {KindRestore},
+	"confirm_within": {KindChange, KindRevert, KindRestore},
+	"no_overwrite":   {KindChange, KindRollback, KindRevert, KindRestore},
 }
 
 func (r Request) checkKind() error {
@@ -98,7 +105,7 @@ func (r Request) checkKind() error {
 		return errors.New("the request asks for nothing: name a target under changes, or give one of rollback, revert, restore, sync and import")
 	case len(asked) > 1:
 		return at(fmt.Errorf("a request has either %s or %s, not both", asked[0].key, asked[1].key), asked[1].key)
-	case max(r.Rollback, r.Revert, r.Restore) > math.MaxInt64:
+	case max(r.Rollback, r.Revert, r.Restore) > math.MaxInt64 && r.Restore != Baseline:
 		return at(fmt.Errorf("an index is at most %d", math.MaxInt64), asked[0].key)
 	}
 	return nil
@@ -106,16 +113,18 @@ func (r Request) checkKind() error {
 
 func (r Request) checkOptions() error {
 	for _, option := range []part{
-		{"and_later", r.AndLater, []Kind{KindRollback}},
-		{"targets", len(r.Targets) > 0, []Kind{KindRestore}},
-		{"confirm_within", r.ConfirmWithin != 0, []Kind{KindChange, KindRevert, KindRestore}},
-		{"no_overwrite", r.NoOverwrite, []Kind{KindChange, KindRollback, KindRevert, KindRestore}},
+		{"and_later", r.AndLater},
+		{"targets", len(r.Targets) > 0},
+		{"confirm_within", r.ConfirmWithin != 0},
+		{"no_overwrite", r.NoOverwrite},
 	} {
-		if option.used && !slices.Contains(option.kinds, r.Kind()) {
-			return at(fmt.Errorf("%s does not go with %s, only with %v", option.key, r.Kind(), option.kinds), option.key)
+		if option.used && !slices.Contains(optionKinds[option.key], r.Kind()) {
+			return at(fmt.Errorf("%s does not go with %s, only with %v", option.key, r.Kind(), optionKinds[option.key]), option.key)
 		}
 	}
 	switch {
+	case r.Kind() == KindRestore && r.Targets != nil && len(r.Targets) == 0:
+		return at(errors.New("targets is empty; name some, or leave the key out to restore every target"), "targets")
 	case r.ConfirmWithin < 0:
 		return errors.New("confirm_within is negative")
 	case len(r.Message) > MaxMessage:

@@ -1,6 +1,7 @@
 package change
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -15,10 +16,28 @@ import (
 func (r *Request) UnmarshalJSON(data []byte) error {
 	root, err := document.ParseJSON(data)
 	if err == nil {
-		*r = Request{}
-		err = document.Decoder{}.DecodeFile(root, r)
+		*r, err = decode(root, nil)
 	}
 	return refusal(err)
+}
+
+// MarshalJSON writes a change file, in which Baseline is 0.
+func (r Request) MarshalJSON() ([]byte, error) {
+	type plain Request
+	file := struct {
+		plain
+		Restore *Index `json:"restore,omitempty"`
+	}{plain: plain(r)}
+	if r.Restore == Baseline {
+		file.Restore = new(Index)
+	} else if r.Restore != 0 {
+		file.Restore = &r.Restore
+	}
+	var out bytes.Buffer
+	encoder := json.NewEncoder(&out)
+	encoder.SetEscapeHTML(false) // That is for the caller's encoder to decide.
+	err := encoder.Encode(file)
+	return bytes.TrimSpace(out.Bytes()), err
 }
 
 // refusal gives an error its status code.

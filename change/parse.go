@@ -3,6 +3,8 @@ package change
 import (
 	"encoding/json"
 	"errors"
+	"os"
+	"path/filepath"
 	"strings"
 	"unicode/utf8"
 
@@ -12,13 +14,42 @@ import (
 
 // Parse reads a change file, in YAML or JSON, and checks it. Errors start with name and the line.
 // A scalar keeps its text, so that the leaf's YANG type decides what 010, no or 1.10 means.
-func Parse(name string, data []byte) (Request, error) {
-	root, err := document.Parse(name, data)
+// It reads nothing but data, so it refuses !env and !file; Local.Parse takes those.
+func Parse(name string, data []byte) (Request, error) { return parse(name, data, nil, nil) }
+
+// Local reads change files on the machine of the person who applies them. Never give it a file from somebody else:
+// that could copy any of this machine's files to a device.
+type Local struct {
+	// Last, unless it is nil, returns the index that the word "last" stands for.
+	Last func() (Index, error)
+}
+
+// Parse is the package's Parse, and also puts an environment variable in the place of "!env NAME", and a file's text,
+// without its final line break, in the place of "!file PATH". PATH is relative to the folder of name.
+func (l Local) Parse(name string, data []byte) (Request, error) {
+	return parse(name, data, document.Tags{
+		"!env": func(variable string) (string, error) {
+			if text, set := os.LookupEnv(variable); set {
+				return text, nil
+			}
+			return "", errors.New("the variable is not set")
+		},
+		"!file": func(file string) (string, error) {
+			if !filepath.IsAbs(file) {
+				file = filepath.Join(filepath.Dir(name), file)
+			}
+			return document.ReadSecret(file)
+		},
+	}, l.Last)
+}
+
+func parse(name string, data []byte, tags document.Tags, last func() (Index, error)) (Request, error) {
+	root, err := document.ParseTagged(name, data, tags)
 	if err != nil {
 		return Request{}, refusal(err)
 	}
-	var r Request
-	if err := (document.Decoder{}).DecodeFile(root, &r); err != nil {
+	r, err := decode(root, last)
+	if err != nil {
 		return Request{}, refusal(err)
 	}
 	if err := r.Check(); err != nil {

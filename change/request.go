@@ -82,10 +82,10 @@ type Request struct {
 	AndLater bool `json:"and_later,omitempty"`
 	// Revert takes back an older change, provided that no later one overlaps it.
 	Revert Index `json:"revert,omitempty"`
-	// Restore returns Targets, or all targets, to their configuration just after this transaction.
+	// Restore returns Targets, or all targets, to their configuration just after this transaction, or to the Baseline.
 	Restore Index `json:"restore,omitempty"`
-	// Targets limits Restore.
-	Targets []Target `json:"targets,omitempty"`
+	// Targets limits Restore. Only nil means all: an empty list, as from a search that found nothing, is an error.
+	Targets []Target `json:"targets,omitzero"`
 	// Sync makes these devices hold what Lockstep applied to them.
 	Sync []Target `json:"sync,omitempty"`
 	// Import commits what these devices hold.

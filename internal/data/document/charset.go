@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"unicode/utf16"
 	"unicode/utf8"
@@ -75,9 +76,20 @@ func errorAfter(name string, read []byte, err error) error {
 	return (&source{name: name, json: read}).errorAt(len(read), err)
 }
 
+// maxSecret leaves room for any key or chain of certificates.
+const maxSecret = 16 << 20
+
 // ReadSecret returns the text of a file that holds a password or a token, without its final line break.
 func ReadSecret(file string) (string, error) {
-	data, err := os.ReadFile(file)
+	f, err := os.Open(file)
+	if err != nil {
+		return "", err
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, maxSecret+1))
+	if len(data) > maxSecret {
+		return "", fmt.Errorf("%s has more than %d MiB", file, maxSecret>>20)
+	}
 	if err == nil {
 		data, err = ToUTF8(file, data)
 	}

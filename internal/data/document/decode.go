@@ -22,6 +22,9 @@ import (
 // Structs name their keys in yaml or json tags, and an unknown key is an error. What a node leaves
 // out or leaves empty keeps its value, so decoding over defaults overrides them. A single value
 // stands for a list of one. A field of type Node takes the node itself, to be decoded later.
+//
+// Where leaving a key out is the riskier choice, give its field a tag such as `empty:"name a file, or leave the key out"`.
+// A blank value, or one that expands to nothing, is then an error that ends with this advice.
 type Decoder struct {
 	// Expand, if set, rewrites the text of each scalar first.
 	Expand func(string) (string, error)
@@ -98,8 +101,11 @@ func (n Node) NeedMapping() error {
 func (d Decoder) fields(n Node, v reflect.Value, ignore func(key string) bool) error {
 	fields := fieldsOf(v.Type())
 	for key, member := range n.Members() {
-		if index, known := fields[key]; known {
-			if err := d.decode(member, v.FieldByIndex(index)); err != nil {
+		if field, known := fields[key]; known {
+			if advice := field.Tag.Get("empty"); advice != "" && d.blank(member) {
+				return member.Errorf("%s is empty; %s", key, advice)
+			}
+			if err := d.decode(member, v.FieldByIndex(field.Index)); err != nil {
 				return err
 			}
 		} else if !ignore(key) {
@@ -111,11 +117,16 @@ func (d Decoder) fields(n Node, v reflect.Value, ignore func(key string) bool) e
 	return n.NeedMapping()
 }
 
-func fieldsOf(t reflect.Type) map[string][]int {
-	fields := map[string][]int{}
+func (d Decoder) blank(n Node) bool {
+	var text string
+	return n.IsBlank() || !n.IsMapping() && !n.IsList() && d.Decode(n, &text) == nil && text == ""
+}
+
+func fieldsOf(t reflect.Type) map[string]reflect.StructField {
+	fields := map[string]reflect.StructField{}
 	for _, f := range reflect.VisibleFields(t) {
 		if key, _, _ := strings.Cut(cmp.Or(f.Tag.Get("yaml"), f.Tag.Get("json")), ","); key != "" {
-			fields[key] = f.Index
+			fields[key] = f
 		}
 	}
 	return fields

@@ -62,7 +62,10 @@ func (e *placedError) Error() string {
 func (e *placedError) Unwrap() error { return e.err }
 
 // Parse reads a YAML or JSON file in UTF-8 or UTF-16. Errors start with name and the line.
-func Parse(name string, data []byte) (Node, error) {
+func Parse(name string, data []byte) (Node, error) { return ParseTagged(name, data, nil) }
+
+// ParseTagged is Parse for a file whose values may have these YAML tags.
+func ParseTagged(name string, data []byte, tags Tags) (Node, error) {
 	text, err := ToUTF8(name, data)
 	if err != nil {
 		return Node{}, err
@@ -73,7 +76,7 @@ func Parse(name string, data []byte) (Node, error) {
 	if strings.EqualFold(filepath.Ext(name), ".json") && len(bytes.TrimSpace(text)) > 0 {
 		return Node{}, (&source{name: name, json: text}).syntaxError()
 	}
-	s, err := fromYAML(name, text)
+	s, err := fromYAML(name, text, tags)
 	if err != nil {
 		return Node{}, err
 	}
@@ -143,6 +146,15 @@ func (n Node) IsList() bool { return n.raw()[0] == '[' }
 
 // IsEmpty reports whether the node is absent, null, or a key with nothing after it.
 func (n Node) IsEmpty() bool { return n.raw()[0] == 'n' }
+
+// IsBlank reports whether the node is written, but says nothing: it is null, "", or an empty list or mapping.
+func (n Node) IsBlank() bool {
+	raw := n.raw()
+	if n.IsList() || n.IsMapping() {
+		return rawjson.Next(raw, 1) == len(raw)-1
+	}
+	return n.IsPresent() && (n.IsEmptySection() || string(raw) == `""`)
+}
 
 // JSON returns a copy of the value in the form that Normalize gives.
 func (n Node) JSON() json.RawMessage { return Normalize(make([]byte, 0, len(n.raw())), n.raw()) }

@@ -21,8 +21,9 @@ const (
 	maxMerged    = 2_000_000
 )
 
-func fromYAML(name string, text []byte) (*source, error) {
+func fromYAML(name string, text []byte, tags Tags) (*source, error) {
 	w := &rewriter{
+		tags:    tags,
 		source:  &source{name: name, json: make([]byte, 0, len(text)), marks: []mark{{line: 1}}},
 		written: map[*yaml.Node]span{},
 		merged:  map[*yaml.Node][]member{},
@@ -86,6 +87,7 @@ func explain(name string, text []byte, err error) error {
 // rewriter writes a YAML tree as JSON.
 type rewriter struct {
 	*source
+	tags           Tags
 	written        map[*yaml.Node]span // the nodes that may be needed again
 	merged         map[*yaml.Node][]member
 	copied, merges int
@@ -145,7 +147,7 @@ func (w *rewriter) countCopy(at *yaml.Node, size int) error {
 func (w *rewriter) write(n *yaml.Node, depth int) error {
 	switch {
 	case n.Style&yaml.TaggedStyle != 0 && !strings.HasPrefix(n.Tag, "!!"):
-		return w.errorf(n, "a YAML tag has no meaning here; quote a value that starts with !")
+		return w.tagged(n)
 	case n.Kind == yaml.ScalarNode:
 		w.scalar(n)
 		return nil
@@ -230,6 +232,8 @@ func (w *rewriter) members(n *yaml.Node, depth int) ([]member, error) {
 		switch key := pair[0]; {
 		case resolve(key).Kind != yaml.ScalarNode:
 			return nil, w.errorf(key, "a key must be text; quote one that starts with a bracket")
+		case w.tags[resolve(key).Tag] != nil:
+			return nil, w.errorf(key, "%s stands for a value, not for a key", resolve(key).Tag)
 		case key.Tag != "!!merge":
 			own = append(own, member{key: key, value: pair[1]})
 		case merge != nil:
