@@ -579,10 +579,12 @@ func (x *Failure) GetMessage() string {
 }
 
 type Edit struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Path          string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
-	Old           string                 `protobuf:"bytes,2,opt,name=old,proto3" json:"old,omitempty"`
-	New           string                 `protobuf:"bytes,3,opt,name=new,proto3" json:"new,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Path  string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
+	Old   string                 `protobuf:"bytes,2,opt,name=old,proto3" json:"old,omitempty"`
+	New   string                 `protobuf:"bytes,3,opt,name=new,proto3" json:"new,omitempty"`
+	// The values are secrets, or no model can say that they are not. Keep them off screens and out of logs.
+	Secret        bool `protobuf:"varint,4,opt,name=secret,proto3" json:"secret,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -638,6 +640,13 @@ func (x *Edit) GetNew() string {
 	return ""
 }
 
+func (x *Edit) GetSecret() bool {
+	if x != nil {
+		return x.Secret
+	}
+	return false
+}
+
 type Diffs struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Targets       []*TargetDiff          `protobuf:"bytes,1,rep,name=targets,proto3" json:"targets,omitempty"`
@@ -689,7 +698,9 @@ type TargetDiff struct {
 	// From DryRun: the encoded gnmi.SetRequest that the device would get.
 	Set []byte `protobuf:"bytes,3,opt,name=set,proto3" json:"set,omitempty"`
 	// From Drift: why the device could not be checked.
-	Failure       *Failure `protobuf:"bytes,4,opt,name=failure,proto3" json:"failure,omitempty"`
+	Failure *Failure `protobuf:"bytes,4,opt,name=failure,proto3" json:"failure,omitempty"`
+	// If the Set holds secrets: the same Set with "(secret)" in their place.
+	MaskedSet     []byte `protobuf:"bytes,5,opt,name=masked_set,json=maskedSet,proto3" json:"masked_set,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -748,6 +759,13 @@ func (x *TargetDiff) GetSet() []byte {
 func (x *TargetDiff) GetFailure() *Failure {
 	if x != nil {
 		return x.Failure
+	}
+	return nil
+}
+
+func (x *TargetDiff) GetMaskedSet() []byte {
+	if x != nil {
+		return x.MaskedSet
 	}
 	return nil
 }
@@ -1149,6 +1167,87 @@ func (x *LogResponse) GetNext() uint64 {
 	return 0
 }
 
+type LastRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LastRequest) Reset() {
+	*x = LastRequest{}
+	mi := &file_api_management_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LastRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LastRequest) ProtoMessage() {}
+
+func (x *LastRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LastRequest.ProtoReflect.Descriptor instead.
+func (*LastRequest) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{15}
+}
+
+type LastResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// 0 if the caller has made none.
+	Index         uint64 `protobuf:"varint,1,opt,name=index,proto3" json:"index,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LastResponse) Reset() {
+	*x = LastResponse{}
+	mi := &file_api_management_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LastResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LastResponse) ProtoMessage() {}
+
+func (x *LastResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LastResponse.ProtoReflect.Descriptor instead.
+func (*LastResponse) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *LastResponse) GetIndex() uint64 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
 type FollowRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Filter        *Filter                `protobuf:"bytes,1,opt,name=filter,proto3" json:"filter,omitempty"`
@@ -1159,7 +1258,7 @@ type FollowRequest struct {
 
 func (x *FollowRequest) Reset() {
 	*x = FollowRequest{}
-	mi := &file_api_management_proto_msgTypes[15]
+	mi := &file_api_management_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1171,7 +1270,7 @@ func (x *FollowRequest) String() string {
 func (*FollowRequest) ProtoMessage() {}
 
 func (x *FollowRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[15]
+	mi := &file_api_management_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1184,7 +1283,7 @@ func (x *FollowRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FollowRequest.ProtoReflect.Descriptor instead.
 func (*FollowRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{15}
+	return file_api_management_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *FollowRequest) GetFilter() *Filter {
@@ -1214,7 +1313,7 @@ type FollowResponse struct {
 
 func (x *FollowResponse) Reset() {
 	*x = FollowResponse{}
-	mi := &file_api_management_proto_msgTypes[16]
+	mi := &file_api_management_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1226,7 +1325,7 @@ func (x *FollowResponse) String() string {
 func (*FollowResponse) ProtoMessage() {}
 
 func (x *FollowResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[16]
+	mi := &file_api_management_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1239,7 +1338,7 @@ func (x *FollowResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FollowResponse.ProtoReflect.Descriptor instead.
 func (*FollowResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{16}
+	return file_api_management_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *FollowResponse) GetTransaction() *Transaction {
@@ -1271,7 +1370,7 @@ type GetRequest struct {
 
 func (x *GetRequest) Reset() {
 	*x = GetRequest{}
-	mi := &file_api_management_proto_msgTypes[17]
+	mi := &file_api_management_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1283,7 +1382,7 @@ func (x *GetRequest) String() string {
 func (*GetRequest) ProtoMessage() {}
 
 func (x *GetRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[17]
+	mi := &file_api_management_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1296,7 +1395,7 @@ func (x *GetRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRequest.ProtoReflect.Descriptor instead.
 func (*GetRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{17}
+	return file_api_management_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *GetRequest) GetTargets() []string {
@@ -1336,7 +1435,7 @@ type Leaves struct {
 
 func (x *Leaves) Reset() {
 	*x = Leaves{}
-	mi := &file_api_management_proto_msgTypes[18]
+	mi := &file_api_management_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1348,7 +1447,7 @@ func (x *Leaves) String() string {
 func (*Leaves) ProtoMessage() {}
 
 func (x *Leaves) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[18]
+	mi := &file_api_management_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1361,7 +1460,7 @@ func (x *Leaves) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Leaves.ProtoReflect.Descriptor instead.
 func (*Leaves) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{18}
+	return file_api_management_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Leaves) GetLeaves() []*Leaf {
@@ -1372,17 +1471,19 @@ func (x *Leaves) GetLeaves() []*Leaf {
 }
 
 type Leaf struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Target        string                 `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
-	Path          string                 `protobuf:"bytes,2,opt,name=path,proto3" json:"path,omitempty"`
-	Value         string                 `protobuf:"bytes,3,opt,name=value,proto3" json:"value,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Target string                 `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
+	Path   string                 `protobuf:"bytes,2,opt,name=path,proto3" json:"path,omitempty"`
+	Value  string                 `protobuf:"bytes,3,opt,name=value,proto3" json:"value,omitempty"`
+	// As in Edit.
+	Secret        bool `protobuf:"varint,4,opt,name=secret,proto3" json:"secret,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Leaf) Reset() {
 	*x = Leaf{}
-	mi := &file_api_management_proto_msgTypes[19]
+	mi := &file_api_management_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1394,7 +1495,7 @@ func (x *Leaf) String() string {
 func (*Leaf) ProtoMessage() {}
 
 func (x *Leaf) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[19]
+	mi := &file_api_management_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1407,7 +1508,7 @@ func (x *Leaf) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Leaf.ProtoReflect.Descriptor instead.
 func (*Leaf) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{19}
+	return file_api_management_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Leaf) GetTarget() string {
@@ -1431,6 +1532,13 @@ func (x *Leaf) GetValue() string {
 	return ""
 }
 
+func (x *Leaf) GetSecret() bool {
+	if x != nil {
+		return x.Secret
+	}
+	return false
+}
+
 type BlameRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Targets       []string               `protobuf:"bytes,1,rep,name=targets,proto3" json:"targets,omitempty"`
@@ -1441,7 +1549,7 @@ type BlameRequest struct {
 
 func (x *BlameRequest) Reset() {
 	*x = BlameRequest{}
-	mi := &file_api_management_proto_msgTypes[20]
+	mi := &file_api_management_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1453,7 +1561,7 @@ func (x *BlameRequest) String() string {
 func (*BlameRequest) ProtoMessage() {}
 
 func (x *BlameRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[20]
+	mi := &file_api_management_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1466,7 +1574,7 @@ func (x *BlameRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlameRequest.ProtoReflect.Descriptor instead.
 func (*BlameRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{20}
+	return file_api_management_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *BlameRequest) GetTargets() []string {
@@ -1492,7 +1600,7 @@ type BlameResponse struct {
 
 func (x *BlameResponse) Reset() {
 	*x = BlameResponse{}
-	mi := &file_api_management_proto_msgTypes[21]
+	mi := &file_api_management_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1504,7 +1612,7 @@ func (x *BlameResponse) String() string {
 func (*BlameResponse) ProtoMessage() {}
 
 func (x *BlameResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[21]
+	mi := &file_api_management_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1517,7 +1625,7 @@ func (x *BlameResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlameResponse.ProtoReflect.Descriptor instead.
 func (*BlameResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{21}
+	return file_api_management_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *BlameResponse) GetLeaves() []*Blame {
@@ -1540,7 +1648,7 @@ type Blame struct {
 
 func (x *Blame) Reset() {
 	*x = Blame{}
-	mi := &file_api_management_proto_msgTypes[22]
+	mi := &file_api_management_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1552,7 +1660,7 @@ func (x *Blame) String() string {
 func (*Blame) ProtoMessage() {}
 
 func (x *Blame) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[22]
+	mi := &file_api_management_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1565,7 +1673,7 @@ func (x *Blame) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Blame.ProtoReflect.Descriptor instead.
 func (*Blame) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{22}
+	return file_api_management_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Blame) GetLeaf() *Leaf {
@@ -1608,7 +1716,7 @@ type DiffRequest struct {
 
 func (x *DiffRequest) Reset() {
 	*x = DiffRequest{}
-	mi := &file_api_management_proto_msgTypes[23]
+	mi := &file_api_management_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1620,7 +1728,7 @@ func (x *DiffRequest) String() string {
 func (*DiffRequest) ProtoMessage() {}
 
 func (x *DiffRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[23]
+	mi := &file_api_management_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1633,7 +1741,7 @@ func (x *DiffRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffRequest.ProtoReflect.Descriptor instead.
 func (*DiffRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{23}
+	return file_api_management_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *DiffRequest) GetFrom() uint64 {
@@ -1667,7 +1775,7 @@ type TargetsRequest struct {
 
 func (x *TargetsRequest) Reset() {
 	*x = TargetsRequest{}
-	mi := &file_api_management_proto_msgTypes[24]
+	mi := &file_api_management_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1679,7 +1787,7 @@ func (x *TargetsRequest) String() string {
 func (*TargetsRequest) ProtoMessage() {}
 
 func (x *TargetsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[24]
+	mi := &file_api_management_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1692,7 +1800,7 @@ func (x *TargetsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TargetsRequest.ProtoReflect.Descriptor instead.
 func (*TargetsRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{24}
+	return file_api_management_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *TargetsRequest) GetTargets() []string {
@@ -1711,7 +1819,7 @@ type TargetsResponse struct {
 
 func (x *TargetsResponse) Reset() {
 	*x = TargetsResponse{}
-	mi := &file_api_management_proto_msgTypes[25]
+	mi := &file_api_management_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1723,7 +1831,7 @@ func (x *TargetsResponse) String() string {
 func (*TargetsResponse) ProtoMessage() {}
 
 func (x *TargetsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[25]
+	mi := &file_api_management_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1736,7 +1844,7 @@ func (x *TargetsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TargetsResponse.ProtoReflect.Descriptor instead.
 func (*TargetsResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{25}
+	return file_api_management_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *TargetsResponse) GetTargets() []*Target {
@@ -1779,7 +1887,7 @@ type Target struct {
 
 func (x *Target) Reset() {
 	*x = Target{}
-	mi := &file_api_management_proto_msgTypes[26]
+	mi := &file_api_management_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1791,7 +1899,7 @@ func (x *Target) String() string {
 func (*Target) ProtoMessage() {}
 
 func (x *Target) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[26]
+	mi := &file_api_management_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1804,7 +1912,7 @@ func (x *Target) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Target.ProtoReflect.Descriptor instead.
 func (*Target) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{26}
+	return file_api_management_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Target) GetName() string {
@@ -1922,7 +2030,7 @@ type DriftRequest struct {
 
 func (x *DriftRequest) Reset() {
 	*x = DriftRequest{}
-	mi := &file_api_management_proto_msgTypes[27]
+	mi := &file_api_management_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1934,7 +2042,7 @@ func (x *DriftRequest) String() string {
 func (*DriftRequest) ProtoMessage() {}
 
 func (x *DriftRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[27]
+	mi := &file_api_management_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1947,7 +2055,7 @@ func (x *DriftRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DriftRequest.ProtoReflect.Descriptor instead.
 func (*DriftRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{27}
+	return file_api_management_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *DriftRequest) GetTargets() []string {
@@ -1969,7 +2077,7 @@ type ReloadRequest struct {
 
 func (x *ReloadRequest) Reset() {
 	*x = ReloadRequest{}
-	mi := &file_api_management_proto_msgTypes[28]
+	mi := &file_api_management_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1981,7 +2089,7 @@ func (x *ReloadRequest) String() string {
 func (*ReloadRequest) ProtoMessage() {}
 
 func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[28]
+	mi := &file_api_management_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1994,7 +2102,7 @@ func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadRequest.ProtoReflect.Descriptor instead.
 func (*ReloadRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{28}
+	return file_api_management_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *ReloadRequest) GetForce() bool {
@@ -2023,7 +2131,7 @@ type ReloadResponse struct {
 
 func (x *ReloadResponse) Reset() {
 	*x = ReloadResponse{}
-	mi := &file_api_management_proto_msgTypes[29]
+	mi := &file_api_management_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2035,7 +2143,7 @@ func (x *ReloadResponse) String() string {
 func (*ReloadResponse) ProtoMessage() {}
 
 func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[29]
+	mi := &file_api_management_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2048,7 +2156,7 @@ func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadResponse.ProtoReflect.Descriptor instead.
 func (*ReloadResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{29}
+	return file_api_management_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *ReloadResponse) GetAdded() []string {
@@ -2088,7 +2196,7 @@ type VerifyRequest struct {
 
 func (x *VerifyRequest) Reset() {
 	*x = VerifyRequest{}
-	mi := &file_api_management_proto_msgTypes[30]
+	mi := &file_api_management_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2100,7 +2208,7 @@ func (x *VerifyRequest) String() string {
 func (*VerifyRequest) ProtoMessage() {}
 
 func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[30]
+	mi := &file_api_management_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2113,7 +2221,7 @@ func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyRequest.ProtoReflect.Descriptor instead.
 func (*VerifyRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{30}
+	return file_api_management_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *VerifyRequest) GetTrace() bool {
@@ -2136,7 +2244,7 @@ type VerifyResponse struct {
 
 func (x *VerifyResponse) Reset() {
 	*x = VerifyResponse{}
-	mi := &file_api_management_proto_msgTypes[31]
+	mi := &file_api_management_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2148,7 +2256,7 @@ func (x *VerifyResponse) String() string {
 func (*VerifyResponse) ProtoMessage() {}
 
 func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[31]
+	mi := &file_api_management_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2161,7 +2269,7 @@ func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyResponse.ProtoReflect.Descriptor instead.
 func (*VerifyResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{31}
+	return file_api_management_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *VerifyResponse) GetPart() isVerifyResponse_Part {
@@ -2220,7 +2328,7 @@ type Verdict struct {
 
 func (x *Verdict) Reset() {
 	*x = Verdict{}
-	mi := &file_api_management_proto_msgTypes[32]
+	mi := &file_api_management_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2232,7 +2340,7 @@ func (x *Verdict) String() string {
 func (*Verdict) ProtoMessage() {}
 
 func (x *Verdict) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[32]
+	mi := &file_api_management_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2245,7 +2353,7 @@ func (x *Verdict) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Verdict.ProtoReflect.Descriptor instead.
 func (*Verdict) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{32}
+	return file_api_management_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Verdict) GetEvents() uint64 {
@@ -2295,7 +2403,7 @@ type Violation struct {
 
 func (x *Violation) Reset() {
 	*x = Violation{}
-	mi := &file_api_management_proto_msgTypes[33]
+	mi := &file_api_management_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2307,7 +2415,7 @@ func (x *Violation) String() string {
 func (*Violation) ProtoMessage() {}
 
 func (x *Violation) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[33]
+	mi := &file_api_management_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2320,7 +2428,7 @@ func (x *Violation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Violation.ProtoReflect.Descriptor instead.
 func (*Violation) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{33}
+	return file_api_management_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Violation) GetInvariant() string {
@@ -2360,7 +2468,7 @@ type BeginCandidateRequest struct {
 
 func (x *BeginCandidateRequest) Reset() {
 	*x = BeginCandidateRequest{}
-	mi := &file_api_management_proto_msgTypes[34]
+	mi := &file_api_management_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2372,7 +2480,7 @@ func (x *BeginCandidateRequest) String() string {
 func (*BeginCandidateRequest) ProtoMessage() {}
 
 func (x *BeginCandidateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[34]
+	mi := &file_api_management_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2385,7 +2493,7 @@ func (x *BeginCandidateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginCandidateRequest.ProtoReflect.Descriptor instead.
 func (*BeginCandidateRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{34}
+	return file_api_management_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *BeginCandidateRequest) GetMessage() string {
@@ -2415,7 +2523,7 @@ type Candidate struct {
 
 func (x *Candidate) Reset() {
 	*x = Candidate{}
-	mi := &file_api_management_proto_msgTypes[35]
+	mi := &file_api_management_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2427,7 +2535,7 @@ func (x *Candidate) String() string {
 func (*Candidate) ProtoMessage() {}
 
 func (x *Candidate) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[35]
+	mi := &file_api_management_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2440,7 +2548,7 @@ func (x *Candidate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Candidate.ProtoReflect.Descriptor instead.
 func (*Candidate) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{35}
+	return file_api_management_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Candidate) GetId() string {
@@ -2507,7 +2615,7 @@ type ListCandidatesRequest struct {
 
 func (x *ListCandidatesRequest) Reset() {
 	*x = ListCandidatesRequest{}
-	mi := &file_api_management_proto_msgTypes[36]
+	mi := &file_api_management_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2519,7 +2627,7 @@ func (x *ListCandidatesRequest) String() string {
 func (*ListCandidatesRequest) ProtoMessage() {}
 
 func (x *ListCandidatesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[36]
+	mi := &file_api_management_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2532,7 +2640,7 @@ func (x *ListCandidatesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListCandidatesRequest.ProtoReflect.Descriptor instead.
 func (*ListCandidatesRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{36}
+	return file_api_management_proto_rawDescGZIP(), []int{38}
 }
 
 type ListCandidatesResponse struct {
@@ -2544,7 +2652,7 @@ type ListCandidatesResponse struct {
 
 func (x *ListCandidatesResponse) Reset() {
 	*x = ListCandidatesResponse{}
-	mi := &file_api_management_proto_msgTypes[37]
+	mi := &file_api_management_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2556,7 +2664,7 @@ func (x *ListCandidatesResponse) String() string {
 func (*ListCandidatesResponse) ProtoMessage() {}
 
 func (x *ListCandidatesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[37]
+	mi := &file_api_management_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2569,7 +2677,7 @@ func (x *ListCandidatesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListCandidatesResponse.ProtoReflect.Descriptor instead.
 func (*ListCandidatesResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{37}
+	return file_api_management_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *ListCandidatesResponse) GetCandidates() []*Candidate {
@@ -2590,7 +2698,7 @@ type WriteCandidateRequest struct {
 
 func (x *WriteCandidateRequest) Reset() {
 	*x = WriteCandidateRequest{}
-	mi := &file_api_management_proto_msgTypes[38]
+	mi := &file_api_management_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2602,7 +2710,7 @@ func (x *WriteCandidateRequest) String() string {
 func (*WriteCandidateRequest) ProtoMessage() {}
 
 func (x *WriteCandidateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[38]
+	mi := &file_api_management_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2615,7 +2723,7 @@ func (x *WriteCandidateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteCandidateRequest.ProtoReflect.Descriptor instead.
 func (*WriteCandidateRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{38}
+	return file_api_management_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *WriteCandidateRequest) GetCandidate() string {
@@ -2645,7 +2753,7 @@ type Blocker struct {
 
 func (x *Blocker) Reset() {
 	*x = Blocker{}
-	mi := &file_api_management_proto_msgTypes[39]
+	mi := &file_api_management_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2657,7 +2765,7 @@ func (x *Blocker) String() string {
 func (*Blocker) ProtoMessage() {}
 
 func (x *Blocker) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[39]
+	mi := &file_api_management_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2670,7 +2778,7 @@ func (x *Blocker) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Blocker.ProtoReflect.Descriptor instead.
 func (*Blocker) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{39}
+	return file_api_management_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Blocker) GetCandidate() string {
@@ -2710,7 +2818,7 @@ type CandidateRequest struct {
 
 func (x *CandidateRequest) Reset() {
 	*x = CandidateRequest{}
-	mi := &file_api_management_proto_msgTypes[40]
+	mi := &file_api_management_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2722,7 +2830,7 @@ func (x *CandidateRequest) String() string {
 func (*CandidateRequest) ProtoMessage() {}
 
 func (x *CandidateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[40]
+	mi := &file_api_management_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2735,7 +2843,7 @@ func (x *CandidateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CandidateRequest.ProtoReflect.Descriptor instead.
 func (*CandidateRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{40}
+	return file_api_management_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *CandidateRequest) GetCandidate() string {
@@ -2753,7 +2861,7 @@ type AbortCandidateResponse struct {
 
 func (x *AbortCandidateResponse) Reset() {
 	*x = AbortCandidateResponse{}
-	mi := &file_api_management_proto_msgTypes[41]
+	mi := &file_api_management_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2765,7 +2873,7 @@ func (x *AbortCandidateResponse) String() string {
 func (*AbortCandidateResponse) ProtoMessage() {}
 
 func (x *AbortCandidateResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[41]
+	mi := &file_api_management_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2778,7 +2886,7 @@ func (x *AbortCandidateResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortCandidateResponse.ProtoReflect.Descriptor instead.
 func (*AbortCandidateResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{41}
+	return file_api_management_proto_rawDescGZIP(), []int{43}
 }
 
 var File_api_management_proto protoreflect.FileDescriptor
@@ -2828,19 +2936,22 @@ const file_api_management_proto_rawDesc = "" +
 	"\x05edits\x18\x05 \x03(\v2\x11.lockstep.v1.EditR\x05edits\"7\n" +
 	"\aFailure\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\rR\x04code\x12\x18\n" +
-	"\amessage\x18\x02 \x01(\tR\amessage\">\n" +
+	"\amessage\x18\x02 \x01(\tR\amessage\"V\n" +
 	"\x04Edit\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x10\n" +
 	"\x03old\x18\x02 \x01(\tR\x03old\x12\x10\n" +
-	"\x03new\x18\x03 \x01(\tR\x03new\":\n" +
+	"\x03new\x18\x03 \x01(\tR\x03new\x12\x16\n" +
+	"\x06secret\x18\x04 \x01(\bR\x06secret\":\n" +
 	"\x05Diffs\x121\n" +
-	"\atargets\x18\x01 \x03(\v2\x17.lockstep.v1.TargetDiffR\atargets\"\x8f\x01\n" +
+	"\atargets\x18\x01 \x03(\v2\x17.lockstep.v1.TargetDiffR\atargets\"\xae\x01\n" +
 	"\n" +
 	"TargetDiff\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12'\n" +
 	"\x05edits\x18\x02 \x03(\v2\x11.lockstep.v1.EditR\x05edits\x12\x10\n" +
 	"\x03set\x18\x03 \x01(\fR\x03set\x12.\n" +
-	"\afailure\x18\x04 \x01(\v2\x14.lockstep.v1.FailureR\afailure\"[\n" +
+	"\afailure\x18\x04 \x01(\v2\x14.lockstep.v1.FailureR\afailure\x12\x1d\n" +
+	"\n" +
+	"masked_set\x18\x05 \x01(\fR\tmaskedSet\"[\n" +
 	"\rDryRunRequest\x12\x18\n" +
 	"\arequest\x18\x01 \x01(\tR\arequest\x12\x12\n" +
 	"\x04sets\x18\x02 \x01(\bR\x04sets\x12\x1c\n" +
@@ -2866,7 +2977,10 @@ const file_api_management_proto_rawDesc = "" +
 	"\x05limit\x18\x03 \x01(\rR\x05limit\"_\n" +
 	"\vLogResponse\x12<\n" +
 	"\ftransactions\x18\x01 \x03(\v2\x18.lockstep.v1.TransactionR\ftransactions\x12\x12\n" +
-	"\x04next\x18\x02 \x01(\x04R\x04next\"R\n" +
+	"\x04next\x18\x02 \x01(\x04R\x04next\"\r\n" +
+	"\vLastRequest\"$\n" +
+	"\fLastResponse\x12\x14\n" +
+	"\x05index\x18\x01 \x01(\x04R\x05index\"R\n" +
 	"\rFollowRequest\x12+\n" +
 	"\x06filter\x18\x01 \x01(\v2\x13.lockstep.v1.FilterR\x06filter\x12\x14\n" +
 	"\x05after\x18\x02 \x01(\x04R\x05after\"f\n" +
@@ -2880,11 +2994,12 @@ const file_api_management_proto_rawDesc = "" +
 	"\x02at\x18\x03 \x01(\x04R\x02at\x12\x1c\n" +
 	"\tcandidate\x18\x04 \x01(\tR\tcandidate\"3\n" +
 	"\x06Leaves\x12)\n" +
-	"\x06leaves\x18\x01 \x03(\v2\x11.lockstep.v1.LeafR\x06leaves\"H\n" +
+	"\x06leaves\x18\x01 \x03(\v2\x11.lockstep.v1.LeafR\x06leaves\"`\n" +
 	"\x04Leaf\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12\x12\n" +
 	"\x04path\x18\x02 \x01(\tR\x04path\x12\x14\n" +
-	"\x05value\x18\x03 \x01(\tR\x05value\"<\n" +
+	"\x05value\x18\x03 \x01(\tR\x05value\x12\x16\n" +
+	"\x06secret\x18\x04 \x01(\bR\x06secret\"<\n" +
 	"\fBlameRequest\x12\x18\n" +
 	"\atargets\x18\x01 \x03(\tR\atargets\x12\x12\n" +
 	"\x04path\x18\x02 \x01(\tR\x04path\";\n" +
@@ -2990,8 +3105,7 @@ const file_api_management_proto_rawDesc = "" +
 	"\rUNTIL_APPLIED\x10\x00\x12\x13\n" +
 	"\x0fUNTIL_COMMITTED\x10\x01\x12\x0f\n" +
 	"\vUNTIL_ENDED\x10\x02\x12\x10\n" +
-	"\fUNTIL_LOGGED\x10\x032\xc3\n" +
-	"\n" +
+	"\fUNTIL_LOGGED\x10\x032\x80\v\n" +
 	"\n" +
 	"Management\x12;\n" +
 	"\x06Submit\x12\x1a.lockstep.v1.SubmitRequest\x1a\x13.lockstep.v1.Update0\x01\x127\n" +
@@ -2999,7 +3113,8 @@ const file_api_management_proto_rawDesc = "" +
 	"\x06DryRun\x12\x1a.lockstep.v1.DryRunRequest\x1a\x12.lockstep.v1.Diffs\x12@\n" +
 	"\aConfirm\x12\x1b.lockstep.v1.ConfirmRequest\x1a\x18.lockstep.v1.Transaction\x12:\n" +
 	"\x04Show\x12\x18.lockstep.v1.ShowRequest\x1a\x18.lockstep.v1.Transaction\x128\n" +
-	"\x03Log\x12\x17.lockstep.v1.LogRequest\x1a\x18.lockstep.v1.LogResponse\x12C\n" +
+	"\x03Log\x12\x17.lockstep.v1.LogRequest\x1a\x18.lockstep.v1.LogResponse\x12;\n" +
+	"\x04Last\x12\x18.lockstep.v1.LastRequest\x1a\x19.lockstep.v1.LastResponse\x12C\n" +
 	"\x06Follow\x12\x1a.lockstep.v1.FollowRequest\x1a\x1b.lockstep.v1.FollowResponse0\x01\x123\n" +
 	"\x03Get\x12\x17.lockstep.v1.GetRequest\x1a\x13.lockstep.v1.Leaves\x12>\n" +
 	"\x05Blame\x12\x19.lockstep.v1.BlameRequest\x1a\x1a.lockstep.v1.BlameResponse\x124\n" +
@@ -3028,7 +3143,7 @@ func file_api_management_proto_rawDescGZIP() []byte {
 }
 
 var file_api_management_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_api_management_proto_msgTypes = make([]protoimpl.MessageInfo, 43)
+var file_api_management_proto_msgTypes = make([]protoimpl.MessageInfo, 45)
 var file_api_management_proto_goTypes = []any{
 	(Until)(0),                     // 0: lockstep.v1.Until
 	(*SubmitRequest)(nil),          // 1: lockstep.v1.SubmitRequest
@@ -3046,43 +3161,45 @@ var file_api_management_proto_goTypes = []any{
 	(*Filter)(nil),                 // 13: lockstep.v1.Filter
 	(*LogRequest)(nil),             // 14: lockstep.v1.LogRequest
 	(*LogResponse)(nil),            // 15: lockstep.v1.LogResponse
-	(*FollowRequest)(nil),          // 16: lockstep.v1.FollowRequest
-	(*FollowResponse)(nil),         // 17: lockstep.v1.FollowResponse
-	(*GetRequest)(nil),             // 18: lockstep.v1.GetRequest
-	(*Leaves)(nil),                 // 19: lockstep.v1.Leaves
-	(*Leaf)(nil),                   // 20: lockstep.v1.Leaf
-	(*BlameRequest)(nil),           // 21: lockstep.v1.BlameRequest
-	(*BlameResponse)(nil),          // 22: lockstep.v1.BlameResponse
-	(*Blame)(nil),                  // 23: lockstep.v1.Blame
-	(*DiffRequest)(nil),            // 24: lockstep.v1.DiffRequest
-	(*TargetsRequest)(nil),         // 25: lockstep.v1.TargetsRequest
-	(*TargetsResponse)(nil),        // 26: lockstep.v1.TargetsResponse
-	(*Target)(nil),                 // 27: lockstep.v1.Target
-	(*DriftRequest)(nil),           // 28: lockstep.v1.DriftRequest
-	(*ReloadRequest)(nil),          // 29: lockstep.v1.ReloadRequest
-	(*ReloadResponse)(nil),         // 30: lockstep.v1.ReloadResponse
-	(*VerifyRequest)(nil),          // 31: lockstep.v1.VerifyRequest
-	(*VerifyResponse)(nil),         // 32: lockstep.v1.VerifyResponse
-	(*Verdict)(nil),                // 33: lockstep.v1.Verdict
-	(*Violation)(nil),              // 34: lockstep.v1.Violation
-	(*BeginCandidateRequest)(nil),  // 35: lockstep.v1.BeginCandidateRequest
-	(*Candidate)(nil),              // 36: lockstep.v1.Candidate
-	(*ListCandidatesRequest)(nil),  // 37: lockstep.v1.ListCandidatesRequest
-	(*ListCandidatesResponse)(nil), // 38: lockstep.v1.ListCandidatesResponse
-	(*WriteCandidateRequest)(nil),  // 39: lockstep.v1.WriteCandidateRequest
-	(*Blocker)(nil),                // 40: lockstep.v1.Blocker
-	(*CandidateRequest)(nil),       // 41: lockstep.v1.CandidateRequest
-	(*AbortCandidateResponse)(nil), // 42: lockstep.v1.AbortCandidateResponse
-	nil,                            // 43: lockstep.v1.Target.LabelsEntry
-	(*timestamppb.Timestamp)(nil),  // 44: google.protobuf.Timestamp
+	(*LastRequest)(nil),            // 16: lockstep.v1.LastRequest
+	(*LastResponse)(nil),           // 17: lockstep.v1.LastResponse
+	(*FollowRequest)(nil),          // 18: lockstep.v1.FollowRequest
+	(*FollowResponse)(nil),         // 19: lockstep.v1.FollowResponse
+	(*GetRequest)(nil),             // 20: lockstep.v1.GetRequest
+	(*Leaves)(nil),                 // 21: lockstep.v1.Leaves
+	(*Leaf)(nil),                   // 22: lockstep.v1.Leaf
+	(*BlameRequest)(nil),           // 23: lockstep.v1.BlameRequest
+	(*BlameResponse)(nil),          // 24: lockstep.v1.BlameResponse
+	(*Blame)(nil),                  // 25: lockstep.v1.Blame
+	(*DiffRequest)(nil),            // 26: lockstep.v1.DiffRequest
+	(*TargetsRequest)(nil),         // 27: lockstep.v1.TargetsRequest
+	(*TargetsResponse)(nil),        // 28: lockstep.v1.TargetsResponse
+	(*Target)(nil),                 // 29: lockstep.v1.Target
+	(*DriftRequest)(nil),           // 30: lockstep.v1.DriftRequest
+	(*ReloadRequest)(nil),          // 31: lockstep.v1.ReloadRequest
+	(*ReloadResponse)(nil),         // 32: lockstep.v1.ReloadResponse
+	(*VerifyRequest)(nil),          // 33: lockstep.v1.VerifyRequest
+	(*VerifyResponse)(nil),         // 34: lockstep.v1.VerifyResponse
+	(*Verdict)(nil),                // 35: lockstep.v1.Verdict
+	(*Violation)(nil),              // 36: lockstep.v1.Violation
+	(*BeginCandidateRequest)(nil),  // 37: lockstep.v1.BeginCandidateRequest
+	(*Candidate)(nil),              // 38: lockstep.v1.Candidate
+	(*ListCandidatesRequest)(nil),  // 39: lockstep.v1.ListCandidatesRequest
+	(*ListCandidatesResponse)(nil), // 40: lockstep.v1.ListCandidatesResponse
+	(*WriteCandidateRequest)(nil),  // 41: lockstep.v1.WriteCandidateRequest
+	(*Blocker)(nil),                // 42: lockstep.v1.Blocker
+	(*CandidateRequest)(nil),       // 43: lockstep.v1.CandidateRequest
+	(*AbortCandidateResponse)(nil), // 44: lockstep.v1.AbortCandidateResponse
+	nil,                            // 45: lockstep.v1.Target.LabelsEntry
+	(*timestamppb.Timestamp)(nil),  // 46: google.protobuf.Timestamp
 }
 var file_api_management_proto_depIdxs = []int32{
 	0,  // 0: lockstep.v1.SubmitRequest.until:type_name -> lockstep.v1.Until
 	0,  // 1: lockstep.v1.WaitRequest.until:type_name -> lockstep.v1.Until
 	4,  // 2: lockstep.v1.Update.transaction:type_name -> lockstep.v1.Transaction
-	44, // 3: lockstep.v1.Transaction.created:type_name -> google.protobuf.Timestamp
-	44, // 4: lockstep.v1.Transaction.ended:type_name -> google.protobuf.Timestamp
-	44, // 5: lockstep.v1.Transaction.confirm_by:type_name -> google.protobuf.Timestamp
+	46, // 3: lockstep.v1.Transaction.created:type_name -> google.protobuf.Timestamp
+	46, // 4: lockstep.v1.Transaction.ended:type_name -> google.protobuf.Timestamp
+	46, // 5: lockstep.v1.Transaction.confirm_by:type_name -> google.protobuf.Timestamp
 	6,  // 6: lockstep.v1.Transaction.failure:type_name -> lockstep.v1.Failure
 	5,  // 7: lockstep.v1.Transaction.proposals:type_name -> lockstep.v1.Proposal
 	6,  // 8: lockstep.v1.Proposal.failure:type_name -> lockstep.v1.Failure
@@ -3090,66 +3207,68 @@ var file_api_management_proto_depIdxs = []int32{
 	9,  // 10: lockstep.v1.Diffs.targets:type_name -> lockstep.v1.TargetDiff
 	7,  // 11: lockstep.v1.TargetDiff.edits:type_name -> lockstep.v1.Edit
 	6,  // 12: lockstep.v1.TargetDiff.failure:type_name -> lockstep.v1.Failure
-	44, // 13: lockstep.v1.Filter.since:type_name -> google.protobuf.Timestamp
-	44, // 14: lockstep.v1.Filter.until:type_name -> google.protobuf.Timestamp
+	46, // 13: lockstep.v1.Filter.since:type_name -> google.protobuf.Timestamp
+	46, // 14: lockstep.v1.Filter.until:type_name -> google.protobuf.Timestamp
 	13, // 15: lockstep.v1.LogRequest.filter:type_name -> lockstep.v1.Filter
 	4,  // 16: lockstep.v1.LogResponse.transactions:type_name -> lockstep.v1.Transaction
 	13, // 17: lockstep.v1.FollowRequest.filter:type_name -> lockstep.v1.Filter
 	4,  // 18: lockstep.v1.FollowResponse.transaction:type_name -> lockstep.v1.Transaction
-	20, // 19: lockstep.v1.Leaves.leaves:type_name -> lockstep.v1.Leaf
-	23, // 20: lockstep.v1.BlameResponse.leaves:type_name -> lockstep.v1.Blame
-	20, // 21: lockstep.v1.Blame.leaf:type_name -> lockstep.v1.Leaf
-	44, // 22: lockstep.v1.Blame.time:type_name -> google.protobuf.Timestamp
-	27, // 23: lockstep.v1.TargetsResponse.targets:type_name -> lockstep.v1.Target
-	43, // 24: lockstep.v1.Target.labels:type_name -> lockstep.v1.Target.LabelsEntry
-	33, // 25: lockstep.v1.VerifyResponse.verdict:type_name -> lockstep.v1.Verdict
-	34, // 26: lockstep.v1.Verdict.violations:type_name -> lockstep.v1.Violation
-	44, // 27: lockstep.v1.Candidate.created:type_name -> google.protobuf.Timestamp
-	44, // 28: lockstep.v1.Candidate.expires:type_name -> google.protobuf.Timestamp
-	40, // 29: lockstep.v1.Candidate.waiting_for:type_name -> lockstep.v1.Blocker
-	36, // 30: lockstep.v1.ListCandidatesResponse.candidates:type_name -> lockstep.v1.Candidate
+	22, // 19: lockstep.v1.Leaves.leaves:type_name -> lockstep.v1.Leaf
+	25, // 20: lockstep.v1.BlameResponse.leaves:type_name -> lockstep.v1.Blame
+	22, // 21: lockstep.v1.Blame.leaf:type_name -> lockstep.v1.Leaf
+	46, // 22: lockstep.v1.Blame.time:type_name -> google.protobuf.Timestamp
+	29, // 23: lockstep.v1.TargetsResponse.targets:type_name -> lockstep.v1.Target
+	45, // 24: lockstep.v1.Target.labels:type_name -> lockstep.v1.Target.LabelsEntry
+	35, // 25: lockstep.v1.VerifyResponse.verdict:type_name -> lockstep.v1.Verdict
+	36, // 26: lockstep.v1.Verdict.violations:type_name -> lockstep.v1.Violation
+	46, // 27: lockstep.v1.Candidate.created:type_name -> google.protobuf.Timestamp
+	46, // 28: lockstep.v1.Candidate.expires:type_name -> google.protobuf.Timestamp
+	42, // 29: lockstep.v1.Candidate.waiting_for:type_name -> lockstep.v1.Blocker
+	38, // 30: lockstep.v1.ListCandidatesResponse.candidates:type_name -> lockstep.v1.Candidate
 	1,  // 31: lockstep.v1.Management.Submit:input_type -> lockstep.v1.SubmitRequest
 	2,  // 32: lockstep.v1.Management.Wait:input_type -> lockstep.v1.WaitRequest
 	10, // 33: lockstep.v1.Management.DryRun:input_type -> lockstep.v1.DryRunRequest
 	11, // 34: lockstep.v1.Management.Confirm:input_type -> lockstep.v1.ConfirmRequest
 	12, // 35: lockstep.v1.Management.Show:input_type -> lockstep.v1.ShowRequest
 	14, // 36: lockstep.v1.Management.Log:input_type -> lockstep.v1.LogRequest
-	16, // 37: lockstep.v1.Management.Follow:input_type -> lockstep.v1.FollowRequest
-	18, // 38: lockstep.v1.Management.Get:input_type -> lockstep.v1.GetRequest
-	21, // 39: lockstep.v1.Management.Blame:input_type -> lockstep.v1.BlameRequest
-	24, // 40: lockstep.v1.Management.Diff:input_type -> lockstep.v1.DiffRequest
-	25, // 41: lockstep.v1.Management.Targets:input_type -> lockstep.v1.TargetsRequest
-	28, // 42: lockstep.v1.Management.Drift:input_type -> lockstep.v1.DriftRequest
-	29, // 43: lockstep.v1.Management.Reload:input_type -> lockstep.v1.ReloadRequest
-	31, // 44: lockstep.v1.Management.Verify:input_type -> lockstep.v1.VerifyRequest
-	35, // 45: lockstep.v1.Management.BeginCandidate:input_type -> lockstep.v1.BeginCandidateRequest
-	37, // 46: lockstep.v1.Management.ListCandidates:input_type -> lockstep.v1.ListCandidatesRequest
-	39, // 47: lockstep.v1.Management.WriteCandidate:input_type -> lockstep.v1.WriteCandidateRequest
-	39, // 48: lockstep.v1.Management.PreviewWrite:input_type -> lockstep.v1.WriteCandidateRequest
-	41, // 49: lockstep.v1.Management.DiffCandidate:input_type -> lockstep.v1.CandidateRequest
-	41, // 50: lockstep.v1.Management.AbortCandidate:input_type -> lockstep.v1.CandidateRequest
-	3,  // 51: lockstep.v1.Management.Submit:output_type -> lockstep.v1.Update
-	3,  // 52: lockstep.v1.Management.Wait:output_type -> lockstep.v1.Update
-	8,  // 53: lockstep.v1.Management.DryRun:output_type -> lockstep.v1.Diffs
-	4,  // 54: lockstep.v1.Management.Confirm:output_type -> lockstep.v1.Transaction
-	4,  // 55: lockstep.v1.Management.Show:output_type -> lockstep.v1.Transaction
-	15, // 56: lockstep.v1.Management.Log:output_type -> lockstep.v1.LogResponse
-	17, // 57: lockstep.v1.Management.Follow:output_type -> lockstep.v1.FollowResponse
-	19, // 58: lockstep.v1.Management.Get:output_type -> lockstep.v1.Leaves
-	22, // 59: lockstep.v1.Management.Blame:output_type -> lockstep.v1.BlameResponse
-	8,  // 60: lockstep.v1.Management.Diff:output_type -> lockstep.v1.Diffs
-	26, // 61: lockstep.v1.Management.Targets:output_type -> lockstep.v1.TargetsResponse
-	8,  // 62: lockstep.v1.Management.Drift:output_type -> lockstep.v1.Diffs
-	30, // 63: lockstep.v1.Management.Reload:output_type -> lockstep.v1.ReloadResponse
-	32, // 64: lockstep.v1.Management.Verify:output_type -> lockstep.v1.VerifyResponse
-	36, // 65: lockstep.v1.Management.BeginCandidate:output_type -> lockstep.v1.Candidate
-	38, // 66: lockstep.v1.Management.ListCandidates:output_type -> lockstep.v1.ListCandidatesResponse
-	40, // 67: lockstep.v1.Management.WriteCandidate:output_type -> lockstep.v1.Blocker
-	8,  // 68: lockstep.v1.Management.PreviewWrite:output_type -> lockstep.v1.Diffs
-	8,  // 69: lockstep.v1.Management.DiffCandidate:output_type -> lockstep.v1.Diffs
-	42, // 70: lockstep.v1.Management.AbortCandidate:output_type -> lockstep.v1.AbortCandidateResponse
-	51, // [51:71] is the sub-list for method output_type
-	31, // [31:51] is the sub-list for method input_type
+	16, // 37: lockstep.v1.Management.Last:input_type -> lockstep.v1.LastRequest
+	18, // 38: lockstep.v1.Management.Follow:input_type -> lockstep.v1.FollowRequest
+	20, // 39: lockstep.v1.Management.Get:input_type -> lockstep.v1.GetRequest
+	23, // 40: lockstep.v1.Management.Blame:input_type -> lockstep.v1.BlameRequest
+	26, // 41: lockstep.v1.Management.Diff:input_type -> lockstep.v1.DiffRequest
+	27, // 42: lockstep.v1.Management.Targets:input_type -> lockstep.v1.TargetsRequest
+	30, // 43: lockstep.v1.Management.Drift:input_type -> lockstep.v1.DriftRequest
+	31, // 44: lockstep.v1.Management.Reload:input_type -> lockstep.v1.ReloadRequest
+	33, // 45: lockstep.v1.Management.Verify:input_type -> lockstep.v1.VerifyRequest
+	37, // 46: lockstep.v1.Management.BeginCandidate:input_type -> lockstep.v1.BeginCandidateRequest
+	39, // 47: lockstep.v1.Management.ListCandidates:input_type -> lockstep.v1.ListCandidatesRequest
+	41, // 48: lockstep.v1.Management.WriteCandidate:input_type -> lockstep.v1.WriteCandidateRequest
+	41, // 49: lockstep.v1.Management.PreviewWrite:input_type -> lockstep.v1.WriteCandidateRequest
+	43, // 50: lockstep.v1.Management.DiffCandidate:input_type -> lockstep.v1.CandidateRequest
+	43, // 51: lockstep.v1.Management.AbortCandidate:input_type -> lockstep.v1.CandidateRequest
+	3,  // 52: lockstep.v1.Management.Submit:output_type -> lockstep.v1.Update
+	3,  // 53: lockstep.v1.Management.Wait:output_type -> lockstep.v1.Update
+	8,  // 54: lockstep.v1.Management.DryRun:output_type -> lockstep.v1.Diffs
+	4,  // 55: lockstep.v1.Management.Confirm:output_type -> lockstep.v1.Transaction
+	4,  // 56: lockstep.v1.Management.Show:output_type -> lockstep.v1.Transaction
+	15, // 57: lockstep.v1.Management.Log:output_type -> lockstep.v1.LogResponse
+	17, // 58: lockstep.v1.Management.Last:output_type -> lockstep.v1.LastResponse
+	19, // 59: lockstep.v1.Management.Follow:output_type -> lockstep.v1.FollowResponse
+	21, // 60: lockstep.v1.Management.Get:output_type -> lockstep.v1.Leaves
+	24, // 61: lockstep.v1.Management.Blame:output_type -> lockstep.v1.BlameResponse
+	8,  // 62: lockstep.v1.Management.Diff:output_type -> lockstep.v1.Diffs
+	28, // 63: lockstep.v1.Management.Targets:output_type -> lockstep.v1.TargetsResponse
+	8,  // 64: lockstep.v1.Management.Drift:output_type -> lockstep.v1.Diffs
+	32, // 65: lockstep.v1.Management.Reload:output_type -> lockstep.v1.ReloadResponse
+	34, // 66: lockstep.v1.Management.Verify:output_type -> lockstep.v1.VerifyResponse
+	38, // 67: lockstep.v1.Management.BeginCandidate:output_type -> lockstep.v1.Candidate
+	40, // 68: lockstep.v1.Management.ListCandidates:output_type -> lockstep.v1.ListCandidatesResponse
+	42, // 69: lockstep.v1.Management.WriteCandidate:output_type -> lockstep.v1.Blocker
+	8,  // 70: lockstep.v1.Management.PreviewWrite:output_type -> lockstep.v1.Diffs
+	8,  // 71: lockstep.v1.Management.DiffCandidate:output_type -> lockstep.v1.Diffs
+	44, // 72: lockstep.v1.Management.AbortCandidate:output_type -> lockstep.v1.AbortCandidateResponse
+	52, // [52:73] is the sub-list for method output_type
+	31, // [31:52] is the sub-list for method input_type
 	31, // [31:31] is the sub-list for extension type_name
 	31, // [31:31] is the sub-list for extension extendee
 	0,  // [0:31] is the sub-list for field type_name
@@ -3164,7 +3283,7 @@ func file_api_management_proto_init() {
 		(*ShowRequest_Index)(nil),
 		(*ShowRequest_Id)(nil),
 	}
-	file_api_management_proto_msgTypes[31].OneofWrappers = []any{
+	file_api_management_proto_msgTypes[33].OneofWrappers = []any{
 		(*VerifyResponse_Trace)(nil),
 		(*VerifyResponse_Verdict)(nil),
 	}
@@ -3174,7 +3293,7 @@ func file_api_management_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_management_proto_rawDesc), len(file_api_management_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   43,
+			NumMessages:   45,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

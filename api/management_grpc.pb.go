@@ -25,6 +25,7 @@ const (
 	Management_Confirm_FullMethodName        = "/lockstep.v1.Management/Confirm"
 	Management_Show_FullMethodName           = "/lockstep.v1.Management/Show"
 	Management_Log_FullMethodName            = "/lockstep.v1.Management/Log"
+	Management_Last_FullMethodName           = "/lockstep.v1.Management/Last"
 	Management_Follow_FullMethodName         = "/lockstep.v1.Management/Follow"
 	Management_Get_FullMethodName            = "/lockstep.v1.Management/Get"
 	Management_Blame_FullMethodName          = "/lockstep.v1.Management/Blame"
@@ -51,6 +52,7 @@ const (
 // A request is the JSON of a change file. Statuses, kinds and policies are the words that change files use.
 // A configuration value is RFC 7951 JSON, and empty where the leaf is absent. Wherever targets are named,
 // a selector such as "role=leaf" will do. An answer can be larger than the 4 MiB that gRPC clients take by default.
+// In Get and Diff, the highest uint64 as an index stands for the baseline; a change file writes that as "restore": 0.
 type ManagementClient interface {
 	// Submit logs a transaction, says so, and then goes on as Wait does.
 	Submit(ctx context.Context, in *SubmitRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Update], error)
@@ -64,6 +66,8 @@ type ManagementClient interface {
 	Show(ctx context.Context, in *ShowRequest, opts ...grpc.CallOption) (*Transaction, error)
 	// Log returns a page of the log, newest first, without proposals.
 	Log(ctx context.Context, in *LogRequest, opts ...grpc.CallOption) (*LogResponse, error)
+	// Last returns the index of the latest transaction that the caller asked for, whatever became of it.
+	Last(ctx context.Context, in *LastRequest, opts ...grpc.CallOption) (*LastResponse, error)
 	// Follow sends each matching transaction once, as it ends.
 	Follow(ctx context.Context, in *FollowRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[FollowResponse], error)
 	// Get reads committed configuration, at one moment for all of its targets.
@@ -174,6 +178,16 @@ func (c *managementClient) Log(ctx context.Context, in *LogRequest, opts ...grpc
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(LogResponse)
 	err := c.cc.Invoke(ctx, Management_Log_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *managementClient) Last(ctx context.Context, in *LastRequest, opts ...grpc.CallOption) (*LastResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(LastResponse)
+	err := c.cc.Invoke(ctx, Management_Last_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -357,6 +371,7 @@ func (c *managementClient) AbortCandidate(ctx context.Context, in *CandidateRequ
 // A request is the JSON of a change file. Statuses, kinds and policies are the words that change files use.
 // A configuration value is RFC 7951 JSON, and empty where the leaf is absent. Wherever targets are named,
 // a selector such as "role=leaf" will do. An answer can be larger than the 4 MiB that gRPC clients take by default.
+// In Get and Diff, the highest uint64 as an index stands for the baseline; a change file writes that as "restore": 0.
 type ManagementServer interface {
 	// Submit logs a transaction, says so, and then goes on as Wait does.
 	Submit(*SubmitRequest, grpc.ServerStreamingServer[Update]) error
@@ -370,6 +385,8 @@ type ManagementServer interface {
 	Show(context.Context, *ShowRequest) (*Transaction, error)
 	// Log returns a page of the log, newest first, without proposals.
 	Log(context.Context, *LogRequest) (*LogResponse, error)
+	// Last returns the index of the latest transaction that the caller asked for, whatever became of it.
+	Last(context.Context, *LastRequest) (*LastResponse, error)
 	// Follow sends each matching transaction once, as it ends.
 	Follow(*FollowRequest, grpc.ServerStreamingServer[FollowResponse]) error
 	// Get reads committed configuration, at one moment for all of its targets.
@@ -425,6 +442,9 @@ func (UnimplementedManagementServer) Show(context.Context, *ShowRequest) (*Trans
 }
 func (UnimplementedManagementServer) Log(context.Context, *LogRequest) (*LogResponse, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method Log not implemented")
+}
+func (UnimplementedManagementServer) Last(context.Context, *LastRequest) (*LastResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method Last not implemented")
 }
 func (UnimplementedManagementServer) Follow(*FollowRequest, grpc.ServerStreamingServer[FollowResponse]) error {
 	return status.Errorf(codes.Unimplemented, "method Follow not implemented")
@@ -579,6 +599,24 @@ func _Management_Log_Handler(srv interface{}, ctx context.Context, dec func(inte
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(ManagementServer).Log(ctx, req.(*LogRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Management_Last_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(LastRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ManagementServer).Last(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Management_Last_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ManagementServer).Last(ctx, req.(*LastRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -836,6 +874,10 @@ var Management_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Log",
 			Handler:    _Management_Log_Handler,
+		},
+		{
+			MethodName: "Last",
+			Handler:    _Management_Last_Handler,
 		},
 		{
 			MethodName: "Get",

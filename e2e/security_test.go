@@ -108,6 +108,7 @@ func methodProbes(candidate string) []methodProbe {
 		{method: m + "Wait", request: "index:1"},
 		{method: m + "Show", request: "index:1 edits:true"},
 		{method: m + "Log", filtered: true},
+		{method: m + "Last", filtered: true},
 		{method: m + "Follow", filtered: true},
 		{method: m + "Get", request: `targets:"spine1"`},
 		{method: m + "Get", filtered: true},
@@ -306,8 +307,8 @@ func TestSecurityRefusesToListenBeyondLoopback(t *testing.T) {
 	everywhere := fmt.Sprintf("0.0.0.0:%d", held.Addr().(*net.TCPAddr).Port)
 	for _, flag := range []string{"--listen", "--temporal-listen", "--ui-listen"} {
 		bed := testbed.New(t, testbed.Options{})
-		r := testbed.Exec(t, nil, testbed.Binary(t), "serve", "--config", bed.ConfigFile(), "--data", bed.Data(),
-			"--listen", "127.0.0.1:0", "--http-listen", "127.0.0.1:0", "--temporal-listen", "127.0.0.1:0", "--ui-listen", "", flag, everywhere)
+		r := testbed.Exec(t, nil, testbed.Binary(t), testbed.Override([]string{"serve", "--config", bed.ConfigFile(), "--data", bed.Data(),
+			"--listen", "127.0.0.1:0", "--http-listen", "127.0.0.1:0", "--temporal-listen", "127.0.0.1:0", "--ui-listen", ""}, flag, everywhere)...)
 		require.Equal(t, 1, r.Status, flag)
 		require.Contains(t, r.Stderr, "--allow-insecure", flag)
 	}

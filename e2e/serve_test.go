@@ -45,7 +45,7 @@ func TestServeRefusesInOneLine(t *testing.T) {
 		"takes a postgres:// URL":         {"--store", "mysql://db"},
 		"cannot open the store.*database": {"--data", damaged},
 	} {
-		r := testbed.Exec(t, nil, testbed.Binary(t), slices.Concat([]string{"serve", "--config", bed.ConfigFile(), "--data", t.TempDir()}, anyPorts, flags)...)
+		r := testbed.Exec(t, nil, testbed.Binary(t), testbed.Override(slices.Concat([]string{"serve", "--config", bed.ConfigFile(), "--data", t.TempDir()}, anyPorts), flags...)...)
 		require.Equal(t, 1, r.Status, r.Stderr)
 		require.Regexp(t, `^lockstep: .*`+want+`.*\n$`, r.Stderr)
 	}

@@ -250,6 +250,7 @@ auth:
 	var tx starter.Transaction
 	require.NoError(t, json.Unmarshal([]byte(r.Stdout), &tx), r.Stderr)
 	assert.Equal(t, "robot", tx.Caller)
+	assert.Equal(t, change.Index(1), runJSON[starter.Transaction](t, bed, append(alice, "show", "last")...).Index, "the robot's is not hers")
 
 	assert.Contains(t, runRefused(t, bed, "log"), "TLS")
 	assert.Contains(t, runRefused(t, bed, "log", "--tls"), "unknown authority")

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"strings"
+	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -83,13 +84,17 @@ func (c *call) end(ctx context.Context, err error) error {
 	if c.peer.Addr != nil {
 		c.reached.Store(true)
 	}
+	// The server enforces the deadline too, and its word can arrive before the context's own timer has run.
+	if deadline, set := ctx.Deadline(); err != nil && set && !time.Now().Before(deadline) {
+		<-ctx.Done()
+	}
 	// A server that refuses before its first message puts all of its headers into the trailer.
 	switch s, refused := status.Convert(err), len(c.trailer) > 0; {
 	case err == nil:
 		return nil
-	case ctx.Err() != nil && !refused:
+	case ctx.Err() != nil && (!refused || s.Code() == codes.DeadlineExceeded || s.Code() == codes.Canceled):
 		return ended(ctx)
-	case s.Code() != codes.Unavailable || refused:
+	case refused || s.Code() != codes.Unavailable && !strings.Contains(s.Message(), "RST_STREAM"):
 		return &Failure{Code: s.Code(), Message: s.Message()}
 	case c.peer.Addr == nil:
 		return failure.Unavailable.Errorf("%w at %s: %s", ErrNoServer, c.server, c.whyNoServer(s.Message()))
@@ -148,17 +153,4 @@ func stream[In, Out any](ctx context.Context, client *Client,
 		err = nil
 	}
 	return c.end(ctx, err)
-}
-
-// each converts a list. The result is never nil, so that it is an array in JSON.
-func each[From, To any](list []From, convert func(From) To) []To {
-	converted := make([]To, len(list))
-	for n, item := range list {
-		converted[n] = convert(item)
-	}
-	return converted
-}
-
-func texts[To, From ~string](list []From) []To {
-	return each(list, func(text From) To { return To(text) })
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/convert"
 	"github.com/lockstep-config/lockstep/internal/failure"
 )
 
@@ -56,10 +57,10 @@ func (c *Client) Candidate(id string) Candidate { return Candidate{ID: id, clien
 // Candidates returns the open candidates that the caller may see.
 func (c *Client) Candidates(ctx context.Context) ([]CandidateInfo, error) {
 	out, err := unary(ctx, c, c.api.ListCandidates, &api.ListCandidatesRequest{})
-	return each(out.GetCandidates(), func(c *api.Candidate) CandidateInfo {
+	return convert.Each(out.GetCandidates(), func(c *api.Candidate) CandidateInfo {
 		return CandidateInfo{
 			ID: c.GetId(), Owner: c.GetOwner(), Message: c.GetMessage(), Created: timeOf(c.GetCreated()), Expires: timeOf(c.GetExpires()),
-			Targets: texts[change.Target](c.GetTargets()), WaitingFor: each(c.GetWaitingFor(), blockerOf), Committing: c.GetCommitting(),
+			Targets: convert.Texts[change.Target](c.GetTargets()), WaitingFor: convert.Each(c.GetWaitingFor(), blockerOf), Committing: c.GetCommitting(),
 		}
 	}), err
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/convert"
 )
 
 // TargetDiff is how two configurations of one target differ.
@@ -19,6 +20,8 @@ type TargetDiff struct {
 	Edits []Edit `json:"edits"`
 	// Set is what the device would get, in a dry run that asks for it. It is nil if the device would get nothing.
 	Set *Set `json:"set,omitempty"`
+	// MaskedSet is Set with "(secret)" in the place of its secrets. It is nil if there are none.
+	MaskedSet *Set `json:"-"`
 	// Failure is why Drift could not check the device.
 	Failure *Failure `json:"error,omitempty"`
 }
@@ -63,15 +66,15 @@ func (c *Client) dryRun(ctx context.Context, r change.Request, candidate string,
 }
 
 // Diff returns what turns the configuration just after one transaction into that just after another,
-// on the given targets or on all. Either may be the earlier.
+// on the given targets or on all. Either may be the earlier, or change.Baseline.
 func (c *Client) Diff(ctx context.Context, from, to change.Index, targets ...change.Target) ([]TargetDiff, error) {
-	return diffsOf(unary(ctx, c, c.api.Diff, &api.DiffRequest{From: uint64(from), To: uint64(to), Targets: texts[string](targets)}))
+	return diffsOf(unary(ctx, c, c.api.Diff, &api.DiffRequest{From: uint64(from), To: uint64(to), Targets: convert.Texts[string](targets)}))
 }
 
 // Drift compares the given devices, or all, with what was applied to them. It returns an entry for each,
 // whose edits have what was applied as Old, and what the device holds as New.
 func (c *Client) Drift(ctx context.Context, targets ...change.Target) ([]TargetDiff, error) {
-	return diffsOf(unary(ctx, c, c.api.Drift, &api.DriftRequest{Targets: texts[string](targets)}))
+	return diffsOf(unary(ctx, c, c.api.Drift, &api.DriftRequest{Targets: convert.Texts[string](targets)}))
 }
 
 func diffsOf(out *api.Diffs, err error) ([]TargetDiff, error) {
@@ -80,13 +83,21 @@ func diffsOf(out *api.Diffs, err error) ([]TargetDiff, error) {
 	}
 	diffs := make([]TargetDiff, len(out.GetTargets()))
 	for n, d := range out.GetTargets() {
-		diffs[n] = TargetDiff{Target: change.Target(d.GetTarget()), Edits: each(d.GetEdits(), editOf), Failure: failureOf(d.GetFailure())}
-		if len(d.GetSet()) > 0 {
-			diffs[n].Set = &Set{&gnmi.SetRequest{}}
-			if err := proto.Unmarshal(d.GetSet(), diffs[n].Set.SetRequest); err != nil {
-				return nil, fmt.Errorf("cannot read the Set for %s: %w", d.GetTarget(), err)
-			}
+		diffs[n] = TargetDiff{Target: change.Target(d.GetTarget()), Edits: convert.Each(d.GetEdits(), editOf), Failure: failureOf(d.GetFailure())}
+		if diffs[n].Set, err = setOf(d.GetSet()); err == nil {
+			diffs[n].MaskedSet, err = setOf(d.GetMaskedSet())
+		}
+		if err != nil {
+			return nil, fmt.Errorf("cannot read the Set for %s: %w", d.GetTarget(), err)
 		}
 	}
 	return diffs, nil
+}
+
+func setOf(encoded []byte) (*Set, error) {
+	if len(encoded) == 0 {
+		return nil, nil
+	}
+	set := &Set{&gnmi.SetRequest{}}
+	return set, proto.Unmarshal(encoded, set.SetRequest)
 }

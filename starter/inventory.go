@@ -5,6 +5,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/convert"
 )
 
 // Link is the state of the connection to a device.
@@ -48,8 +49,8 @@ type Target struct {
 
 // Targets returns the named or selected targets, or all that the caller may read, sorted by name.
 func (c *Client) Targets(ctx context.Context, targets ...change.Target) ([]Target, error) {
-	out, err := unary(ctx, c, c.api.Targets, &api.TargetsRequest{Targets: texts[string](targets)})
-	return each(out.GetTargets(), func(t *api.Target) Target {
+	out, err := unary(ctx, c, c.api.Targets, &api.TargetsRequest{Targets: convert.Texts[string](targets)})
+	return convert.Each(out.GetTargets(), func(t *api.Target) Target {
 		return Target{
 			Name: change.Target(t.GetName()), Address: t.GetAddress(), Model: t.GetModel(), Labels: t.GetLabels(),
 			Link: Link(t.GetLink()), Reason: t.GetReason(), Node: t.GetNode(), Term: t.GetTerm(),
@@ -81,7 +82,7 @@ type Reloaded struct {
 func (c *Client) Reload(ctx context.Context, o ReloadOptions) (Reloaded, error) {
 	out, err := unary(ctx, c, c.api.Reload, &api.ReloadRequest{Force: o.Force, DryRun: o.DryRun})
 	return Reloaded{
-		Added: texts[change.Target](out.GetAdded()), Changed: texts[change.Target](out.GetChanged()),
-		Removed: texts[change.Target](out.GetRemoved()), Warnings: texts[string](out.GetWarnings()),
+		Added: convert.Texts[change.Target](out.GetAdded()), Changed: convert.Texts[change.Target](out.GetChanged()),
+		Removed: convert.Texts[change.Target](out.GetRemoved()), Warnings: convert.Texts[string](out.GetWarnings()),
 	}, err
 }

@@ -11,6 +11,8 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/convert"
+	"github.com/lockstep-config/lockstep/internal/failure"
 )
 
 // Show returns a transaction with each target's state and edits. Its error is never the transaction's own Failure.
@@ -26,6 +28,16 @@ func (c *Client) ShowID(ctx context.Context, id string) (Transaction, error) {
 func (c *Client) show(ctx context.Context, in *api.ShowRequest) (Transaction, error) {
 	out, err := unary(ctx, c, c.api.Show, in)
 	return transactionOf(out), err
+}
+
+// Last returns the index of the latest transaction that the caller asked for, whatever became of it, or NotFound.
+// On a server that identifies nobody, all callers are one.
+func (c *Client) Last(ctx context.Context) (change.Index, error) {
+	out, err := unary(ctx, c, c.api.Last, &api.LastRequest{})
+	if err == nil && out.GetIndex() == 0 {
+		err = failure.NotFound.Errorf(`"last" stands for your latest transaction, and you have made none; see "lockstep log"`)
+	}
+	return change.Index(out.GetIndex()), err
 }
 
 // Query chooses transactions. A zero field does not filter.
@@ -57,7 +69,7 @@ func (q Query) filter() *api.Filter {
 func (c *Client) Log(ctx context.Context, q Query) (page []Transaction, next change.Index, err error) {
 	limit := uint32(min(max(q.Limit, 0), math.MaxInt32))
 	out, err := unary(ctx, c, c.api.Log, &api.LogRequest{Filter: q.filter(), Before: uint64(q.Before), Limit: limit})
-	return each(out.GetTransactions(), transactionOf), change.Index(out.GetNext()), err
+	return convert.Each(out.GetTransactions(), transactionOf), change.Index(out.GetNext()), err
 }
 
 // Follow passes each matching transaction above the index after to receive, once, as it ends. It goes on across

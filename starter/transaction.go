@@ -8,6 +8,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/convert"
 )
 
 // Transaction is one entry of the log, as far as the caller may read its targets.
@@ -20,7 +21,7 @@ type Transaction struct {
 	Message   string           `json:"message,omitempty"`
 	Isolation change.Isolation `json:"isolation"`
 	OnReject  change.OnReject  `json:"on_reject"`
-	// Subject is the transaction that a rollback, a revert or a restore names.
+	// Subject is the transaction that a rollback, a revert or a restore names. It is zero for a restore of the baseline.
 	Subject      change.Index `json:"subject,omitempty"`
 	RolledBackBy change.Index `json:"rolled_back_by,omitempty"`
 	Created      time.Time    `json:"created"`
@@ -53,6 +54,8 @@ type Edit struct {
 	Path string          `json:"path"`
 	Old  json.RawMessage `json:"old,omitempty"`
 	New  json.RawMessage `json:"new,omitempty"`
+	// Secret is set if the values are secrets, or if no model can say that they are not.
+	Secret bool `json:"-"`
 }
 
 func transactionOf(t *api.Transaction) Transaction {
@@ -60,22 +63,30 @@ func transactionOf(t *api.Transaction) Transaction {
 		Index: change.Index(t.GetIndex()), ID: t.GetId(), Kind: change.Kind(t.GetKind()), Status: change.Status(t.GetStatus()),
 		Caller: t.GetCaller(), Message: t.GetMessage(),
 		Isolation: change.Isolation(t.GetIsolation()), OnReject: change.OnReject(t.GetOnReject()),
-		Subject: change.Index(t.GetSubject()), RolledBackBy: change.Index(t.GetRolledBackBy()),
+		Subject: subjectOf(t), RolledBackBy: change.Index(t.GetRolledBackBy()),
 		Created: timeOf(t.GetCreated()), Ended: timeOf(t.GetEnded()), ConfirmBy: timeOf(t.GetConfirmBy()),
-		Failure: failureOf(t.GetFailure()), Targets: texts[change.Target](t.GetTargets()),
-		Proposals: each(t.GetProposals(), proposalOf), Pruned: t.GetPruned(),
+		Failure: failureOf(t.GetFailure()), Targets: convert.Texts[change.Target](t.GetTargets()),
+		Proposals: convert.Each(t.GetProposals(), proposalOf), Pruned: t.GetPruned(),
 	}
+}
+
+// subjectOf keeps change.Baseline out of JSON, where few readers could hold so large a number.
+func subjectOf(t *api.Transaction) change.Index {
+	if subject := change.Index(t.GetSubject()); subject != change.Baseline {
+		return subject
+	}
+	return 0
 }
 
 func proposalOf(p *api.Proposal) Proposal {
 	return Proposal{
 		Target: change.Target(p.GetTarget()), State: change.ProposalState(p.GetState()), WaitingFor: p.GetWaitingFor(),
-		Failure: failureOf(p.GetFailure()), Edits: each(p.GetEdits(), editOf),
+		Failure: failureOf(p.GetFailure()), Edits: convert.Each(p.GetEdits(), editOf),
 	}
 }
 
 func editOf(e *api.Edit) Edit {
-	return Edit{Path: e.GetPath(), Old: valueOf(e.GetOld()), New: valueOf(e.GetNew())}
+	return Edit{Path: e.GetPath(), Old: valueOf(e.GetOld()), New: valueOf(e.GetNew()), Secret: e.GetSecret()}
 }
 
 func valueOf(text string) json.RawMessage {

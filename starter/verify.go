@@ -6,6 +6,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/convert"
 )
 
 // Verdict is what Verify looked at, and what it found.
@@ -38,9 +39,9 @@ func (c *Client) Verify(ctx context.Context, trace io.Writer) (Verdict, error) {
 	})
 	return Verdict{
 		Events: int(v.GetEvents()), Transactions: int(v.GetTransactions()), Devices: int(v.GetDevices()),
-		Violations: each(v.GetViolations(), func(v *api.Violation) Violation {
+		Violations: convert.Each(v.GetViolations(), func(v *api.Violation) Violation {
 			return Violation{Invariant: v.GetInvariant(), Index: change.Index(v.GetIndex()), Target: change.Target(v.GetTarget()), Text: v.GetText()}
 		}),
-		Unchecked: texts[string](v.GetUnchecked()),
+		Unchecked: convert.Texts[string](v.GetUnchecked()),
 	}, err
 }

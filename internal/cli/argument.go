@@ -3,10 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -81,8 +78,11 @@ func targetArgument(targets *[]change.Target) argument {
 			return nil
 		}
 		for name := range strings.SplitSeq(word, ",") {
-			if name = strings.TrimSpace(name); name == "" {
+			if strings.TrimSpace(name) == "" {
 				return errors.New("a name is empty")
+			}
+			if name != word { // A lone name may have spaces of its own.
+				name = strings.TrimSpace(name)
 			}
 			*targets = append(*targets, change.Target(name))
 		}
@@ -91,26 +91,6 @@ func targetArgument(targets *[]change.Target) argument {
 		return nil
 	}}
 }
-
-func indexArgument(name string, index *change.Index) argument {
-	return argument{name: name, complete: completeIndex, parse: (*indexValue)(index).Set}
-}
-
-// indexValue is a transaction's index as a flag's value.
-type indexValue change.Index
-
-func (i *indexValue) Set(word string) error {
-	n, err := strconv.ParseUint(word, 10, 63)
-	if err != nil || n == 0 {
-		return errors.New(`an index is a number from 1 up, as "lockstep log" shows`)
-	}
-	*i = indexValue(n)
-	return nil
-}
-
-func (i *indexValue) String() string { return strconv.FormatUint(uint64(*i), 10) }
-
-func (*indexValue) Type() string { return "INDEX" }
 
 // parsed is a flag's value that a function reads.
 type parsed struct {
@@ -214,30 +194,4 @@ func needsValue(flags *pflag.FlagSet, word string) bool {
 		flag = flags.ShorthandLookup(word[1:])
 	}
 	return flag != nil && flag.NoOptDefVal == ""
-}
-
-// largestFile is the most that any server can be set to take.
-const largestFile = 2 << 30
-
-// readChange reads a change file, or standard input for "-".
-func readChange(cmd *cobra.Command, file string) (change.Request, error) {
-	in := cmd.InOrStdin()
-	if file == "-" {
-		file = "stdin"
-	} else {
-		f, err := os.Open(file)
-		if err != nil {
-			return change.Request{}, err
-		}
-		defer f.Close()
-		in = f
-	}
-	data, err := io.ReadAll(io.LimitReader(in, largestFile))
-	if err == nil && len(data) == largestFile {
-		err = fmt.Errorf("%s has 2 GiB or more, which no server takes", file)
-	}
-	if err != nil {
-		return change.Request{}, err
-	}
-	return change.Parse(file, data)
 }

@@ -76,7 +76,7 @@ func abortCommand() *cobra.Command {
 		Example: "  lockstep candidate abort $id",
 	}, textArgument("ID", &id, completeCandidate))
 	dryRun := cmd.Flags().Bool("dry-run", false, "print the changes that would be dropped, and keep the candidate")
-	allFlag(cmd)
+	diffFlags(cmd)
 	return remote(cmd, func(ctx context.Context, s *session) error {
 		if *dryRun {
 			return s.candidateDiff(ctx, id)
@@ -95,7 +95,7 @@ func candidateDiffCommand() *cobra.Command {
 		Short:   "Print what a candidate has changed",
 		Example: "  lockstep candidate diff $id",
 	}, textArgument("ID", &id, completeCandidate))
-	allFlag(cmd)
+	diffFlags(cmd)
 	return remote(cmd, func(ctx context.Context, s *session) error { return s.candidateDiff(ctx, id) })
 }
 

@@ -35,25 +35,24 @@ Put -- before a VALUE that starts with a dash and is no number.`,
 	}, targetArgument(&targets), pathArgument(&path), textArgument("VALUE", &text, nil))
 	cmd.Flags().BoolVar(&replace, "replace", false, "replace the subtree instead of merging into it")
 	cmd.Flags().BoolVar(&literal, "text", false, "take VALUE as it is, even in braces or square brackets")
-	run := changeCommand(cmd, func() (change.Request, error) {
-		parse := change.ParseValue
-		if literal {
-			parse = change.ParseScalar
-		}
-		value, err := parse(text)
-		if replace {
-			return onEach(targets, change.Change{Replace: change.Assignments{{Path: path, Value: value}}}), err
-		}
-		return onEach(targets, change.Change{Update: change.Assignments{{Path: path, Value: value}}}), err
-	}).RunE
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		err := run(cmd, args)
+	explain := func(err error) error {
 		if err != nil && wantedScalar.MatchString(err.Error()) && strings.Contains(err.Error(), path+": expected") {
 			return fmt.Errorf("%w\nto set text in brackets, add --text", err)
 		}
 		return err
 	}
-	return cmd
+	return changeCommand(cmd, func(context.Context, *session, *submission) (draft, error) {
+		parse := change.ParseValue
+		if literal {
+			parse = change.ParseScalar
+		}
+		value, err := parse(text)
+		c := change.Change{Update: change.Assignments{{Path: path, Value: value}}}
+		if replace {
+			c = change.Change{Replace: c.Update}
+		}
+		return draft{Request: onEach(targets, c), explain: explain}, err
+	})
 }
 
 func deleteCommand() *cobra.Command {
@@ -65,8 +64,8 @@ func deleteCommand() *cobra.Command {
 		Long:  "Delete a leaf or a subtree on every target in one transaction. Deleting what is absent is no error.",
 		Example: `  lockstep delete leaf1,leaf2 /system/config/domain-name
   lockstep delete role=leaf '/interfaces/interface[name=eth9]' --dry-run`,
-	}, targetArgument(&targets), pathArgument(&path)), func() (change.Request, error) {
-		return onEach(targets, change.Change{Delete: []string{path}}), nil
+	}, targetArgument(&targets), pathArgument(&path)), func(context.Context, *session, *submission) (draft, error) {
+		return draft{Request: onEach(targets, change.Change{Delete: []string{path}})}, nil
 	})
 }
 
@@ -76,29 +75,6 @@ func onEach(targets []change.Target, c change.Change) change.Request {
 		changes[target] = c
 	}
 	return change.Request{Changes: changes}
-}
-
-func applyCommand() *cobra.Command {
-	var file string
-	cmd := takes(&cobra.Command{
-		Use:   "apply -f FILE",
-		Short: "Make a change file one transaction",
-		Long: `Make a change file, in YAML or JSON, one transaction. Flags override the file's settings.
-
-  message: raise the uplink MTU
-  changes:
-    leaf1:
-      update:
-        /interfaces/interface[name=eth0]/config/mtu: 9000
-      delete:
-        - /interfaces/interface[name=eth9]`,
-		Example: `  lockstep apply -f change.yaml --dry-run --show-set
-  lockstep apply -f change.yaml --id ticket-4711
-  lockstep apply -f - < change.json`,
-	})
-	cmd.Flags().StringVarP(&file, "file", "f", "", "the change `FILE`; - is standard input")
-	required(cmd, "file")
-	return changeCommand(cmd, func() (change.Request, error) { return readChange(cmd, file) })
 }
 
 func required(cmd *cobra.Command, flag string) {
@@ -115,8 +91,17 @@ func exclusive(cmd *cobra.Command, a, b string) {
 	}
 }
 
+// draft is the request that a command has put together.
+type draft struct {
+	change.Request
+	// skipped is what a folder holds beside its change files.
+	skipped []string
+	// explain, unless it is nil, adds what only the command knows to the server's error, which may be nil.
+	explain func(error) error
+}
+
 // changeCommand completes a command whose request goes into a transaction, or into a candidate.
-func changeCommand(cmd *cobra.Command, request func() (change.Request, error)) *cobra.Command {
+func changeCommand(cmd *cobra.Command, prepare func(context.Context, *session, *submission) (draft, error)) *cobra.Command {
 	flags := submissionFlags(cmd, change.KindChange)
 	candidate := candidateFlag(cmd, "write to the candidate with this `ID` instead")
 	return remote(cmd, func(ctx context.Context, s *session) error {
@@ -125,14 +110,21 @@ func changeCommand(cmd *cobra.Command, request func() (change.Request, error)) *
 				return usagef(`--%s does not go with --candidate: give it to "lockstep candidate commit"`, name)
 			}
 		}
-		r, err := interruptible(ctx, request)
-		switch {
-		case err != nil:
+		d, err := interruptible(ctx, func() (draft, error) { return prepare(ctx, s, flags) })
+		if err != nil {
 			return err
-		case *candidate != "":
-			return s.write(ctx, s.Candidate(*candidate), r, flags.dryRun)
 		}
-		return flags.submit(ctx, s, r)
+		s.stderr.Notes("Not a change file, so left out: ", d.skipped)
+		_ = s.stderr.Flush() // The change does not depend on this notice.
+		if *candidate != "" {
+			err = s.write(ctx, s.Candidate(*candidate), d.Request, flags.dryRun)
+		} else {
+			err = flags.submit(ctx, s, d.Request)
+		}
+		if d.explain != nil {
+			return d.explain(err)
+		}
+		return err
 	})
 }
 

@@ -4,11 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/cli/screen"
+	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/starter"
 )
 
@@ -42,7 +44,7 @@ The exit status is 1 if a device differs or cannot be read.`,
 		Example: `  lockstep drift
   lockstep drift role=leaf`,
 	}, targetArgument(&names).orNone())
-	allFlag(cmd)
+	diffFlags(cmd)
 	return remote(cmd, func(ctx context.Context, s *session) error {
 		drifts, err := s.Drift(ctx, names...)
 		if err != nil {
@@ -52,22 +54,30 @@ The exit status is 1 if a device differs or cannot be read.`,
 	})
 }
 
+// mostRepaired is the longest list of targets in a printed command.
+const mostRepaired = 20
+
 func driftError(drifts []starter.TargetDiff) (err error) {
-	var drifted []change.Target
+	var drifted []string
 	unchecked := 0
 	for _, d := range drifts {
 		if d.Failure != nil {
 			unchecked++
 		} else if len(d.Edits) > 0 {
-			drifted = append(drifted, d.Target)
+			drifted = append(drifted, string(d.Target))
 		}
 	}
 	all := screen.Count(len(drifts), "target")
-	if name := change.Target("TARGET"); len(drifted) > 0 {
-		if len(drifted) == 1 {
-			name = drifted[0]
+	if len(drifted) > 0 {
+		which, what := "the device", "it has"
+		if len(drifted) > mostRepaired {
+			which, what = fmt.Sprintf("the first %d", mostRepaired), "they have"
+		} else if len(drifted) > 1 {
+			which, what = "the devices", "they have"
 		}
-		err = fmt.Errorf(`drift on %d of %s; "lockstep sync %s" repairs the device, and "lockstep import %[3]s" keeps what it has`, len(drifted), all, name)
+		names := strings.Join(drifted[:min(len(drifted), mostRepaired)], ",")
+		err = fmt.Errorf("drift on %d of %s; %s repairs %s, and %s keeps what %s",
+			len(drifted), all, failure.Command("sync", names), which, failure.Command("import", names), what)
 	}
 	if unchecked > 0 {
 		err = errors.Join(err, fmt.Errorf("%d of %s could not be checked", unchecked, all))

@@ -24,8 +24,11 @@ func showCommand() *cobra.Command {
   lockstep show --id ticket-4711 --output json`,
 	}, indexArgument("INDEX", &index).orNone())
 	filled(cmd.Flags(), &id, "id", "find the transaction by its `ID` instead")
-	allFlag(cmd)
+	diffFlags(cmd)
 	return remote(cmd, func(ctx context.Context, s *session) (err error) {
+		if err := s.resolve(ctx, &index); err != nil {
+			return err
+		}
 		var tx starter.Transaction
 		switch {
 		case (index == 0) == (id == ""):
@@ -69,6 +72,9 @@ JSON is then one transaction a line.`,
 	exclusive(cmd, "follow", "before")
 	allFlag(cmd)
 	return remote(cmd, func(ctx context.Context, s *session) error {
+		if err := s.resolve(ctx, &q.Before); err != nil {
+			return err
+		}
 		list, next, err := s.list(ctx, q, *limit)
 		switch {
 		case err != nil:

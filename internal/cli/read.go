@@ -22,11 +22,14 @@ The exit status is 1 if PATH is given and holds nothing.`,
   lockstep get role=leaf '/interfaces/interface[name=*]/config/mtu'
   lockstep get leaf1 /system --at 4 --output json`,
 	}, targetArgument(&what.Targets), pathArgument(&what.Path).orNone())
-	cmd.Flags().Var((*indexValue)(&what.At), "at", "read the configuration just after the transaction with this `INDEX`")
+	cmd.Flags().Var(&parsed{parse: point(&what.At)}, "at", "read the configuration just after the transaction with this `INDEX`; 0 is the baseline")
 	completeFlag(cmd, "at", completer(completeIndex).run)
 	candidate := candidateFlag(cmd, "read what the candidate with this `ID` sees")
 	exclusive(cmd, "at", "candidate")
 	return remote(cmd, func(ctx context.Context, s *session) error {
+		if err := s.resolve(ctx, &what.At); err != nil {
+			return err
+		}
 		what.Candidate = *candidate
 		leaves, err := s.Read(ctx, what)
 		if err := cmp.Or(err, nothingAt(what.Path, len(leaves))); err != nil {
@@ -48,13 +51,15 @@ func several(targets []change.Target) bool { return len(targets) > 1 || targets[
 func blameCommand() *cobra.Command {
 	var targets []change.Target
 	var path string
-	return remote(takes(&cobra.Command{
+	cmd := takes(&cobra.Command{
 		Use:   "blame",
 		Short: "Say who last set each leaf",
 		Long:  `Say which transaction and user last set each leaf. "(device)" marks what the device held at first contact.`,
 		Example: `  lockstep blame leaf1
   lockstep blame leaf1 '/interfaces/interface[name=eth0]'`,
-	}, targetArgument(&targets), pathArgument(&path).orNone()), func(ctx context.Context, s *session) error {
+	}, targetArgument(&targets), pathArgument(&path).orNone())
+	secretsFlag(cmd)
+	return remote(cmd, func(ctx context.Context, s *session) error {
 		leaves, err := s.Blame(ctx, path, targets...)
 		if err := cmp.Or(err, nothingAt(path, len(leaves))); err != nil {
 			return err
@@ -69,12 +74,17 @@ func diffCommand() *cobra.Command {
 	cmd := takes(&cobra.Command{
 		Use:   "diff",
 		Short: "Compare the configuration at two transactions",
-		Long:  "Print what turns the configuration just after transaction A into that just after B, on the given targets or on all.",
+		Long: `Print what turns the configuration just after transaction A into that just after B, on the given targets or on all.
+0 is the baseline: what the devices held before Lockstep changed anything.`,
 		Example: `  lockstep diff 4 9
+  lockstep diff 0 last
   lockstep diff 9 4 leaf1`,
-	}, indexArgument("A", &from), indexArgument("B", &to), targetArgument(&targets).orNone())
-	allFlag(cmd)
+	}, pointArgument("A", &from), pointArgument("B", &to), targetArgument(&targets).orNone())
+	diffFlags(cmd)
 	return remote(cmd, func(ctx context.Context, s *session) error {
+		if err := s.resolve(ctx, &from, &to); err != nil {
+			return err
+		}
 		diffs, err := s.Diff(ctx, from, to, targets...)
 		if err != nil {
 			return err

@@ -36,7 +36,9 @@ func Main(args []string) int {
 			}
 		}
 	})
-	root.SetArgs(shieldNumbers(root, args))
+	line := shieldNumbers(root, args)
+	root.SetArgs(line)
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error { return checkFlags(cmd, line) }
 	cmd, err := root.ExecuteC()
 	if err == nil {
 		return statusDone
@@ -66,6 +68,7 @@ func newRoot() *cobra.Command {
 		Long: `Lockstep changes the configuration of many network devices as one durable transaction.
 
 TARGET is a name, a list such as leaf1,leaf2, a selector such as role=leaf,site=ams, or '*'.
+INDEX is a transaction's number in the log, or last for your own latest.
 The exit status is 0 when done, 1 when refused or failed, and 2 for wrong usage.`,
 		Example: `  lockstep demo
   lockstep set leaf1,leaf2 /system/config/domain-name example.net

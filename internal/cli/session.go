@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/internal/cli/screen"
 	"github.com/lockstep-config/lockstep/starter"
 )
@@ -41,6 +42,7 @@ func local(cmd *cobra.Command, run func(*output) error) *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		out := &output{Screen: screen.New(cmd.OutOrStdout()), json: cmd.Flag("output").Value.String() == "json"}
 		out.All, _ = cmd.Flags().GetBool("all") // A command without the flag has no long lists.
+		out.ShowSecrets, _ = cmd.Flags().GetBool("show-secrets")
 		err := plainly(run(out))
 		if _, wrong := errors.AsType[usageError](err); err != nil && !wrong && !out.written {
 			type failed struct {
@@ -66,6 +68,16 @@ func plainly(err error) error {
 
 func allFlag(cmd *cobra.Command) {
 	cmd.Flags().Bool("all", false, "write out long lists instead of summing them up")
+}
+
+func secretsFlag(cmd *cobra.Command) {
+	cmd.Flags().Bool("show-secrets", false, "print passwords and keys instead of "+api.Mask)
+}
+
+// diffFlags adds the flags of a command that can print diffs.
+func diffFlags(cmd *cobra.Command) {
+	allFlag(cmd)
+	secretsFlag(cmd)
 }
 
 // session is one run of a client command.

@@ -7,8 +7,11 @@ import (
 	"fmt"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/starter"
 )
 
@@ -53,7 +56,7 @@ func submissionFlags(cmd *cobra.Command, kind change.Kind) *submission {
 			duration(f, &s.settings.ConfirmWithin, "confirm-within", "roll it back unless it is confirmed within this `TIME`, such as 5m")
 		}
 	}
-	allFlag(cmd)
+	diffFlags(cmd)
 	return s
 }
 
@@ -74,6 +77,9 @@ type (
 
 // submit makes the request a transaction, or a dry run.
 func (s *submission) submit(ctx context.Context, in *session, r change.Request) error {
+	if err := in.resolve(ctx, &r.Rollback, &r.Revert, &r.Restore); err != nil {
+		return err
+	}
 	return s.through(ctx, in, r, in.DryRun, in.Apply)
 }
 
@@ -125,14 +131,15 @@ func (s *session) await(until stage, call func(...starter.Option) (starter.Trans
 
 // leftWaiting says what becomes of a transaction that the command has not seen to its end.
 func leftWaiting(tx starter.Transaction, err error) error {
-	stopped := errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded)
+	stopped := errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) || status.Code(err) == codes.DeadlineExceeded
 	lost := errors.Is(err, starter.ErrLost) || errors.Is(err, starter.ErrNoServer) && tx.Status != ""
 	switch cause := plainly(err); {
 	case !stopped && !lost:
 	case tx.Index != 0:
 		return fmt.Errorf(`%w; transaction %d goes on: see "lockstep show %[2]d", or "lockstep wait %[2]d"`, cause, tx.Index)
 	case tx.ID != "":
-		return fmt.Errorf(`%w; the request may have been logged, and then it goes on: see "lockstep show --id %s"`, cause, tx.ID)
+		show := failure.Command[string]("show --id " + failure.Quote(tx.ID))
+		return fmt.Errorf("%w; the request may have been logged, and then it goes on: see %s", cause, show)
 	}
 	return err
 }
@@ -155,6 +162,9 @@ func waitCommand() *cobra.Command {
 	}, indexArgument("INDEX", &index))
 	waitFlag(cmd, &until)
 	return remote(cmd, func(ctx context.Context, s *session) error {
+		if err := s.resolve(ctx, &index); err != nil {
+			return err
+		}
 		return s.await(until, func(options ...starter.Option) (starter.Transaction, error) { return s.Wait(ctx, index, options...) })
 	})
 }

@@ -18,6 +18,7 @@ func rollbackCommand() *cobra.Command {
 		Long: `Take back a change that is the latest in force on each of its targets, as a new transaction.
 Repeated rollbacks walk backwards. For an older change, see "lockstep revert".`,
 		Example: `  lockstep rollback 7
+  lockstep rollback last
   lockstep rollback 7 --and-later --dry-run`,
 	}, indexArgument("INDEX", &r.Rollback))
 	cmd.Flags().BoolVar(&r.AndLater, "and-later", false, "also take back every later change that stands in its way")
@@ -40,10 +41,11 @@ func restoreCommand() *cobra.Command {
 	return transactionCommand(takes(&cobra.Command{
 		Use:   "restore",
 		Short: "Return targets to an earlier configuration",
-		Long:  "Return the given targets, or all, to their configuration just after a transaction, in one new transaction.",
+		Long: `Return the given targets, or all, to their configuration just after a transaction, in one new transaction.
+INDEX 0 is the baseline: what the devices held before Lockstep changed anything.`,
 		Example: `  lockstep restore 4 --dry-run
   lockstep restore 4 role=leaf`,
-	}, indexArgument("INDEX", &r.Restore), targetArgument(&r.Targets).orNone()), change.KindRestore, &r)
+	}, pointArgument("INDEX", &r.Restore), targetArgument(&r.Targets).orNone()), change.KindRestore, &r)
 }
 
 func confirmCommand() *cobra.Command {
@@ -56,8 +58,11 @@ func confirmCommand() *cobra.Command {
   lockstep confirm 7`,
 	}, indexArgument("INDEX", &index))
 	dryRun := cmd.Flags().Bool("dry-run", false, "print the change that would be kept, and leave its timer running")
-	allFlag(cmd)
+	diffFlags(cmd)
 	return remote(cmd, func(ctx context.Context, s *session) error {
+		if err := s.resolve(ctx, &index); err != nil {
+			return err
+		}
 		if !*dryRun {
 			return s.await(stageEnded, func(options ...starter.Option) (starter.Transaction, error) { return s.Confirm(ctx, index, options...) })
 		}

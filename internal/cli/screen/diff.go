@@ -10,8 +10,10 @@ import (
 	"google.golang.org/protobuf/encoding/prototext"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/path"
+	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/starter"
 )
 
@@ -29,14 +31,15 @@ type part struct {
 	state string
 	notes []string
 	edits []starter.Edit
-	set   *starter.Set
+	// maskedSet is nil unless set holds secrets.
+	set, maskedSet *starter.Set
 }
 
 func (p part) digest() [sha256.Size]byte {
 	hash := sha256.New()
 	_, _ = fmt.Fprintf(hash, "%q%q%q", p.state, p.notes, setRows(p.set))
 	for _, e := range p.edits {
-		_, _ = fmt.Fprintf(hash, "%s\x00%s\x00%s\x00", e.Path, []byte(e.Old), []byte(e.New))
+		_, _ = fmt.Fprintf(hash, "%s\x00%s\x00%s\x00%t", e.Path, []byte(e.Old), []byte(e.New), e.Secret)
 	}
 	return [sha256.Size]byte(hash.Sum(nil))
 }
@@ -73,6 +76,9 @@ func (s *Screen) parts(parts []part) {
 			s.Text("  ", note)
 		}
 		s.edits(p.edits)
+		if p.maskedSet != nil && !s.ShowSecrets {
+			p.set = p.maskedSet
+		}
 		if p.set != nil {
 			s.Line("  gNMI Set:")
 			s.table(nil, setRows(p.set))
@@ -81,16 +87,23 @@ func (s *Screen) parts(parts []part) {
 }
 
 func (s *Screen) edits(edits []starter.Edit) {
-	for _, e := range edits {
-		switch {
+	for _, e := range slices.SortedFunc(slices.Values(edits), func(a, b starter.Edit) int { return path.Compare(a.Path, b.Path) }) {
+		switch from, to := s.value(e.Old, e.Secret), s.value(e.New, e.Secret); {
 		case e.Old == nil:
-			s.styled(green, "  + %s: %s", e.Path, []byte(e.New))
+			s.styled(green, "  + %s: %s", e.Path, to)
 		case e.New == nil:
-			s.styled(red, "  - %s: %s", e.Path, []byte(e.Old))
+			s.styled(red, "  - %s: %s", e.Path, from)
 		default:
-			s.styled(yellow, "  ~ %s: %s -> %s", e.Path, []byte(e.Old), []byte(e.New))
+			s.styled(yellow, "  ~ %s: %s -> %s", e.Path, from, to)
 		}
 	}
+}
+
+func (s *Screen) value(value []byte, secret bool) []byte {
+	if secret && !s.ShowSecrets {
+		return []byte(api.Mask)
+	}
+	return value
 }
 
 // Diffs writes each target's edits, and the Set that its device would get if there is one.
@@ -100,7 +113,7 @@ func (s *Screen) Diffs(diffs []starter.TargetDiff) {
 	}
 	parts := make([]part, len(diffs))
 	for n, d := range diffs {
-		parts[n] = part{targets: []change.Target{d.Target}, edits: d.Edits, set: d.Set}
+		parts[n] = part{targets: []change.Target{d.Target}, edits: d.Edits, set: d.Set, maskedSet: d.MaskedSet}
 		if len(d.Edits) == 0 {
 			parts[n].state = ": no change"
 		}
@@ -124,7 +137,7 @@ func (s *Screen) Drift(drifts []starter.TargetDiff) {
 	for _, d := range drifts {
 		switch p := (part{targets: []change.Target{d.Target}, state: ": applied -> on the device", edits: d.Edits}); {
 		case d.Failure != nil:
-			p.state, p.notes = ": not checked", []string{d.Failure.Message}
+			p.state, p.notes = ": not checked", []string{failure.Unnamed(string(d.Target), d.Failure.Message)}
 			parts = append(parts, p)
 		case len(d.Edits) > 0:
 			parts = append(parts, p)

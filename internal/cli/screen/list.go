@@ -8,16 +8,22 @@ import (
 	"strings"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/path"
+	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/starter"
 )
 
 // Leaves writes paths and values, after their targets if asked.
 func (s *Screen) Leaves(leaves []starter.Leaf, withTargets bool) {
 	rows := make([][]string, len(leaves))
-	for n, l := range leaves {
+	for n, l := range slices.SortedFunc(slices.Values(leaves), compareLeaves) {
 		rows[n] = leafRow(l, withTargets)
 	}
 	s.table(nil, rows)
+}
+
+func compareLeaves(a, b starter.Leaf) int {
+	return cmp.Or(cmp.Compare(a.Target, b.Target), path.Compare(a.Path, b.Path))
 }
 
 func leafRow(l starter.Leaf, withTarget bool) []string {
@@ -30,7 +36,8 @@ func leafRow(l starter.Leaf, withTarget bool) []string {
 // Blame writes leaves with the transactions that set them.
 func (s *Screen) Blame(leaves []starter.Blame, withTargets bool) {
 	rows := make([][]string, len(leaves))
-	for n, b := range leaves {
+	for n, b := range slices.SortedFunc(slices.Values(leaves), func(a, b starter.Blame) int { return compareLeaves(a.Leaf, b.Leaf) }) {
+		b.Value = s.value(b.Value, b.Secret)
 		rows[n] = append([]string{number(b.Index), clock(b.Time), cmp.Or(b.Caller, "(device)")}, leafRow(b.Leaf, withTargets)...)
 	}
 	heading := leafRow(starter.Leaf{Target: "TARGET", Path: "PATH", Value: []byte("VALUE")}, withTargets)
@@ -66,14 +73,18 @@ func (s *Screen) Targets(targets []starter.Target) {
 		rows[n] = []string{string(t.Name), t.Address, t.Model, state(t), number(t.Head), number(t.Unfinished), strings.Join(labels, ",")}
 	}
 	s.table([]string{"TARGET", "ADDRESS", "MODEL", "STATE", "LATEST", "UNFINISHED", "LABELS"}, rows)
+	var all []failure.OnTarget
 	for _, t := range targets {
 		notes := troubles(t)
 		if t.Skipped > 0 {
 			notes = append(notes, Count(t.Skipped, "node")+" of its first configuration lay outside its model")
 		}
 		for _, note := range notes {
-			s.Text(string(t.Name)+": ", strings.TrimPrefix(note, string(t.Name)+" is "))
+			all = append(all, failure.OnTarget{Target: string(t.Name), Text: strings.TrimPrefix(note, string(t.Name)+" is ")})
 		}
+	}
+	for _, line := range failure.Group(all) {
+		s.Line("%s", line)
 	}
 }
 
@@ -93,7 +104,7 @@ func troubles(t starter.Target) []string {
 		notes = append(notes, fmt.Sprintf("transaction %d awaits confirmation", t.Confirming))
 	}
 	if t.Drifted > 0 {
-		notes = append(notes, fmt.Sprintf(`%s differed at the latest check; see "lockstep drift %s"`, Count(t.Drifted, "leaf"), t.Name))
+		notes = append(notes, fmt.Sprintf("%s differed at the latest check; see %s", Count(t.Drifted, "leaf"), failure.Command("drift", t.Name)))
 	}
 	return slices.DeleteFunc(notes, func(note string) bool { return note == "" })
 }

@@ -21,6 +21,8 @@ import (
 type Screen struct {
 	// All turns off the summaries that stand in for long lists.
 	All bool
+	// ShowSecrets turns off the masking of secrets in diffs, Sets and blame.
+	ShowSecrets bool
 
 	out *bufio.Writer
 	// terminal is nil when the output is a file or a pipe.

@@ -96,3 +96,22 @@ func TestProgressRedrawsATerminal(t *testing.T) {
 		p.Clear()
 	}))
 }
+
+func TestOneErrorOnManyTargetsIsWrittenOnce(t *testing.T) {
+	var drifts []starter.TargetDiff
+	var targets []starter.Target
+	var tx starter.Transaction
+	for _, name := range []change.Target{"a", "b"} {
+		away := &starter.Failure{Message: string(name) + " is unreachable: no route"}
+		drifts = append(drifts, starter.TargetDiff{Target: name, Failure: away})
+		targets = append(targets, starter.Target{Name: name, Reason: away.Message})
+		tx.Proposals = append(tx.Proposals, starter.Proposal{Target: name, Failure: away})
+	}
+	for _, write := range []func(*Screen){
+		func(s *Screen) { s.Drift(drifts) }, func(s *Screen) { s.Targets(targets) }, func(s *Screen) { s.Transaction(tx) },
+	} {
+		text := written(t, write)
+		assert.Contains(t, text, "a, b: ")
+		assert.Equal(t, 1, strings.Count(text, "no route"), text)
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/starter"
 )
 
@@ -88,7 +89,7 @@ func (s *Screen) Transaction(tx starter.Transaction) {
 			parts[n].notes = []string{"waiting for " + p.WaitingFor}
 		}
 		if p.Failure != nil && (tx.Failure == nil || *p.Failure != *tx.Failure) {
-			parts[n].notes = append(parts[n].notes, p.Failure.Message)
+			parts[n].notes = append(parts[n].notes, failure.Unnamed(string(p.Target), p.Failure.Message))
 		}
 	}
 	if len(parts) > 0 {
@@ -105,7 +106,7 @@ func status(tx starter.Transaction) string {
 }
 
 func kind(tx starter.Transaction) string {
-	if tx.Subject != 0 {
+	if tx.Subject != 0 || tx.Kind == change.KindRestore {
 		return fmt.Sprintf("%s %d", tx.Kind, tx.Subject)
 	}
 	return string(tx.Kind)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/convert"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/mvcc"
 	"github.com/lockstep-config/lockstep/internal/service/candidate"
@@ -22,13 +23,13 @@ func (s *Server) BeginCandidate(ctx context.Context, in *api.BeginCandidateReque
 // ListCandidates implements api.ManagementServer.
 func (s *Server) ListCandidates(ctx context.Context, _ *api.ListCandidatesRequest) (*api.ListCandidatesResponse, error) {
 	open, err := s.candidates.List(ctx)
-	return &api.ListCandidatesResponse{Candidates: each(open, candidateMessage)}, err
+	return &api.ListCandidatesResponse{Candidates: convert.Each(open, candidateMessage)}, err
 }
 
 func candidateMessage(c candidate.Info) *api.Candidate {
 	return &api.Candidate{
 		Id: c.ID, Owner: valid(c.Owner), Message: valid(c.Message), Created: timeMessage(c.Created), Expires: timeMessage(c.Expires),
-		Targets: texts[string](c.Targets), Committing: c.Status == mvcc.Committing, WaitingFor: each(c.WaitingFor, blockerMessage),
+		Targets: convert.Texts[string](c.Targets), Committing: c.Status == mvcc.Committing, WaitingFor: convert.Each(c.WaitingFor, blockerMessage),
 	}
 }
 
@@ -53,7 +54,7 @@ func (s *Server) PreviewWrite(ctx context.Context, in *api.WriteCandidateRequest
 	if err != nil {
 		return nil, err
 	}
-	return diffsMessage(s.candidates.Preview(ctx, in.GetCandidate(), changes))
+	return s.diffsMessage(s.candidates.Preview(ctx, in.GetCandidate(), changes))
 }
 
 func decodeChanges(text string) (map[change.Target]change.Change, error) {
@@ -66,7 +67,7 @@ func decodeChanges(text string) (map[change.Target]change.Change, error) {
 
 // DiffCandidate implements api.ManagementServer.
 func (s *Server) DiffCandidate(ctx context.Context, in *api.CandidateRequest) (*api.Diffs, error) {
-	return diffsMessage(s.candidates.Diff(ctx, in.GetCandidate()))
+	return s.diffsMessage(s.candidates.Diff(ctx, in.GetCandidate()))
 }
 
 // AbortCandidate implements api.ManagementServer.

@@ -6,14 +6,15 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/convert"
 	"github.com/lockstep-config/lockstep/internal/device/master"
 	"github.com/lockstep-config/lockstep/internal/service/targets"
 )
 
 // Targets implements api.ManagementServer.
 func (s *Server) Targets(ctx context.Context, in *api.TargetsRequest) (*api.TargetsResponse, error) {
-	reports, err := s.targets.List(ctx, texts[change.Target](in.GetTargets())...)
-	return &api.TargetsResponse{Targets: each(reports, targetMessage)}, err
+	reports, err := s.targets.List(ctx, convert.Texts[change.Target](in.GetTargets())...)
+	return &api.TargetsResponse{Targets: convert.Each(reports, targetMessage)}, err
 }
 
 func targetMessage(r targets.Report) *api.Target {
@@ -30,9 +31,11 @@ func targetMessage(r targets.Report) *api.Target {
 
 // Drift implements api.ManagementServer.
 func (s *Server) Drift(ctx context.Context, in *api.DriftRequest) (*api.Diffs, error) {
-	drifts, err := s.drift.Check(ctx, texts[change.Target](in.GetTargets())...)
-	return &api.Diffs{Targets: each(drifts, func(d master.Drift) *api.TargetDiff {
-		return &api.TargetDiff{Target: string(d.Target), Edits: editMessages(d.Diff), Failure: errorMessage(d.Err)}
+	drifts, err := s.drift.Check(ctx, convert.Texts[change.Target](in.GetTargets())...)
+	return &api.Diffs{Targets: convert.Each(drifts, func(d master.Drift) *api.TargetDiff {
+		m := s.valuesOf(d.Target).diff(d.Diff)
+		m.Failure = errorMessage(d.Err)
+		return m
 	})}, err
 }
 
@@ -40,6 +43,6 @@ func (s *Server) Drift(ctx context.Context, in *api.DriftRequest) (*api.Diffs, e
 func (s *Server) Reload(ctx context.Context, in *api.ReloadRequest) (*api.ReloadResponse, error) {
 	r, err := s.reload(ctx, targets.ReloadOptions{Force: in.GetForce(), DryRun: in.GetDryRun()})
 	return &api.ReloadResponse{
-		Added: texts[string](r.Added), Changed: texts[string](r.Changed), Removed: texts[string](r.Removed), Warnings: each(r.Warnings, valid),
+		Added: convert.Texts[string](r.Added), Changed: convert.Texts[string](r.Changed), Removed: convert.Texts[string](r.Removed), Warnings: convert.Each(r.Warnings, valid),
 	}, err
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/convert"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/failure"
@@ -21,9 +22,10 @@ func (s *Server) Get(ctx context.Context, in *api.GetRequest) (*api.Leaves, erro
 	out := &api.Leaves{}
 	return out, s.eachTarget(ctx, in.GetTargets(), in.GetPath(), func(target change.Target, pattern schema.Pattern) error {
 		leaves, err := read(target, pattern.Prefix())
+		values := s.valuesOf(target)
 		for _, l := range leaves {
 			if pattern.Matches(l.Path) {
-				out.Leaves = append(out.Leaves, leafMessage(target, l))
+				out.Leaves = append(out.Leaves, values.leaf(l))
 			}
 		}
 		return err
@@ -52,7 +54,7 @@ func (s *Server) eachTarget(ctx context.Context, names []string, text string, vi
 	if err != nil {
 		return err
 	}
-	targets, err := s.core.Readable(ctx, texts[change.Target](names)...)
+	targets, err := s.core.Readable(ctx, convert.Texts[change.Target](names)...)
 	if err != nil {
 		return err
 	}
@@ -74,7 +76,7 @@ func (s *Server) eachTarget(ctx context.Context, names []string, text string, vi
 
 // Blame implements api.ManagementServer.
 func (s *Server) Blame(ctx context.Context, in *api.BlameRequest) (*api.BlameResponse, error) {
-	targets, err := s.core.Readable(ctx, texts[change.Target](in.GetTargets())...)
+	targets, err := s.core.Readable(ctx, convert.Texts[change.Target](in.GetTargets())...)
 	if err != nil {
 		return nil, err
 	}
@@ -84,9 +86,10 @@ func (s *Server) Blame(ctx context.Context, in *api.BlameRequest) (*api.BlameRes
 		if err != nil {
 			return nil, err
 		}
+		values := s.valuesOf(target)
 		for _, b := range blamed {
 			out.Leaves = append(out.Leaves,
-				&api.Blame{Leaf: leafMessage(target, b.Leaf), Index: uint64(b.Index), Caller: valid(b.Caller), Time: timeMessage(b.Time)})
+				&api.Blame{Leaf: values.leaf(b.Leaf), Index: uint64(b.Index), Caller: valid(b.Caller), Time: timeMessage(b.Time)})
 		}
 	}
 	return out, nil
@@ -94,5 +97,5 @@ func (s *Server) Blame(ctx context.Context, in *api.BlameRequest) (*api.BlameRes
 
 // Diff implements api.ManagementServer.
 func (s *Server) Diff(ctx context.Context, in *api.DiffRequest) (*api.Diffs, error) {
-	return diffsMessage(s.history.Diff(ctx, change.Index(in.GetFrom()), change.Index(in.GetTo()), texts[change.Target](in.GetTargets())...))
+	return s.diffsMessage(s.history.Diff(ctx, change.Index(in.GetFrom()), change.Index(in.GetTo()), convert.Texts[change.Target](in.GetTargets())...))
 }

@@ -48,6 +48,7 @@ func Methods() map[string]auth.Access {
 		api.Management_Confirm_FullMethodName:        auth.Write,
 		api.Management_Show_FullMethodName:           auth.Read,
 		api.Management_Log_FullMethodName:            auth.Read,
+		api.Management_Last_FullMethodName:           auth.Read,
 		api.Management_Follow_FullMethodName:         auth.Read,
 		api.Management_Get_FullMethodName:            auth.Read,
 		api.Management_Blame_FullMethodName:          auth.Read,

@@ -97,7 +97,7 @@ func (s *Server) sendLast(i change.Index, out updates) (transaction.Report, erro
 	if err != nil {
 		return report, err
 	}
-	return report, out.Send(&api.Update{Transaction: reportMessage(report), Last: true})
+	return report, out.Send(&api.Update{Transaction: s.reportMessage(report), Last: true})
 }
 
 const (
@@ -123,7 +123,7 @@ func (s *Server) reportProgress(i change.Index, out updates) (stop func()) {
 			started := time.Now()
 			report, err := s.transactions.Describe(ctx, i, false)
 			pause = max(progressPause, min(progressShare*time.Since(started), 8*progressPause))
-			if now := reportMessage(report); err == nil && !proto.Equal(now, sent) {
+			if now := s.reportMessage(report); err == nil && !proto.Equal(now, sent) {
 				if sent = now; out.Send(&api.Update{Transaction: now}) != nil {
 					return // The wait ends with the stream, and says why.
 				}
@@ -153,11 +153,15 @@ func (s *Server) DryRun(ctx context.Context, in *api.DryRunRequest) (*api.Diffs,
 	}
 	out := &api.Diffs{}
 	for _, p := range previews {
-		set, err := proto.Marshal(p.Set)
+		values := s.valuesOf(p.Target)
+		m := values.diff(p.Diff)
+		if m.Set, err = proto.Marshal(p.Set); err == nil {
+			m.MaskedSet, err = proto.Marshal(values.masked(p.Set))
+		}
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", p.Target, err)
 		}
-		out.Targets = append(out.Targets, &api.TargetDiff{Target: string(p.Target), Edits: editMessages(p.Diff), Set: set})
+		out.Targets = append(out.Targets, m)
 	}
 	return out, nil
 }
@@ -169,5 +173,5 @@ func (s *Server) Confirm(ctx context.Context, in *api.ConfirmRequest) (*api.Tran
 		return nil, err
 	}
 	report, err := s.transactions.Describe(ctx, tx.Index, false)
-	return reportMessage(report), err
+	return s.reportMessage(report), err
 }

@@ -6,6 +6,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/lockstep-config/lockstep/api"
+	"github.com/lockstep-config/lockstep/internal/data/convert"
 	"github.com/lockstep-config/lockstep/internal/service/verify"
 )
 
@@ -37,8 +38,8 @@ func (s *Server) Verify(in *api.VerifyRequest, out grpc.ServerStreamingServer[ap
 		return err
 	}
 	return out.Send(&api.VerifyResponse{Part: &api.VerifyResponse_Verdict{Verdict: &api.Verdict{
-		Events: uint64(r.Events), Transactions: uint64(r.Transactions), Devices: uint64(r.Devices), Unchecked: each(r.Unchecked, valid),
-		Violations: each(r.Violations, func(v verify.Violation) *api.Violation {
+		Events: uint64(r.Events), Transactions: uint64(r.Transactions), Devices: uint64(r.Devices), Unchecked: convert.Each(r.Unchecked, valid),
+		Violations: convert.Each(r.Violations, func(v verify.Violation) *api.Violation {
 			return &api.Violation{Invariant: string(v.Invariant), Index: uint64(v.Index), Target: string(v.Target), Text: valid(v.Text)}
 		}),
 	}}})

@@ -61,8 +61,8 @@ func NewServer(tb testing.TB, flags ...string) *Server {
 func (s *Server) Start() {
 	s.tb.Helper()
 	const anyPort = "127.0.0.1:0"
-	args := slices.Concat(s.Wrapper, []string{Binary(s.tb), "serve", "--output", "json",
-		"--listen", anyPort, "--http-listen", anyPort, "--temporal-listen", anyPort, "--ui-listen", ""}, s.flags)
+	args := slices.Concat(s.Wrapper, Override([]string{Binary(s.tb), "serve", "--output", "json",
+		"--listen", anyPort, "--http-listen", anyPort, "--temporal-listen", anyPort, "--ui-listen", ""}, s.flags...))
 	log, err := os.OpenFile(s.logFile, os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
 	require.NoError(s.tb, err)
 	defer log.Close()

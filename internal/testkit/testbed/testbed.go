@@ -90,7 +90,7 @@ func New(tb testing.TB, o Options) *Bed {
 		b.Postgres = pgtest.Start(tb)
 		flags = append(flags, "--store", b.Postgres.Database(tb), "--name", "local")
 	}
-	b.Server = NewServer(tb, append(flags, o.Flags...)...)
+	b.Server = NewServer(tb, Override(flags, o.Flags...)...)
 	return b
 }
 
