@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -35,13 +36,17 @@ func modelsCommand() *cobra.Command {
 type modelSource struct {
 	config, name string
 	folders      config.Model
+	strict       bool
 }
 
 func modelFlags(cmd *cobra.Command) *modelSource {
 	m, f := &modelSource{}, cmd.Flags()
 	f.StringVar(&m.config, "config", "lockstep.yaml", "the configuration `FILE` that names the models, unless folders are given")
 	f.StringVar(&m.name, "model", "", "take only the model with this `NAME` from that file")
-	f.StringSliceVar(&m.folders.Modules, "module", nil, "the `MODULES` of the folders that are implemented (default: all)")
+	f.StringSliceVar(&m.folders.Modules, "module", nil, "the `MODULES` of the folders that are implemented, by name or wildcard (default: all)")
+	f.StringSliceVar(&m.folders.Exclude, "exclude", nil, "leave out these `MODULES` of the folders, by name or wildcard")
+	choice(cmd, f, &m.folders.Dialect, "dialect", "", "read the models as this kind of device does (default: by their namespaces)", schema.Standard, schema.SRLinux)
+	choice(cmd, f, &m.folders.Constraints, "constraints", "", "what a broken must or when does to a change (default: enforce)", schema.Enforce, schema.Warn, schema.Off)
 	f.Var(&parsed{parse: m.addFeatures}, "features", "turn on only these features of a module, as `MODULE:FEATURE,...`; can be repeated")
 	cmd.Use += " [FOLDER...]"
 	cmd.Args = func(_ *cobra.Command, folders []string) error {
@@ -49,8 +54,8 @@ func modelFlags(cmd *cobra.Command) *modelSource {
 		if len(folders) > 0 && (f.Changed("config") || f.Changed("model")) {
 			return errors.New("give folders, or --config and --model")
 		}
-		if len(folders) == 0 && (f.Changed("module") || f.Changed("features")) {
-			return errors.New("--module and --features go with folders")
+		if len(folders) == 0 && (f.Changed("module") || f.Changed("exclude") || f.Changed("features")) {
+			return errors.New("--module, --exclude and --features go with folders")
 		}
 		return nil
 	}
@@ -75,7 +80,7 @@ func (m *modelSource) load() (*inventory.Inventory, error) {
 	cfg := config.New()
 	if len(m.folders.Dirs) > 0 {
 		cfg.Models = map[string]config.Model{strings.Join(m.folders.Dirs, ","): m.folders}
-		return inventory.Build(cfg, nil)
+		return m.build(cfg)
 	}
 	if _, err := os.Stat(m.config); err != nil {
 		return nil, fmt.Errorf("%w; name a configuration file with --config, or give a folder of YANG files", err)
@@ -88,13 +93,23 @@ func (m *modelSource) load() (*inventory.Inventory, error) {
 		return nil, fmt.Errorf("%s has no models", m.config)
 	}
 	if m.name == "" {
-		return inventory.Build(whole, nil)
+		return m.build(whole)
 	}
 	model, found := whole.Models[m.name]
 	if !found {
 		return nil, fmt.Errorf("%s has no model %q%s", m.config, m.name, near.Hint(m.name, maps.Keys(whole.Models)))
 	}
 	cfg.Models = map[string]config.Model{m.name: model}
+	return m.build(cfg)
+}
+
+// build lets the flags override what a file says of its models.
+func (m *modelSource) build(cfg *config.Config) (*inventory.Inventory, error) {
+	for name, model := range cfg.Models {
+		model.Dialect, model.Constraints = cmp.Or(m.folders.Dialect, model.Dialect), cmp.Or(m.folders.Constraints, model.Constraints)
+		model.Strict = m.strict
+		cfg.Models[name] = model
+	}
 	return inventory.Build(cfg, nil)
 }
 

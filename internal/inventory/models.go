@@ -18,8 +18,7 @@ func loadModels(sources map[string]config.Model, previous *Inventory) (map[strin
 	}
 	models := make(map[string]*schema.Model, len(sources))
 	for _, name := range slices.Sorted(maps.Keys(sources)) {
-		s := sources[name]
-		model, err := schema.Load(schema.Source{Dirs: s.Dirs, FS: s.FS, Modules: s.Modules, Features: s.Features})
+		model, err := schema.Load(sources[name].Source())
 		if err != nil {
 			return nil, failure.Invalid.Errorf("model %s: %w", name, err)
 		}

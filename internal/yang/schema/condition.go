@@ -1,7 +1,9 @@
 package schema
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
@@ -11,13 +13,17 @@ import (
 
 // Condition is a must or a when. Its methods read values as the expression sees them.
 type Condition struct {
+	// Expr is nil if the statement cannot be read.
 	Expr xpath.Expr
 	// Home is the module of the names that have no prefix.
 	Home string
 	// OnParent marks the when of a uses, augment, choice or case, whose context is the parent of the nodes it governs.
 	OnParent bool
+	// Enforcement says how far the condition is trusted. Unless a when is enforced, nobody knows whether its node is in force.
+	Enforcement Enforcement
 
-	at *statement
+	at      *statement
+	dialect Dialect
 }
 
 // String returns the statement on one line, with the model's error-message.
@@ -31,11 +37,14 @@ func (l *loader) expr(s *statement) xpath.Expr {
 	if known {
 		return e
 	}
-	e, err := xpath.Parse(s.arg, s.file.moduleOf)
-	if errors.Is(err, xsd.ErrUnsupported) && s.keyword != "path" {
+	e, err := xpath.Parse(l.intended(s), s.file.moduleOf)
+	switch {
+	case errors.Is(err, xsd.ErrUnsupported) && s.keyword != "path":
 		l.warnf(s, "this %s is not enforced: %v", s.keyword, err)
-	} else if err != nil {
-		l.failf(s, "malformed %s %q: %w", s.keyword, oneLine(s.arg), err)
+	case err != nil:
+		l.flawf(s, costRule, "malformed %s %q: %v", s.keyword, oneLine(s.arg), err)
+	case l.dialect == SRLinux && s.keyword != "path":
+		e = xpath.AsSRLinux(e)
 	}
 	l.exprs[s] = e
 	return e
@@ -44,16 +53,90 @@ func (l *loader) expr(s *statement) xpath.Expr {
 func (l *loader) conditions(list statements, home *module, onParent bool) []*Condition {
 	var out []*Condition
 	for _, s := range list {
-		if e := l.expr(s); e != nil {
-			out = append(out, &Condition{Expr: e, Home: home.name, OnParent: onParent, at: s})
-		}
+		out = append(out, &Condition{Expr: l.expr(s), Home: home.name, OnParent: onParent, at: s, dialect: l.dialect})
 	}
 	return out
 }
 
 func (l *loader) whens(d *definition) []*Condition {
-	own := l.conditions(d.props.all("when"), d.module, d.keyword == "choice" || d.keyword == "case")
-	return append(l.conditions(d.whens, d.module, true), own...)
+	whens := append(l.conditions(d.whens, d.module, true), l.conditions(d.props.all("when"), d.module, d.isChoiceOrCase())...)
+	if d.doubtful {
+		whens = append(whens, &Condition{OnParent: true, at: d.at}) // Nobody can tell whether the device has the node.
+	}
+	return whens
+}
+
+// addConditions decides how the whens and musts of n are enforced, and makes rules of those that are checked.
+func (l *loader) addConditions(n *Node) {
+	for _, rule := range n.Rules {
+		if rule.Kind == ChoiceRule {
+			rule.Choice.Whens = l.judged(rule.Choice.Whens, n, true)
+		}
+	}
+	if len(n.Whens) > 0 {
+		n.Whens = l.judged(n.Whens, n, false)
+	}
+	for _, when := range n.Whens {
+		if when.Enforcement != Off {
+			n.Parent.add(Rule{Kind: WhenRule, Child: n, Condition: when})
+		}
+	}
+	for _, must := range l.judged(l.conditions(n.def.props.all("must"), n.def.module, false), n, false) {
+		if must.Enforcement != Off {
+			n.add(Rule{Kind: MustRule, Condition: must})
+		}
+	}
+}
+
+// judged returns copies of the conditions of n, or of one of its choices, that have their Enforcement.
+func (l *loader) judged(conditions []*Condition, n *Node, ofChoice bool) (out []*Condition) {
+	for _, shared := range conditions {
+		c, context := *shared, n
+		if c.OnParent && !ofChoice {
+			context = n.Parent
+		}
+		if !ofChoice {
+			// Which modules count depends neither on the dialect nor on what is enforced.
+			standard := c
+			standard.dialect = Standard
+			if r := l.reachOf(&standard, context); !r.state {
+				l.want(n, c.at, r.hidden...)
+			}
+		}
+		c.Enforcement = cmp.Or(l.source.Constraints, Enforce)
+		if !l.enforceable(&c, context) || l.skipped[n] {
+			c.Enforcement = Off
+		}
+		out = append(out, &c)
+	}
+	return out
+}
+
+func (l *loader) reachOf(c *Condition, context *Node) *reach {
+	r := newReach(l)
+	r.expression(c, spot{context, context.Depth})
+	return r
+}
+
+// enforceable reports whether a condition reads only what Lockstep holds, and warns if it does not.
+func (l *loader) enforceable(c *Condition, context *Node) bool {
+	var why string
+	switch r := l.reachOf(c, context); {
+	case c.Expr == nil:
+		return false
+	case r.state:
+		why = "it reads state"
+	case r.hidden != nil:
+		why = "it reads " + unlistedModules(r.hidden...)
+	case r.missing != "":
+		why = fmt.Sprintf("it reads %q, which does not exist there", r.missing)
+	case l.forSomePlatforms(c.at):
+		why = "it depends on a feature that the device may lack"
+	default:
+		return true
+	}
+	l.warnf(c.at, "this %s is not enforced: %s", c.at.keyword, why)
+	return false
 }
 
 // Same reports whether both come from one statement, as the when of a uses does for each node that it adds.

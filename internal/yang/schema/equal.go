@@ -83,7 +83,7 @@ func (n *Node) spelling(text string) string {
 		if m.base != identityType && m.normalize == nil {
 			continue
 		}
-		if v, err := m.parse(scalar{text: text, kind: untyped}, n); err == nil {
+		if v, err := m.parse(scalar{text: text, kind: untyped, either: true}, n); err == nil {
 			return Text(v)
 		}
 	}

@@ -1,18 +1,16 @@
 package schema
 
 import (
-	"cmp"
 	"regexp"
-	"slices"
 	"strings"
 )
 
 // syntax is what RFC 7950 allows a statement to have.
 type syntax struct {
-	args []string       // its possible arguments, if it has only a few
-	form *regexp.Regexp // of its argument
-	subs []string       // its substatements; one that ends in * can be repeated
-	must []string       // those of them that it needs
+	args []string        // its possible arguments, if it has only a few
+	form *regexp.Regexp  // of its argument
+	subs map[string]bool // its substatements, and whether each can be repeated
+	must []string        // those of them that it needs
 }
 
 var (
@@ -34,7 +32,15 @@ const (
 		" augment* rpc* notification* deviation* " + scopeSubs
 )
 
-func has(subs string, must ...string) syntax { return syntax{subs: strings.Fields(subs), must: must} }
+// has lists the substatements. One that ends in * can be repeated.
+func has(subs string, must ...string) syntax {
+	s := syntax{subs: map[string]bool{}, must: must}
+	for sub := range strings.FieldsSeq(subs) {
+		keyword, repeats := strings.CutSuffix(sub, "*")
+		s.subs[keyword] = repeats
+	}
+	return s
+}
 
 func (s syntax) of(form *regexp.Regexp) syntax {
 	s.form = form
@@ -94,69 +100,4 @@ var grammar = map[string]syntax{
 	"base": {}, "contact": {}, "default": {}, "error-app-tag": {}, "error-message": {}, "fraction-digits": {},
 	"if-feature": {}, "max-elements": {}, "min-elements": {}, "namespace": {}, "organization": {}, "path": {},
 	"position": {}, "presence": {}, "units": {}, "value": {}, "when": {},
-}
-
-// checkSyntax reports what the grammar does not allow in s. A statement in the wrong place would otherwise be
-// ignored without a word.
-func (l *loader) checkSyntax(s *statement) {
-	rule, known := grammar[s.keyword]
-	switch {
-	case !known:
-		l.failf(s, "%q is not a YANG statement%s", s.keyword, suggest(s.keyword, sortedKeys(grammar)))
-		return
-	case !s.source.HasArgument && s.keyword != "input" && s.keyword != "output":
-		l.failf(s, "%s lacks its argument", s.keyword)
-	case rule.args != nil && !slices.Contains(rule.args, s.arg):
-		l.failf(s, "%s takes one of %s", s.keyword, strings.Join(rule.args, ", "))
-	case rule.form != nil && !rule.form.MatchString(s.arg):
-		l.failf(s, "malformed %s %q", s.keyword, s.arg)
-	}
-	for _, keyword := range rule.must {
-		if s.subs.first(keyword) == nil {
-			l.failf(s, "%s %s lacks its %s", s.keyword, s.arg, keyword)
-		}
-	}
-	for _, sub := range s.subs {
-		switch _, known := grammar[sub.keyword]; {
-		case !known || rule.repeats(sub.keyword):
-		case !slices.Contains(rule.subs, sub.keyword):
-			l.failf(sub, "%s does not apply to %s %s", sub.keyword, s.keyword, oneLine(s.arg))
-		case s.subs.first(sub.keyword) != sub:
-			l.failf(sub, "%s %s has more than one %s", s.keyword, oneLine(s.arg), sub.keyword)
-		}
-	}
-	l.checkDistinct(s.subs)
-	if d := s.subs.first("default"); d != nil && (s.subs.arg("mandatory") == "true" || cmp.Or(s.subs.arg("min-elements"), "0") != "0") {
-		l.failf(d, "%s %s is mandatory, so it cannot have a default", s.keyword, s.arg)
-	}
-}
-
-func (s syntax) repeats(keyword string) bool { return slices.Contains(s.subs, keyword+"*") }
-
-// checkDistinct reports a definition whose name another of its kind has. Data nodes are checked once they are built.
-func (l *loader) checkDistinct(list statements) {
-	seen := map[[2]string]*statement{}
-	for _, s := range list {
-		switch s.keyword {
-		case "typedef", "grouping", "identity", "feature", "extension", "enum", "bit", "case", "choice":
-			name := [2]string{s.keyword, s.arg}
-			if first := seen[name]; first != nil {
-				l.failf(s, "%s %s is already defined, at %s", s.keyword, s.arg, first.position())
-			}
-			seen[name] = s
-		}
-	}
-}
-
-// checkNames resolves the types and groupings that the tree has not needed: those in operations and unused groupings.
-func (l *loader) checkNames(list statements) {
-	for _, s := range list {
-		switch s.keyword {
-		case "type":
-			l.typeOf(s)
-		case "uses":
-			l.lookup(s, "grouping", s.arg)
-		}
-		l.checkNames(s.subs)
-	}
 }

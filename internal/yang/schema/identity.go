@@ -33,7 +33,7 @@ func (l *loader) identity(s *statement) *identity {
 	if id := l.identities[s]; id != nil {
 		return id
 	}
-	id := &identity{name: s.arg, module: s.file.module, enabled: l.supported(s)}
+	id := &identity{name: s.arg, module: s.file.module, enabled: l.supported(s, possibly)}
 	id.value = quote(id.String())
 	l.within(s, func() {
 		for _, base := range l.bases(s) {
@@ -90,7 +90,7 @@ func (set *identitySet) find(text string, prefixes xpath.Prefixes, home string) 
 		if qualifier == id.module.name || qualifier == "" && id.module.name == home {
 			return id, nil
 		}
-		if qualifier == "" || qualifier == id.module.files[0].top.subs.arg("prefix") {
+		if qualifier == "" || qualifier == id.module.prefix {
 			fits = append(fits, id)
 		}
 	}

@@ -114,7 +114,7 @@ func keyValues(list *Node, predicates []xpath.Expr, prefixes xpath.Prefixes) ([]
 		if !ok || err != nil || keys[i] != leaf.Absent {
 			return nil, errInstanceSyntax
 		}
-		if keys[i], err = literalValue(list.keyLeaves[i], value, prefixes); err != nil {
+		if keys[i], err = literalValue(list.KeyLeaves()[i], value, prefixes); err != nil {
 			return nil, err
 		}
 	}

@@ -1,26 +1,19 @@
 // Package schema loads YANG modules at run time and answers what the model says: which paths exist, what a value
 // means, which rules hold and which nodes each rule reads. It holds no configuration; package tree does.
+//
+// Published models have flaws that their devices ignore. So no statement can stop a load: each stage reports a flaw
+// with flawf, and goes on without the smallest construct that has it, in the way that accepts more.
 package schema
 
 import (
-	"io/fs"
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/lockstep-config/lockstep/internal/yang/xpath"
 )
-
-// Source says where a model's files are and which of them count.
-type Source struct {
-	// Dirs are searched recursively for .yang files.
-	Dirs []string
-	// FS is searched instead of the disk when it is set; without Dirs, all of it.
-	FS fs.FS
-	// Modules are the implemented modules, the only ones that contribute data nodes. A module that one of them
-	// augments, deviates or reads in a rule is implemented too. Empty means every module found.
-	Modules []string
-	// Features gives the enabled features of a module. A module that is not named has all of its features.
-	Features map[string][]string
-}
 
 // Module describes an implemented module, as gNMI Capabilities does.
 type Module struct {
@@ -34,62 +27,140 @@ type Model struct {
 	root     *Node
 	digest   string
 	modules  []Module
-	warnings []string
+	unlisted map[string]string
+	dialect  Dialect
+	strict   bool
+	warnings []warning
+}
+
+// loader holds the state of one Load.
+type loader struct {
+	source    Source
+	dialect   Dialect
+	files     map[string][]*file
+	reindexed bool
+	words     map[string]string
+	modules   map[string]*module
+	missing   map[string]*module
+	problems  Problems // what stops the load
+	warnings  map[warning]bool
+
+	active     map[*statement]bool // definitions being resolved: meeting one again is a cycle
+	features   map[*statement]bool
+	identities map[*statement]*identity
+	patterns   map[string]*readings
+	compilation
+}
+
+// compilation is the state of one attempt to build the tree.
+type compilation struct {
+	types     map[*statement]*valueType
+	spelled   map[spelling]*valueType
+	exprs     map[*statement]xpath.Expr
+	groupings map[expansion][]*definition
+	traits    map[variant]*Traits
+	offstage  map[*Node][]*Node // children from modules that are not implemented
+	skipped   map[*Node]bool    // by Source.SkipConstraints
+	wanted    []need
 }
 
 // Load reads and resolves a model. Errors are failure.Invalid and carry file:line.
 func Load(source Source) (*Model, error) {
-	l := newLoader(source)
-	if !l.run(l.readModules, l.linkIdentities) {
+	l := &loader{
+		source: source, files: map[string][]*file{}, words: map[string]string{},
+		modules: map[string]*module{}, missing: map[string]*module{}, warnings: map[warning]bool{},
+		active: map[*statement]bool{}, features: map[*statement]bool{}, identities: map[*statement]*identity{},
+		patterns: map[string]*readings{},
+	}
+	if l.readModules(); l.problems.Len() > 0 {
 		return nil, l.problems.Err()
 	}
-	early := len(l.warnings)
-	m := &Model{root: l.compile()}
-	if l.problems.Len() == 0 && l.implementWanted() {
-		l.warnings = l.warnings[:early]
+	l.dialect = l.chooseDialect()
+	l.checkFeatures()
+	l.linkIdentities()
+	l.warnOfExtensions()
+
+	early := maps.Clone(l.warnings)
+	m := &Model{root: l.compile(), dialect: l.dialect, strict: source.Strict}
+	if l.implementWanted() {
+		l.warnings, l.problems, m.root = early, Problems{}, nil
 		m.root = l.compile()
+	}
+	if source.Strict {
+		l.refuseFlaws()
 	}
 	if l.problems.Len() > 0 {
 		return nil, l.problems.Err()
 	}
-	m.digest, m.modules = l.digest(), l.implemented()
-	slices.Sort(l.warnings)
-	m.warnings = slices.Compact(l.warnings)
+	m.digest, m.modules, m.unlisted, m.warnings = l.digest(), l.implemented(), l.reasons(), l.sortedWarnings()
+	l.release(m.root)
 	return m, nil
 }
 
-// run runs stages until one of them finds a problem, and reports whether none did.
-func (l *loader) run(stages ...func()) bool {
-	for _, stage := range stages {
-		if stage(); l.problems.Len() > 0 {
-			return false
+// release lets go of the text of the modules, which is a third of a large model's memory.
+func (l *loader) release(root *Node) {
+	root.walk(func(n *Node) { n.def, n.keyDefs = nil, nil })
+	for _, m := range l.modules {
+		for _, f := range m.files {
+			f.top.subs, f.extensions = nil, nil
 		}
+		m.body = nil
 	}
-	return true
 }
 
 // compile builds the tree of the modules that are implemented so far.
-func (l *loader) compile() (root *Node) {
-	l.types, l.exprs, l.drafts = map[*statement]*valueType{}, map[*statement]xpath.Expr{}, map[*Node]*draft{}
-	var defs *definition
-	l.run(func() { defs = l.expandModules() }, func() { root = l.buildTree(defs) }, func() {
-		for _, m := range l.sortedModules() {
-			if m.implemented {
-				l.checkNames(m.body)
-			}
-		}
+func (l *loader) compile() *Node {
+	l.compilation = compilation{
+		types: map[*statement]*valueType{}, spelled: map[spelling]*valueType{}, exprs: map[*statement]xpath.Expr{},
+		groupings: map[expansion][]*definition{}, traits: map[variant]*Traits{},
+		offstage: map[*Node][]*Node{}, skipped: map[*Node]bool{},
+	}
+	root := l.buildTree(l.expandModules())
+	root.walk(l.typeNode)
+	l.applySettings(root)
+	root.walk(func(n *Node) {
+		l.setDefault(n)
+		l.addRules(n)
 	})
+	root.walk(l.indexRules)
+	for _, m := range l.sortedModules() {
+		if m.implemented {
+			l.checkNames(m.body)
+		}
+	}
 	return root
 }
 
-// Digest changes exactly when a file that the model uses, or the choice of modules or features, changes.
+// digest is kept in stores, so it must stay the same for the same files and settings.
+func (l *loader) digest() string {
+	h := sha256.New()
+	for _, m := range l.sortedModules() {
+		fmt.Fprintln(h, m.name, m.implemented)
+		for _, f := range m.files {
+			h.Write(f.sum[:])
+		}
+		for _, feature := range m.body.all("feature") {
+			fmt.Fprintln(h, l.featureEnabled(feature))
+		}
+	}
+	h.Write([]byte(l.source.settings()))
+	return hex.EncodeToString(h.Sum(nil))
+}
+
+// Digest changes exactly when a file that the model uses, the choice of modules or features, or another setting changes.
 func (m *Model) Digest() string { return m.digest }
 
 // Modules returns the implemented modules, sorted by name.
 func (m *Model) Modules() []Module { return slices.Clone(m.modules) }
 
-// Warnings names the constructs that are not enforced, each with file:line.
-func (m *Model) Warnings() []string { return slices.Clone(m.warnings) }
+// Unlisted says, for each implemented module that the source does not list, why it counts.
+func (m *Model) Unlisted() map[string]string { return maps.Clone(m.unlisted) }
+
+// Dialect returns the dialect in use, whether it was given or recognized.
+func (m *Model) Dialect() Dialect { return m.dialect }
+
+// Strict reports whether the model was loaded with Source.Strict.
+func (m *Model) Strict() bool { return m.strict }
 
 // Root returns the nameless container that holds the top-level nodes.
 func (m *Model) Root() *Node { return m.root }

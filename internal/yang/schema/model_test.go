@@ -13,7 +13,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
-func TestBrokenModulesAreReportedWithFileAndLine(t *testing.T) {
+func TestAFlawIsAWarningWithFileAndLineAndAnErrorIfStrict(t *testing.T) {
 	for body, want := range map[string]string{
 		`leaf a { type string }`:                `syntax error`,
 		`laef a { type string; }`:               `"laef" is not a YANG statement (did you mean "leaf"?)`,
@@ -71,7 +71,14 @@ func TestBrokenModulesAreReportedWithFileAndLine(t *testing.T) {
 		`typedef t { type int8 { range "1 | 3"; } } leaf a { type t { range 1..3; } }`: `goes beyond 1 | 3`,
 		`typedef t { type union { type int8; } } leaf a { type t { type string; } }`:   `cannot have its own type`,
 	} {
-		_, err := schema.Load(schema.Source{FS: folder(map[string]string{"m": body})})
+		source := schema.Source{FS: folder(map[string]string{"m": body + ` leaf sound { type int8; }`})}
+		lenient := load(t, source)
+		assert.Contains(t, strings.Join(lenient.Warnings(), "\n"), want, body)
+		assert.Contains(t, lenient.Warnings()[0], "m.yang:2:", body)
+		assert.NotNil(t, lenient.Root().Child("sound"), body)
+
+		source.Strict = true
+		_, err := schema.Load(source)
 		assert.ErrorContains(t, err, "m.yang:2:", body)
 		assert.ErrorContains(t, err, want, body)
 		assert.True(t, failure.Invalid.Is(err), body)
@@ -82,8 +89,11 @@ func TestBadSources(t *testing.T) {
 	files := folder(map[string]string{"ports": "feature fast;"})
 	for want, source := range map[string]schema.Source{
 		`no folder of the model has prots.yang (did you mean "ports"?)`: {FS: files, Modules: []string{"prots"}},
-		`module ports has no feature "fsat"`:                            {FS: files, Features: map[string][]string{"ports": {"fsat"}}},
-		`features are given for other`:                                  {FS: files, Features: map[string][]string{"other": nil}},
+		`no module in the folders of the model matches "x*"`:            {FS: files, Modules: []string{"x*"}},
+		`exclude: "[a" is not a name`:                                   {FS: files, Exclude: []string{"[a"}},
+		`no module is left to load`:                                     {FS: files, Exclude: []string{"*"}},
+		`secrets: /nothing: the model has no "nothing"`:                 {FS: files, Secrets: []string{"/nothing"}},
+		`skip_constraints: /nothing: the model has no "nothing"`:        {FS: files, SkipConstraints: []string{"/nothing"}},
 		`cannot read the model folder nowhere`:                          {Dirs: []string{"nowhere"}},
 		`there is no .yang file`:                                        {Dirs: []string{t.TempDir()}},
 	} {
@@ -99,7 +109,7 @@ func TestWhatIsNotEnforcedIsNamed(t *testing.T) {
 		`leaf a { type int8; o:hint; }`:                 `the extension o:hint is not enforced, here or elsewhere`,
 		`leaf a { type string { pattern "a{2000}"; } }`: `this pattern is not enforced`,
 		`leaf a { type int8; when "../s"; } leaf s { type int8; config false; }`: `this when is not enforced: it reads state`,
-		`leaf a { type int8; when "../gone"; }`:                                  `this when reads "gone", which does not exist there`,
+		`leaf a { type int8; when "../gone"; }`:                                  `this when is not enforced: it reads "gone", which does not exist there`,
 	} {
 		model := load(t, schema.Source{FS: folder(map[string]string{"m": "import o { prefix o; } " + body, "o": other}), Modules: []string{"m"}})
 		require.Len(t, model.Warnings(), 1, body)

@@ -27,23 +27,13 @@ func (k Kind) String() string {
 }
 
 // Node is a data node of the model. Choices and cases are not nodes. Callers must not change it.
+//
+// A vendor's groupings expand to a million nodes, so a node holds only its place, and shares the rest.
 type Node struct {
-	Name          string
-	Module        string
-	Kind          Kind
-	Parent        *Node    // nil for the root
-	Keys          []string // of a list, in the order of its key statement
-	Config        bool
-	Presence      bool
-	OrderedByUser bool
-	Mandatory     bool
-	Default       leaf.Value // leaf.Absent if it has none
+	*Traits
+	*Constraints
 
-	// Unlisted means that the node's module is in the model only because a rule of a listed module reads it.
-	Unlisted bool
-
-	// PathName is the name in canonical paths: Name, or Module:Name where a sibling has the same Name.
-	PathName string
+	Parent *Node // nil for the root
 	// Index is the place among Parent's children, where keys come first.
 	Index int
 	// Depth is the number of ancestors.
@@ -51,19 +41,54 @@ type Node struct {
 	// Case is the innermost case between the node and Parent, if any.
 	Case *Case
 
-	Constraints
+	children []*Node
+}
 
-	namespace string
-	children  []*Node
-	byName    map[string]*Node // by PathName
-	keyLeaves []*Node
-	choices   []*Choice
-	typeName  string
-	members   []member
+// Traits are what the nodes that come from one definition have in common.
+type Traits struct {
+	Name   string
+	Module string
+	// PathName is the name in canonical paths: Name, or Module:Name where a sibling has the same Name.
+	PathName string
+	Keys     []string   // of a list, in the order of its key statement
+	Default  leaf.Value // leaf.Absent if it has none
+
+	Kind          Kind
+	Config        bool
+	Presence      bool
+	OrderedByUser bool
+	Mandatory     bool
+	// Unlisted means that the node's module is in the model only because a rule of a listed module reads it.
+	Unlisted bool
+
 	secret    bool
-	anyxml    bool
-	partial   bool         // on the root: the folders have modules that the model leaves out
-	absent    []xpath.Name // the children that modules would add if they were implemented
+	anyJSON   bool // an Anydata that need not be an object
+	hidden    bool // it or an ancestor belongs to a module that is not implemented
+	distinct  bool // its children are known to have different names
+	defaulted bool
+	progress  progress
+
+	def      *definition   // while the model loads
+	keyDefs  []*definition // likewise
+	module   *module
+	byName   map[string]int32 // the index of a child, by PathName; nil where a scan will do
+	typeName string
+	members  []member
+	top      *top // of the root
+}
+
+// top is what the root knows of the whole model.
+type top struct {
+	dialect Dialect
+	partial bool                   // the folders have modules that the model leaves out
+	absent  map[*Node][]xpath.Name // the children that modules would add if they were implemented
+}
+
+// ownTraits returns the node's traits, for a change that is meant for this node alone.
+func (n *Node) ownTraits() *Traits {
+	own := *n.Traits
+	n.Traits = &own
+	return n.Traits
 }
 
 // Choice is a set of cases, of which one at most has nodes.
@@ -105,11 +130,11 @@ func (n *Node) Children() []*Node { return n.children }
 
 // Child returns the child called "name" or "module:name", or nil.
 func (n *Node) Child(name string) *Node {
-	if child := n.byName[name]; child != nil {
+	if child := n.named(name); child != nil {
 		return child
 	}
 	module, local := splitName(name)
-	if child := n.byName[local]; child != nil && child.Module == module {
+	if child := n.named(local); child != nil && child.Module == module {
 		return child
 	}
 	return nil
@@ -117,10 +142,24 @@ func (n *Node) Child(name string) *Node {
 
 // ChildIn returns the child of a module and name, or nil.
 func (n *Node) ChildIn(module, name string) *Node {
-	if child := n.byName[name]; child != nil && child.Module == module {
+	if child := n.named(name); child != nil && child.Module == module {
 		return child
 	}
-	return n.byName[module+":"+name]
+	return n.named(module + ":" + name)
+}
+
+func (n *Node) named(pathName string) *Node {
+	if i, found := n.byName[pathName]; found {
+		return n.children[i]
+	} else if n.byName != nil {
+		return nil
+	}
+	for _, child := range n.children {
+		if child.PathName == pathName {
+			return child
+		}
+	}
+	return nil
 }
 
 // NoChild explains why Child finds nothing, with a near name.
@@ -133,24 +172,30 @@ func (n *Node) NoChild(name string) error {
 		}
 	}
 	hint := suggest(local, names)
-	absent := slices.IndexFunc(n.absent, func(a xpath.Name) bool { return a.Local == local })
+	top := n.root().top
+	absent := slices.IndexFunc(top.absent[n], func(a xpath.Name) bool { return a.Local == local })
 	switch {
 	case len(same) > 1 && name == local:
 		return failure.Invalid.Errorf("%q is ambiguous; write %s", name, strings.Join(same, " or "))
 	case len(same) > 0:
 		hint = fmt.Sprintf(" (did you mean %q?)", same[0])
 	case absent >= 0:
-		hint = "; to use it, list " + n.absent[absent].Module + " in the model"
+		hint = "; to use it, list " + top.absent[n][absent].Module + " in the model"
 	case hint == "" && n.Child("config") != nil && n.Child("config").Child(name) != nil:
 		hint = fmt.Sprintf(" (did you mean %q?)", "config/"+name)
-	case hint == "" && !n.HasValue() && n.root().partial:
+	case hint == "" && !n.HasValue() && top.partial:
 		hint = "; if another module adds it, list that module in the model"
 	}
 	return failure.NotFound.Errorf("the model has no %.100q here%s", name, hint)
 }
 
 // KeyLeaves returns the key leaves of a list, sorted by name as in a path.
-func (n *Node) KeyLeaves() []*Node { return n.keyLeaves }
+func (n *Node) KeyLeaves() []*Node {
+	if n.keyLeaves != nil {
+		return n.keyLeaves
+	}
+	return slices.Clip(n.children[:len(n.Keys)])
+}
 
 // IsKey reports whether the node is a key leaf of its parent.
 func (n *Node) IsKey() bool { return n.Parent != nil && n.Index < len(n.Parent.Keys) }
@@ -163,19 +208,20 @@ func (n *Node) Implicit() bool {
 	return n.Config && (n.Kind == Container && !n.Presence || n.Default != leaf.Absent)
 }
 
-// Secret reports whether the node holds a hashed or write-only secret, which a device reads back changed.
-func (n *Node) Secret() bool { return n.secret }
-
 // Namespace returns the URI of the node's module.
-func (n *Node) Namespace() string { return n.namespace }
+func (n *Node) Namespace() string {
+	if n.Parent == nil {
+		return ""
+	}
+	return n.module.namespace
+}
 
 // From returns the nodes on the way down from the ancestor at a depth to n, without that ancestor.
 func (n *Node) From(depth int) []*Node {
-	var line []*Node
+	line := make([]*Node, max(0, n.Depth-depth))
 	for ; n.Depth > depth; n = n.Parent {
-		line = append(line, n)
+		line[n.Depth-depth-1] = n
 	}
-	slices.Reverse(line)
 	return line
 }
 

@@ -13,8 +13,7 @@ func normalizer(module, typedef string) func(string) string {
 		case "ipv6-address", "ipv6-address-zoned":
 			return normalizeAddress
 		case "ipv4-prefix", "ipv6-prefix":
-			// OpenConfig also uses its prefixes for an address with a length, so their host bits stay.
-			return func(text string) string { return normalizePrefix(text, module == "ietf-inet-types") }
+			return normalizePrefix
 		}
 	case "ietf-yang-types", "openconfig-yang-types":
 		switch typedef {
@@ -32,13 +31,10 @@ func normalizeAddress(text string) string {
 	return text
 }
 
-func normalizePrefix(text string, clearHost bool) string {
-	prefix, err := netip.ParsePrefix(text)
-	if err != nil {
-		return text
+// normalizePrefix keeps the host bits, though RFC 6991 clears them: devices use prefix types for an address with its length.
+func normalizePrefix(text string) string {
+	if prefix, err := netip.ParsePrefix(text); err == nil {
+		return prefix.String()
 	}
-	if clearHost {
-		prefix = prefix.Masked()
-	}
-	return prefix.String()
+	return text
 }

@@ -147,11 +147,11 @@ func (l *loader) narrow(b bounds, s *statement, scale int) bounds {
 		from, errFrom := b.limit(lo, scale)
 		to, errTo := b.limit(hi, scale)
 		if errFrom != nil || errTo != nil || from.compare(to) > 0 || out.intervals != nil && from.compare(out.intervals[len(out.intervals)-1][1]) <= 0 {
-			l.failf(s, "malformed %s %q", s.keyword, s.arg)
+			l.flawf(s, costRule, "malformed %s %q", s.keyword, s.arg)
 			return b
 		}
 		if !b.spans(from, to) {
-			l.failf(s, "%s %q goes beyond %s", s.keyword, s.arg, b.format(scale))
+			l.flawf(s, costRule, "%s %q goes beyond %s", s.keyword, s.arg, b.format(scale))
 			return b
 		}
 		out.intervals = append(out.intervals, [2]number{from, to})

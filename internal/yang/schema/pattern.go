@@ -177,11 +177,11 @@ func (n *Node) keyFilter(e path.Elem) ([]path.Key, error) {
 		if k.Value == anyName {
 			continue
 		}
-		v, err := n.keyLeaves[i].Key(k.Value)
+		v, err := n.KeyLeaves()[i].Key(k.Value)
 		if err != nil {
 			return nil, fmt.Errorf("key %s: %w", k.Name, err)
 		}
-		keys = append(keys, path.Key{Name: n.keyLeaves[i].Name, Value: Text(v)})
+		keys = append(keys, path.Key{Name: n.KeyLeaves()[i].Name, Value: Text(v)})
 	}
 	slices.SortFunc(keys, func(a, b path.Key) int { return cmp.Compare(a.Name, b.Name) })
 	return slices.CompactFunc(keys, func(a, b path.Key) bool { return a.Name == b.Name }), nil

@@ -137,7 +137,7 @@ func (n *Node) label() string {
 	switch targets := n.References(); {
 	case n.Kind == Anydata:
 		text += "  anydata"
-	case n.typeName == "leafref":
+	case n.typeName == "leafref" && targets != nil:
 		text += "  -> " + targets[0].String()
 	case n.HasValue():
 		text += "  " + n.typeName

@@ -34,7 +34,7 @@ func (n *Node) Typed(v leaf.Value) *gnmi.TypedValue {
 func (n *Node) typedScalar(v leaf.Value) *gnmi.TypedValue {
 	out, text := &gnmi.TypedValue{}, Text(v)
 	switch m, ok := n.memberOf(v); {
-	case !ok:
+	case !ok, m.base == unknownType && rawjson.Value(v).Kind() != rawjson.String:
 		out.Value = &gnmi.TypedValue_JsonIetfVal{JsonIetfVal: []byte(v)}
 	case m.base == integerType && m.signed:
 		i, _ := strconv.ParseInt(text, 10, 64)

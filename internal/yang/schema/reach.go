@@ -56,16 +56,12 @@ func (r *reach) rule(rule *Rule) {
 		for _, when := range rule.Choice.Whens {
 			r.expression(when, spot{n, n.Depth})
 		}
-	case IntactRule:
-		for _, key := range n.keyLeaves {
-			r.read(spot{key, n.Depth}, Removed)
-		}
 	}
 }
 
 func (r *reach) register(rule *Rule) {
 	for at, events := range r.reads {
-		at.node.Dependents = append(at.node.Dependents, Dependent{rule, at.top, events})
+		at.node.ownConstraints().Dependents = append(at.node.Dependents, Dependent{rule, at.top, events})
 	}
 	if r.anywhere == 0 {
 		return
@@ -74,7 +70,7 @@ func (r *reach) register(rule *Rule) {
 	if root.Anywhere == nil {
 		r.l.markGoverning(root)
 	}
-	root.Anywhere = append(root.Anywhere, Dependent{rule, 0, r.anywhere})
+	root.ownConstraints().Anywhere = append(root.Anywhere, Dependent{rule, 0, r.anywhere})
 }
 
 func (l *loader) markGoverning(root *Node) {
@@ -85,15 +81,15 @@ func (l *loader) markGoverning(root *Node) {
 		}
 	})
 	for at := range r.reads {
-		at.node.Governs = true
+		at.node.ownConstraints().Governs = true
 	}
 	if r.anywhere != 0 {
-		root.walk(func(n *Node) { n.Governs = true })
+		root.walk(func(n *Node) { n.ownConstraints().Governs = true })
 	}
 }
 
 func (r *reach) read(at spot, events Event) {
-	if !at.node.Config || r.l.drafts[at.node].hidden {
+	if !at.node.Config || at.node.hidden {
 		return
 	}
 	if at.node.Default != "" {
@@ -174,6 +170,6 @@ func (r *reach) condition(c *Condition, n *Node, top int) {
 }
 
 func (r *reach) expression(c *Condition, current spot) {
-	w := walker{r, c.Home, current}
+	w := walker{r, c, current}
 	w.expr(c.Expr, []spot{current})
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/yang/xpath"
@@ -40,32 +39,20 @@ func (l *loader) reference(n *Node, t *valueType) *Reference {
 	}
 	ref, err := l.follow(n, e, false)
 	if err != nil {
-		l.failf(t.path, "the leafref of %s: %w", n, err)
+		l.flawf(t.path, costRule, "the leafref of %s: %v", n.Name, err)
 		return nil
 	}
 	switch {
-	case t.optional || !n.Config || l.drafts[n].hidden:
+	case t.optional || !n.Config || n.hidden:
 	case !ref.Target.Config:
 		l.warnf(t.path, "this leafref is not enforced: it refers to state")
-	case l.drafts[ref.Target].hidden:
-		l.warnf(t.path, "this leafref is not enforced: it refers to %s, which the model does not list", l.want(ref.Target))
+	case ref.Target.hidden:
+		l.want(n, t.path, ref.Target)
+		l.warnf(t.path, "this leafref is not enforced: it refers to %s", unlistedModules(ref.Target))
 	default:
 		ref.Required = true
 	}
 	return ref
-}
-
-// want notes the modules that hide the nodes from a rule, and names them.
-func (l *loader) want(nodes ...*Node) string {
-	var names []string
-	for _, n := range nodes {
-		for _, step := range n.From(0) {
-			if m := l.modules[step.Module]; !m.implemented && !slices.Contains(names, m.name) {
-				l.wanted, names = append(l.wanted, m), append(names, m.name)
-			}
-		}
-	}
-	return strings.Join(names, " and ")
 }
 
 var errLeafrefSyntax = errors.New("its path is not of the form ../list[key = current()/../leaf]/leaf")
@@ -115,6 +102,9 @@ func (l *loader) followStep(n, from *Node, s xpath.Step) (step ReferenceStep, er
 		if filter.Key, err = l.child(step.Node, name.In(n.Module)); err != nil {
 			return step, err
 		}
+		if filter.Key.Kind != Leaf {
+			return step, errLeafrefSyntax
+		}
 		if filter.Source, err = l.follow(n, value, true); err != nil {
 			return step, err
 		}
@@ -127,7 +117,7 @@ func (l *loader) followStep(n, from *Node, s xpath.Step) (step ReferenceStep, er
 // node of that name will do: published models often get the prefix wrong in a grouping.
 func (l *loader) child(n *Node, name xpath.Name) (*Node, error) {
 	var namesakes []*Node
-	for _, child := range l.drafts[n].all {
+	for _, child := range l.allChildren(n) {
 		if child.Name == name.Local && child.Module == name.Module {
 			return child, nil
 		} else if child.Name == name.Local {
@@ -158,7 +148,7 @@ func (n *Node) Links(v leaf.Value) (refs []*Reference, required bool) {
 	for _, m := range n.members {
 		if len(n.members) > 1 {
 			s := scalarOf(v)
-			if n.IsKey() {
+			if s.either = true; n.IsKey() {
 				s.kind = untyped
 			}
 			if _, err := m.parse(s, n); err != nil || m.fit(s.kind) > 0 {

@@ -26,7 +26,7 @@ type Route []Step
 func (s Step) Elem() path.Elem {
 	e := path.Elem{Name: s.Node.PathName}
 	for i, v := range s.Keys {
-		e.Keys = append(e.Keys, path.Key{Name: s.Node.keyLeaves[i].Name, Value: Text(v)})
+		e.Keys = append(e.Keys, path.Key{Name: s.Node.KeyLeaves()[i].Name, Value: Text(v)})
 	}
 	return e
 }
@@ -113,7 +113,7 @@ func (n *Node) step(e path.Elem, last bool) (Step, error) {
 		if err != nil {
 			return s, err
 		}
-		if s.Keys[i], err = s.Node.keyLeaves[i].Key(k.Value); err != nil {
+		if s.Keys[i], err = s.Node.KeyLeaves()[i].Key(k.Value); err != nil {
 			return s, fmt.Errorf("key %s: %w", k.Name, err)
 		}
 	}
@@ -123,13 +123,13 @@ func (n *Node) step(e path.Elem, last bool) (Step, error) {
 // Complete returns an error if a key has no value.
 func (s Step) Complete() error {
 	if i := slices.Index(s.Keys, leaf.Absent); i >= 0 {
-		return failure.Invalid.Errorf("an entry of %s needs its key %q", s.Node.Name, s.Node.keyLeaves[i].Name)
+		return failure.Invalid.Errorf("an entry of %s needs its key %q", s.Node.Name, s.Node.KeyLeaves()[i].Name)
 	}
 	return nil
 }
 
 func (n *Node) keyIndex(name string) (int, error) {
-	if i := slices.Index(n.keyLeaves, n.Child(name)); i >= 0 {
+	if i := slices.Index(n.KeyLeaves(), n.Child(name)); i >= 0 {
 		return i, nil
 	}
 	if len(n.Keys) == 0 {

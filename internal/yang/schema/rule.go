@@ -20,6 +20,8 @@ type Constraints struct {
 	Anywhere []Dependent
 	// Governs means that a change of the node can make an Implicit node come or go.
 	Governs bool
+
+	keyLeaves []*Node // sorted by name, if the key statement has another order
 }
 
 // RuleKind is the sort of a rule.
@@ -34,7 +36,7 @@ const (
 	CountRule                     // Child has from Min to Max elements
 	UniqueRule                    // no two entries of Child agree in all Leaves
 	ChoiceRule                    // one case of Choice at most has nodes; exactly one if it is mandatory
-	IntactRule                    // a list entry has its key leaves, and a presence container its own leaf
+	IntactRule                    // a list entry has its key leaves, and a presence container its own leaf; implied, so in no node's Rules
 )
 
 // Rule is one constraint. Those on whether and how often a node occurs belong to its parent.
@@ -66,48 +68,42 @@ type Dependent struct {
 	Events Event
 }
 
+// unconstrained is shared by the nodes that no rule concerns, which are most.
+var unconstrained = &Constraints{}
+
+// ownConstraints returns the node's constraints, for a change.
+func (n *Node) ownConstraints() *Constraints {
+	if n.Constraints == unconstrained {
+		n.Constraints = &Constraints{}
+	}
+	return n.Constraints
+}
+
 func (n *Node) add(r Rule) {
 	r.Node = n
-	n.Rules = append(n.Rules, &r)
+	n.ownConstraints().Rules = append(n.Rules, &r)
 }
 
 func (l *loader) addRules(n *Node) {
 	if !n.Config {
 		return
 	}
-	for _, choice := range n.choices {
-		n.add(Rule{Kind: ChoiceRule, Choice: choice})
-	}
-	if n.Parent == nil {
-		return
-	}
-	d := l.drafts[n]
-	if n.Kind == Anydata {
+	l.addConditions(n)
+	d := n.def
+	if n.Kind == Anydata && d.keyword != "list" {
 		l.warnf(d.at, "the content of %s %s is not validated", d.keyword, n.Name)
-	}
-	for _, when := range n.Whens {
-		if l.enforceable(when, n) {
-			n.Parent.add(Rule{Kind: WhenRule, Child: n, Condition: when})
-		}
-	}
-	for _, must := range l.conditions(d.props.all("must"), d.module, false) {
-		if l.enforceable(must, n) {
-			n.add(Rule{Kind: MustRule, Condition: must})
-		}
+	} else if n.Kind == Anydata || n.Parent == nil {
+		return
 	}
 	if slices.ContainsFunc(n.members, func(m member) bool { return m.ref != nil && m.ref.Required }) {
 		n.add(Rule{Kind: ReferenceRule})
 	}
-	if n.Kind == List || n.Presence {
-		n.add(Rule{Kind: IntactRule})
-	}
 	if n.Mandatory && !n.IsKey() {
 		n.Parent.add(Rule{Kind: MandatoryRule, Child: n})
 	}
-	if lo, hi := l.count(d.props, "min-elements"), l.count(d.props, "max-elements"); lo > 0 || hi > 0 {
-		if hi > 0 && lo > hi {
-			l.failf(d.props.first("min-elements"), "min-elements %d is more than max-elements %d", lo, hi)
-		}
+	if lo, hi := l.count(d.props, "min-elements"), l.count(d.props, "max-elements"); hi > 0 && lo > hi {
+		l.flawf(d.props.first("min-elements"), "neither is enforced", "min-elements %d is more than max-elements %d", lo, hi)
+	} else if lo > 0 || hi > 0 {
 		n.Parent.add(Rule{Kind: CountRule, Child: n, Min: lo, Max: hi})
 	}
 	for _, unique := range d.props.all("unique") {
@@ -120,48 +116,33 @@ func (l *loader) count(props statements, keyword string) int {
 	if s == nil || s.arg == "unbounded" {
 		return 0
 	}
-	count, err := strconv.Atoi(s.arg)
+	count, err := strconv.Atoi(strings.TrimSpace(s.arg))
 	if err != nil || count < 0 || count == 0 && keyword == "max-elements" {
-		l.failf(s, "%s %q is not a count", keyword, s.arg)
+		l.flawf(s, costRule, "%s %q is not a count", keyword, s.arg)
+		return 0
 	}
 	return count
 }
 
 func (l *loader) addUnique(list *Node, s *statement) {
 	rule := Rule{Kind: UniqueRule, Child: list}
-	d := l.drafts[list]
 	for _, route := range strings.Fields(s.arg) {
-		target := l.descend(d.children, s, route, d.module)
-		var found *Node
-		list.walk(func(n *Node) {
-			if l.drafts[n].definition == target {
-				found = n
+		found := list
+		for _, d := range l.descend(list.def.children, s, route, list.def.module) {
+			if found != nil && !d.isChoiceOrCase() {
+				found = found.ChildIn(d.module.name, d.name)
 			}
-		})
-		if found == nil {
-			return // A feature or a deviation has removed the leaf, so no entry has them all.
+		}
+		if found == nil || found == list {
+			return // The leaf is missing, or a feature or a deviation has removed it, so no entry has them all.
 		}
 		if found.Kind != Leaf || slices.ContainsFunc(found.From(list.Depth), func(n *Node) bool { return n.Kind == List }) {
-			l.failf(s, "unique %s: it is not a leaf of the entry", route)
+			l.flawf(s, costRule, "unique %s: it is not a leaf of the entry", route)
+			return
 		}
 		rule.Leaves = append(rule.Leaves, found)
 	}
 	list.Parent.add(rule)
-}
-
-// enforceable reports whether a condition of n reads only what Lockstep holds, and warns if it does not.
-func (l *loader) enforceable(c *Condition, n *Node) bool {
-	r := newReach(l)
-	r.condition(c, n, n.Depth)
-	switch {
-	case r.state:
-		l.warnf(c.at, "this %s is not enforced: it reads state", c.at.keyword)
-	case r.hidden != nil:
-		l.warnf(c.at, "this %s is not enforced: it reads %s, which the model does not list", c.at.keyword, l.want(r.hidden...))
-	case r.missing != "":
-		l.warnf(c.at, "this %s reads %q, which does not exist there", c.at.keyword, r.missing)
-	}
-	return r.hidden == nil && !r.state
 }
 
 // indexRules tells every node which rules of n read it.
@@ -170,12 +151,12 @@ func (l *loader) indexRules(n *Node) {
 		r := newReach(l)
 		r.rule(rule)
 		r.register(rule)
-		if rule.Kind == WhenRule || rule.Kind == IntactRule || rule.Kind == UniqueRule ||
+		if rule.Kind == WhenRule || rule.Kind == UniqueRule ||
 			rule.Kind == CountRule && rule.Min == 0 || rule.Kind == ChoiceRule && !rule.Choice.Mandatory {
 			continue // Only what is set can break these.
 		}
 		for at := n; at.Parent != nil && at.Implicit() && !slices.Contains(at.Parent.Latent, at); at = at.Parent {
-			at.Parent.Latent = append(at.Parent.Latent, at)
+			at.Parent.ownConstraints().Latent = append(at.Parent.Latent, at)
 		}
 	}
 }

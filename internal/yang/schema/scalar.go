@@ -20,6 +20,7 @@ type scalar struct {
 	text     string
 	kind     rawjson.Kind   // Array stands for [null]
 	prefixes xpath.Prefixes // set for text from a YANG file
+	either   bool           // a pattern may be read in either way
 }
 
 // untyped is the kind of text that did not come as JSON: a key in a path, or a default.
@@ -48,7 +49,7 @@ const worstFit = 2
 // fit ranks the members of a union for a kind of JSON: those that are encoded so, then 64-bit numbers, then the rest.
 func (t *valueType) fit(kind rawjson.Kind) int {
 	switch {
-	case kind == untyped || kind == t.kind():
+	case kind == untyped || kind == t.kind() || t.base == unknownType:
 		return 0
 	case kind == rawjson.Number && t.wide:
 		return 1
@@ -71,7 +72,16 @@ func (n *Node) parse(s scalar) (leaf.Value, member, error) {
 			refusals = append(refusals, err)
 		}
 	}
+	// The other reading of a pattern comes last, so that it takes no value from a later member of a union.
+	if !s.either && slices.ContainsFunc(n.members, member.hasOtherReading) {
+		s.either = true
+		return n.parse(s)
+	}
 	return leaf.Absent, member{}, failure.Invalid.Errorf("%s %s", n.show(s), n.explain(refusals))
+}
+
+func (m member) hasOtherReading() bool {
+	return slices.ContainsFunc(m.patterns, func(p pattern) bool { return p.other != nil })
 }
 
 func (n *Node) explain(refusals []error) string {
@@ -115,6 +125,9 @@ var (
 )
 
 func (t *valueType) parse(s scalar, n *Node) (leaf.Value, error) {
+	if t.base == unknownType {
+		return s.asGiven()
+	}
 	if s.kind == rawjson.Array && t.base != emptyType {
 		return leaf.Absent, errEmpty
 	}
@@ -155,7 +168,20 @@ func (t *valueType) parse(s scalar, n *Node) (leaf.Value, error) {
 		instance, err := n.parseInstance(s.text, s.prefixes)
 		return quote(instance.String()), err
 	}
-	return t.parseString(s.text)
+	return t.parseString(s.text, s.either)
+}
+
+// asGiven returns the value of a scalar whose type is unknown.
+func (s scalar) asGiven() (leaf.Value, error) {
+	switch {
+	case s.kind == rawjson.Array:
+		return emptyValue, nil
+	case s.kind == rawjson.Number || s.kind == rawjson.Bool:
+		return leaf.Value(strings.Clone(s.text)), nil
+	case !utf8.ValidString(s.text):
+		return leaf.Absent, errCharacter
+	}
+	return quote(s.text), nil
 }
 
 func (t *valueType) parseNumber(s scalar) (leaf.Value, error) {
@@ -223,41 +249,30 @@ func illegal(r rune) bool {
 	return r < ' ' && r != '\t' && r != '\n' && r != '\r' || r >= 0xFDD0 && r <= 0xFDEF || r&0xFFFE == 0xFFFE
 }
 
-func (t *valueType) parseString(text string) (leaf.Value, error) {
+func (t *valueType) parseString(text string, either bool) (leaf.Value, error) {
 	if !utf8.ValidString(text) || strings.ContainsFunc(text, illegal) {
 		return leaf.Absent, errCharacter
 	}
-	if err := t.checkString(text); err != nil {
+	if err := t.checkString(text, either); err != nil {
 		return leaf.Absent, err
 	}
 	// A canonical value must be valid too, and a derived type may refuse the usual form.
 	if t.normalize != nil {
-		if normal := t.normalize(text); normal != text && t.checkString(normal) == nil {
+		if normal := t.normalize(text); normal != text && t.checkString(normal, either) == nil {
 			return quote(normal), nil
 		}
 	}
 	return quote(text), nil
 }
 
-func (t *valueType) checkString(text string) error {
+func (t *valueType) checkString(text string, either bool) error {
 	if err := t.checkLength(utf8.RuneCountInString(text)); err != nil {
 		return err
 	}
 	for i := range t.patterns {
-		if p := &t.patterns[i]; p.MatchString(text) == p.inverted {
+		if p := &t.patterns[i]; !p.accepts(text, either) {
 			return reason(func() string { return p.refusal(t.name) })
 		}
 	}
 	return nil
-}
-
-func (p *pattern) refusal(typeName string) string {
-	what := "the pattern '" + p.source + "'"
-	if len(p.source) > 60 && typeName != "string" {
-		what = "the pattern of " + typeName
-	}
-	if p.inverted {
-		return "must not match " + what + p.message
-	}
-	return "does not match " + what + p.message
 }

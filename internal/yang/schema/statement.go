@@ -1,10 +1,9 @@
 package schema
 
 import (
+	"fmt"
 	"slices"
 	"strings"
-
-	"github.com/openconfig/goyang/pkg/yang"
 )
 
 // statement is a YANG statement that knows where it stands, which decides what its names mean.
@@ -14,16 +13,16 @@ type statement struct {
 	subs    statements
 	parent  *statement
 	file    *file
-	source  *yang.Statement
+	line    int32
+	bare    bool // it has no argument
 }
 
 type statements []*statement
 
 // position returns file:line.
-func (s *statement) position() string {
-	location := s.source.Location()
-	return location[:strings.LastIndexByte(location, ':')]
-}
+func (s *statement) position() string { return fmt.Sprintf("%s:%d", s.file.shown, s.line) }
+
+func (s *statement) isExtension() bool { return strings.Contains(s.keyword, ":") }
 
 func (list statements) first(keyword string) *statement {
 	for _, s := range list {
@@ -65,22 +64,6 @@ func (list statements) without(drop func(*statement) bool) statements {
 	return slices.DeleteFunc(slices.Clone(list), drop)
 }
 
-// convert copies goyang's statement, leaving out prose.
-func (l *loader) convert(source *yang.Statement, parent *statement, f *file) *statement {
-	s := &statement{keyword: source.Keyword, arg: source.Argument, parent: parent, file: f, source: source}
-	if strings.Contains(s.keyword, ":") {
-		f.extensions = append(f.extensions, s)
-		return s
-	}
-	for _, sub := range source.SubStatements() {
-		if sub.Keyword != "description" && sub.Keyword != "reference" {
-			s.subs = append(s.subs, l.convert(sub, s, f))
-		}
-	}
-	l.checkSyntax(s)
-	return s
-}
-
 // splitName splits "prefix:name". The prefix may be absent.
 func splitName(qualified string) (prefix, name string) {
 	if prefix, name, ok := strings.Cut(qualified, ":"); ok {
@@ -92,10 +75,14 @@ func splitName(qualified string) (prefix, name string) {
 // lookup finds the typedef, grouping, identity or feature that a name means where s stands, or reports that
 // there is none.
 func (l *loader) lookup(s *statement, keyword, qualified string) *statement {
-	prefix, name := splitName(qualified)
+	cost := costStatement
+	if keyword == "typedef" {
+		cost = costType
+	}
+	prefix, name := splitName(strings.TrimSpace(qualified))
 	m := s.file.prefixes[prefix]
 	if m == nil {
-		l.failf(s, "the prefix %q is not imported", prefix)
+		l.flawf(s, cost, "the prefix %q is not imported", prefix)
 		return nil
 	}
 	for scope := s.parent; m == s.file.module && scope != nil; scope = scope.parent {
@@ -106,10 +93,15 @@ func (l *loader) lookup(s *statement, keyword, qualified string) *statement {
 	if found := m.body.named(keyword, name); found != nil {
 		return found
 	}
+	l.flawf(s, cost, "%s", m.lacks(keyword, name))
+	return nil
+}
+
+// lacks says that the module has no such definition, with a near name.
+func (m *module) lacks(keyword, name string) string {
 	var names []string
 	for _, other := range m.body.all(keyword) {
 		names = append(names, other.arg)
 	}
-	l.failf(s, "module %s has no %s %q%s", m.name, keyword, name, suggest(name, names))
-	return nil
+	return fmt.Sprintf("module %s has no %s %q%s", m.name, keyword, name, suggest(name, names))
 }

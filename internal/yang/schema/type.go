@@ -2,13 +2,7 @@ package schema
 
 import (
 	"cmp"
-	"errors"
-	"regexp"
-	"slices"
-	"strconv"
 	"strings"
-
-	"github.com/lockstep-config/lockstep/internal/yang/xsd"
 )
 
 type builtin uint8
@@ -26,6 +20,7 @@ const (
 	instanceType
 	leafrefType
 	unionType
+	unknownType // takes any scalar, and keeps its kind of JSON
 )
 
 // valueType is a built-in type with every restriction along its chain of typedefs.
@@ -41,19 +36,13 @@ type valueType struct {
 
 	identities *identitySet
 	union      []*valueType
+	breadth    int // the types in it, counted through all unions
 	path       *statement
 	optional   bool // require-instance false
 
 	normalize    func(string) string
 	secret       bool
 	defaultValue *statement
-}
-
-type pattern struct {
-	*regexp.Regexp
-	source   string
-	inverted bool
-	message  string
 }
 
 type label struct {
@@ -92,183 +81,77 @@ var required = map[string]string{
 	"decimal64": "fraction-digits", "enumeration": "enum", "bits": "bit", "identityref": "base", "leafref": "path", "union": "type",
 }
 
-// typeOf resolves a type statement. After reporting an error it returns a stand-in.
+// anything stands in for a type that cannot be resolved.
+var anything = &valueType{name: "unknown", base: unknownType, breadth: 1}
+
+// maxMembers bounds a union, since unions of unions grow without other limit.
+const maxMembers = 10_000
+
+// typeOf resolves a type statement, which may be missing.
 func (l *loader) typeOf(s *statement) *valueType {
+	if s == nil {
+		return anything
+	}
 	if t := l.types[s]; t != nil {
 		return t
 	}
-	t, isBuiltin := builtins[s.arg]
+	// Generated models spell out the same few types many thousand times.
+	text, selfContained := spell(nil, s)
+	key, warnings := spelling{s.file, string(text)}, len(l.warnings)
+	if t := l.spelled[key]; t != nil && selfContained {
+		return t
+	}
+	t := l.resolveType(s)
+	if l.types[s] = t; selfContained && len(l.warnings) == warnings {
+		l.spelled[key] = t
+	}
+	return t
+}
+
+type spelling struct {
+	file *file
+	text string
+}
+
+// spell appends the text of a type, unless its meaning depends on where it stands.
+func spell(text []byte, s *statement) (_ []byte, selfContained bool) {
+	if _, isBuiltin := builtins[s.arg]; s.keyword == "type" && !isBuiltin || s.keyword == "path" || s.keyword == "base" || s.keyword == "if-feature" {
+		return nil, false
+	}
+	text = append(append(append(append(text, s.keyword...), 0), s.arg...), 0)
+	for _, sub := range s.subs {
+		if text, selfContained = spell(text, sub); !selfContained {
+			return nil, false
+		}
+	}
+	return append(text, 0), true
+}
+
+func (l *loader) resolveType(s *statement) *valueType {
+	t, isBuiltin := builtins[strings.TrimSpace(s.arg)]
 	if !isBuiltin {
 		t = l.typedef(s)
 	}
-	t.name = s.arg
-	if keyword := required[s.arg]; keyword != "" && s.subs.first(keyword) == nil {
-		l.failf(s, "type %s needs a %s statement", s.arg, keyword)
-		t = builtins["string"]
+	t.name, t.breadth = s.arg, max(1, t.breadth)
+	if keyword := required[strings.TrimSpace(s.arg)]; keyword != "" && s.subs.first(keyword) == nil {
+		l.flawf(s, costType, "type %s needs a %s statement", s.arg, keyword)
+		t.base = unknownType
 	}
-	l.restrict(&t, s)
-	l.types[s] = &t
+	l.restrict(&t, s, isBuiltin)
+	t.secret = t.secret || !isBuiltin && namesSecretType(s.arg, &t)
 	return &t
 }
 
 func (l *loader) typedef(use *statement) valueType {
-	t := builtins["string"]
+	t := *anything
 	def := l.lookup(use, "typedef", use.arg)
 	if def == nil {
 		return t
 	}
 	l.within(def, func() { t = *l.typeOf(def.subs.first("type")) })
-	for _, keyword := range [...]string{"fraction-digits", "base", "path", "type"} {
-		if s := use.subs.first(keyword); s != nil {
-			l.failf(s, "a type derived from %s cannot have its own %s", use.arg, keyword)
-		}
-	}
 	t.defaultValue = cmp.Or(def.subs.first("default"), t.defaultValue)
 	if normalize := normalizer(def.file.module.name, def.arg); normalize != nil {
 		t.normalize = normalize
 	}
-	t.secret = t.secret || slices.Contains([]string{"crypt-password-type", "routing-password", "crypt-hash"}, def.arg)
 	return t
-}
-
-func (l *loader) restrict(t *valueType, s *statement) {
-	if digits := s.subs.first("fraction-digits"); digits != nil {
-		if t.scale, _ = strconv.Atoi(digits.arg); t.scale < 1 || t.scale > 18 {
-			l.failf(digits, "fraction-digits is a number from 1 to 18")
-			t.scale = 1
-		}
-	}
-	for _, sub := range s.subs {
-		if applies, ok := restrictions[sub.keyword]; ok && !slices.Contains(applies, t.base) {
-			l.failf(sub, "%s does not apply to type %s", sub.keyword, s.arg)
-			return
-		}
-		switch sub.keyword {
-		case "range", "length":
-			t.bounds = l.narrow(t.bounds, sub, t.scale)
-		case "pattern":
-			l.addPattern(t, sub)
-		case "path":
-			t.path = sub
-		case "require-instance":
-			t.optional = sub.arg == "false"
-		case "type":
-			t.union = append(slices.Clip(t.union), l.typeOf(sub))
-		}
-	}
-	if labels := append(s.subs.all("enum"), s.subs.all("bit")...); labels != nil {
-		t.labels = l.labels(labels, t.labels)
-	}
-	if bases := l.bases(s); bases != nil {
-		t.identities = newIdentitySet(bases)
-	}
-}
-
-func (l *loader) addPattern(t *valueType, s *statement) {
-	compile := xsd.Compile
-	if strings.HasPrefix(s.arg, "^") && s.file.top.subs.named("import", openConfigExtensions) != nil {
-		compile = xsd.CompileAnchored // Older OpenConfig models write out the anchors that XML Schema implies.
-	}
-	switch re, err := compile(s.arg); {
-	case errors.Is(err, xsd.ErrUnsupported):
-		l.warnf(s, "this pattern is not enforced: %v", err)
-	case err != nil:
-		l.failf(s, "malformed pattern: %w", err)
-	default:
-		t.patterns = append(slices.Clip(t.patterns), pattern{re, s.arg, s.subs.first("modifier") != nil, errorMessage(s)})
-	}
-}
-
-// labels numbers enums or bits. Where they restrict a typedef, they keep its numbers.
-func (l *loader) labels(list statements, inherited []label) []label {
-	var out []label
-	next, numbered := 0, map[int]string{}
-	for i, s := range list {
-		item := label{s.arg, next}
-		if given := cmp.Or(s.subs.first("value"), s.subs.first("position")); given != nil {
-			item.value = l.labelValue(given)
-		}
-		if at := labelIndex(inherited, s.arg); at >= 0 {
-			item = inherited[at]
-		} else if inherited != nil && l.supported(s) {
-			l.failf(s, "the restricted type has no %s %q", s.keyword, s.arg)
-		}
-		if other, taken := numbered[item.value]; taken && inherited == nil {
-			l.failf(s, "%s %s has the same number as %s", s.keyword, s.arg, other)
-		}
-		numbered[item.value] = s.arg
-		if i == 0 || item.value >= next {
-			next = item.value + 1
-		}
-		if l.supported(s) {
-			out = append(out, item)
-		}
-	}
-	if list[0].keyword == "bit" {
-		slices.SortFunc(out, func(a, b label) int { return cmp.Compare(a.value, b.value) })
-	}
-	return out
-}
-
-func (l *loader) labelValue(s *statement) int {
-	limits := signed(32)
-	if s.keyword == "position" {
-		limits = unsigned(32)
-	}
-	value, err := strconv.Atoi(s.arg)
-	if err != nil || !limits.contains(number{value < 0, uint64(max(value, -value))}) {
-		l.failf(s, "%s %q is not an integer in %s", s.keyword, s.arg, limits.format(0))
-	}
-	return value
-}
-
-func labelIndex(labels []label, name string) int {
-	return slices.IndexFunc(labels, func(item label) bool { return item.name == name })
-}
-
-// member is one type that a leaf's value can have, once unions are flattened and leafrefs followed.
-type member struct {
-	*valueType
-	ref *Reference // what the value refers to, if anything
-}
-
-func (l *loader) typeNode(n *Node) {
-	d := l.drafts[n]
-	if d.typed || n.Kind != Leaf && n.Kind != LeafList {
-		return
-	}
-	s := d.props.first("type")
-	switch {
-	case s == nil:
-		l.failf(d.at, "a deviation has left %s %s without a type", d.keyword, n.Name)
-	case d.typing:
-		l.failf(s, "the leafref of %s leads back to itself", n.Name)
-	default:
-		d.typing = true
-		t := l.typeOf(s)
-		n.typeName = t.name
-		l.addMembers(n, t)
-	}
-	d.typed = true
-}
-
-func (l *loader) addMembers(n *Node, t *valueType) {
-	n.secret = n.secret || t.secret
-	switch t.base {
-	case unionType:
-		for _, alternative := range t.union {
-			l.addMembers(n, alternative)
-		}
-	case leafrefType:
-		if ref := l.reference(n, t); ref != nil {
-			l.typeNode(ref.Target)
-			for _, m := range ref.Target.members {
-				n.members = append(n.members, member{m.valueType, ref})
-			}
-		}
-	case instanceType:
-		n.members = append(n.members, member{t, &Reference{Required: !t.optional && n.Config}})
-	default:
-		n.members = append(n.members, member{t, nil})
-	}
 }

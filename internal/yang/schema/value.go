@@ -25,7 +25,7 @@ func (n *Node) Decode(v rawjson.Value) (leaf.Value, error) {
 	switch {
 	case !n.HasValue():
 		return leaf.Absent, failure.Invalid.Errorf("a %s has no value of its own", n.Kind)
-	case n.Kind == Anydata && !n.anyxml && v.Kind() != rawjson.Object && v.Kind() != rawjson.Null:
+	case n.Kind == Anydata && !n.anyJSON && v.Kind() != rawjson.Object && v.Kind() != rawjson.Null:
 		return leaf.Absent, failure.Invalid.Errorf("expected an object, found %s", v.Kind())
 	case n.Kind == Anydata && v.Kind() != rawjson.Null:
 		return leaf.Value(compact(v)), nil

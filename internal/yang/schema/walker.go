@@ -10,7 +10,7 @@ import (
 // walker runs one expression over the model, and tells its reach what the expression reads.
 type walker struct {
 	*reach
-	home    string
+	of      *Condition
 	current spot
 }
 
@@ -87,8 +87,14 @@ func (w walker) step(from []spot, s xpath.Step) []spot {
 	var out []spot
 	seen := map[spot]bool{}
 	for _, at := range from {
+		name := s.Name
+		if s.Axis == xpath.Child && name.Local != "" {
+			if child := w.of.Child(at.node, name.In(w.of.Home)); child != nil {
+				name.Module = child.Module
+			}
+		}
 		for _, to := range w.axis(at, s.Axis) {
-			if !seen[to] && (s.Test == xpath.AnyNode || s.Name.Matches(xpath.Name{Module: to.node.Module, Local: to.node.Name}, w.home)) {
+			if !seen[to] && (s.Test == xpath.AnyNode || name.Matches(xpath.Name{Module: to.node.Module, Local: to.node.Name}, w.of.Home)) {
 				seen[to], out = true, append(out, to)
 			}
 		}
@@ -110,7 +116,7 @@ func (w walker) step(from []spot, s xpath.Step) []spot {
 
 // held notes when an expression names only nodes that configuration cannot hold.
 func (w walker) held(set []spot) []spot {
-	if w.governing || len(set) == 0 || slices.ContainsFunc(set, func(at spot) bool { return at.node.Config && !w.l.drafts[at.node].hidden }) {
+	if w.governing || len(set) == 0 || slices.ContainsFunc(set, func(at spot) bool { return at.node.Config && !at.node.hidden }) {
 		return set
 	}
 	if n := set[0].node; n.Config {
@@ -126,7 +132,7 @@ func (w walker) axis(at spot, axis xpath.Axis) []spot {
 	var out []spot
 	switch axis {
 	case xpath.Child:
-		for _, child := range w.l.drafts[at.node].all {
+		for _, child := range w.l.allChildren(at.node) {
 			out = append(out, spot{child, at.top})
 		}
 	case xpath.Self:

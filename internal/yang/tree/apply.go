@@ -18,6 +18,9 @@ func (t *Tree) run(plan *Plan) (*editor, error) {
 	for _, w := range plan.writes {
 		e.write(w)
 	}
+	for _, w := range plan.writes {
+		e.fillMirrors(w)
+	}
 	e.settleOrders()
 	return e, nil
 }

@@ -157,7 +157,9 @@ func (d *decoder) pop(start int) []fragment {
 
 func (d *decoder) member(parent hop, name string, v rawjson.Value, siblings []fragment) (fragment, bool) {
 	s := parent.schema.Child(name)
-	if s == nil {
+	if s == nil && parent.schema.Remark(name) {
+		return fragment{}, false
+	} else if s == nil {
 		return d.fail(parent.schema.NoChild(name))
 	}
 	if d.path = appendElem(d.path, s, false, leaf.Absent); !d.admit(s) {

@@ -34,7 +34,7 @@ func (d document) Children(n *node) []*node {
 }
 
 func (d document) Named(n *node, name xpath.Name) []*node {
-	return d.instancesOf(n, n.schema.ChildIn(name.Module, name.Local))
+	return d.instancesOf(n, d.condition.Child(n.schema, name))
 }
 
 func (d document) instancesOf(n *node, s *schema.Node) []*node {
@@ -50,11 +50,11 @@ func (d document) instancesOf(n *node, s *schema.Node) []*node {
 }
 
 func (d document) Keyed(n *node, listName, keyName xpath.Name, text string) ([]*node, bool) {
-	s := n.schema.ChildIn(listName.Module, listName.Local)
+	s := d.condition.Child(n.schema, listName)
 	if s == nil || !s.Config {
 		return nil, true
 	}
-	key, list := s.ChildIn(keyName.Module, keyName.Local), d.child(n, s)
+	key, list := d.condition.Child(s, keyName), d.child(n, s)
 	if key == nil || !key.IsKey() || list != nil && list.list == nil {
 		return nil, false
 	}

@@ -71,6 +71,13 @@ func apply(tb testing.TB, tree *Tree, c change.Change) leaf.Diff {
 	return diff
 }
 
+// verdictOn tries a script.
+func verdictOn(tb testing.TB, tree *Tree, text string) error {
+	tb.Helper()
+	_, err := tree.Try(compile(tb, tree.model, script(text)))
+	return err
+}
+
 // ownTree returns a valid configuration of the test models that has something for most rules to read.
 func ownTree(tb testing.TB, model *schema.Model) *Tree {
 	tree := New(model)

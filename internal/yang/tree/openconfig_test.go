@@ -1,10 +1,7 @@
 package tree
 
 import (
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -59,22 +56,17 @@ func TestDeletingWhatIsReferredToNamesTheReferrer(t *testing.T) {
 	}
 }
 
-func TestTheDocumentedDeviationFreesPolicyStatements(t *testing.T) {
-	page, err := os.ReadFile(filepath.Join(sharedtest.Root(), "docs", "models.md"))
-	require.NoError(t, err)
-	_, module, _ := strings.Cut(string(page), "```yang\n")
-	module, _, _ = strings.Cut(module, "```")
-	dir := t.TempDir()
-	require.NoError(t, os.WriteFile(filepath.Join(dir, "site-deviations.yang"), []byte(module), 0o600))
+func TestOpenConfigsRoutingPolicyNeedsNoDeviation(t *testing.T) {
+	source := schema.Source{Dirs: []string{sharedtest.OpenConfig(t)}, Modules: []string{"openconfig-bgp-policy"}}
+	const actions = `update /routing-policy/policy-definitions/policy-definition[name=p]/statements/statement[name=s]/actions`
+	tree := New(load(t, source))
+	require.NoError(t, verdictOn(t, tree, actions+`/config/policy-result "ACCEPT_ROUTE"`))
+	require.NoError(t, verdictOn(t, tree, actions+`/bgp-actions/config/set-local-pref 200`))
+	require.NoError(t, verdictOn(t, tree, actions+`/bgp-actions/config {"set-med": 5, "set-med-action": "ADD"}`))
+	require.ErrorContains(t, verdictOn(t, tree, actions+`/bgp-actions/config/set-med 5`), "set-med-action must be set")
 
-	try := func(module string) error {
-		model := load(t, schema.Source{Dirs: []string{dir, sharedtest.OpenConfig(t)}, Modules: []string{module}})
-		_, err := New(model).Try(compile(t, model, script(`update /routing-policy/policy-definitions/policy-definition[name=p] `+
-			`{"config": {"name": "p"}, "statements": {"statement": [{"name": "s", "config": {"name": "s"}}]}}`)))
-		return err
-	}
-	require.ErrorContains(t, try("openconfig-bgp-policy"), "set-med-action must be set")
-	require.NoError(t, try("site-deviations"))
+	source.Strict = true
+	require.ErrorContains(t, verdictOn(t, New(load(t, source)), actions+`/config/policy-result "ACCEPT_ROUTE"`), "set-med-action must be set")
 }
 
 func TestAReferenceIntoAnUnlistedModuleGetsYanglintsVerdict(t *testing.T) {

@@ -68,10 +68,12 @@ func TestVerdictsAgreeWithYanglint(t *testing.T) {
 	}{{ownCorpus, 5000}, {openConfigCorpus, 500}} {
 		t.Run(test.name, func(t *testing.T) {
 			sharedtest.Program(t, "yanglint")
-			g := test.generator(t, 2)
+			source := test.source(t)
+			source.Strict = true
+			g := newGenerator(t, 2, test.start(t, load(t, source)), source)
 			configurations := test.configurations(t, g, test.count)
 			valid, explained, broken := 0, map[string]int{}, map[string]bool{}
-			for i, theirs := range yanglint(t, test.source(t), configurations) {
+			for i, theirs := range yanglint(t, source, configurations) {
 				ours, err := fromJSON(g.tree.model, configurations[i])
 				if ours != nil && err != nil {
 					v := ours.newValidator()
@@ -129,7 +131,7 @@ func statementOf(rule *schema.Rule) string {
 func requireEveryRuleBroken(t *testing.T, s *schema.Node, broken map[string]bool) {
 	for _, rule := range s.Rules {
 		// JSON that breaks these is refused as it is read.
-		unreadable := rule.Kind == schema.IntactRule || rule.Kind == schema.ChoiceRule && !rule.Choice.Mandatory
+		unreadable := rule.Kind == schema.ChoiceRule && !rule.Choice.Mandatory
 		assert.True(t, broken[statementOf(rule)] || unreadable, "no configuration breaks %s", statementOf(rule))
 	}
 	for _, child := range s.Children() {

@@ -61,7 +61,10 @@ func (r *reader) applies(n *node, in *schema.Case, whens []*schema.Condition, ch
 	if in != nil {
 		r.consultChoice(n, in.Choice)
 	}
-	return inForce(n, in) && !slices.ContainsFunc(whens, func(when *schema.Condition) bool { return !r.when(n, child, when) })
+	return inForce(n, in) && !slices.ContainsFunc(whens, func(when *schema.Condition) bool {
+		r.unsure = r.unsure || when.Enforcement != schema.Enforce
+		return when.Expr != nil && !r.when(n, child, when)
+	})
 }
 
 // inForce reports whether a case has nodes, or is the default of a choice that has none.

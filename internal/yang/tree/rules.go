@@ -9,6 +9,9 @@ import (
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
+// intact is the rule of every list entry and presence container.
+var intact = &schema.Rule{Kind: schema.IntactRule}
+
 // check evaluates a rule at a container, an entry, a leaf or a whole leaf-list. It finds nothing if the verdict
 // rests on something uncertain.
 func (v *validator) check(rule *schema.Rule, n *node) {
@@ -46,6 +49,9 @@ func (v *validator) check(rule *schema.Rule, n *node) {
 		return
 	}
 	v.broken = append(v.broken, site{rule, n})
+	for i := known; i < len(v.found); i++ {
+		v.found[i].rule = rule
+	}
 }
 
 func (v *validator) failf(n *node, format string, args ...any) {

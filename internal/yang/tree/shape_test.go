@@ -51,8 +51,28 @@ func TestAWrappedValueIsNamedAsSuch(t *testing.T) {
 	}
 }
 
-func TestAKeyWithoutItsMirrorSaysWhatToSet(t *testing.T) {
-	tree := treeOf(t, `list l { key k; leaf k { type leafref { path "../config/k"; } } container config { leaf k { type int8; } } }`)
-	_, err := tree.Try(compile(t, tree.model, script(`update /l[k=1] {}`)))
-	require.ErrorContains(t, err, "; give the entry's config/k this value too")
+func TestAKeyFillsTheLeafThatItRefersTo(t *testing.T) {
+	const model = `list l { key k; leaf k { type leafref { path "../config/k"; } } container config { leaf k { type int8; } leaf a { type int8; } } }`
+	filled := leaf.Leaf{Path: "/l[k=1]/config/k", Value: "1"}
+	for _, line := range []string{`update /l[k=1] {}`, `update /l[k=1]/config/a 2`, `replace /l[k=1]/config {"a":2}`, `replace / {"l":[{"k":1}]}`} {
+		tree := treeOf(t, model)
+		plan := compile(t, tree.model, script(line))
+		require.NotContains(t, plan.Scopes(), filled.Path, "two writes to one entry do not overlap by it")
+		diff, err := tree.Try(plan)
+		require.NoError(t, err, line)
+		tree.Patch(diff)
+		require.Contains(t, tree.Leaves(leaf.Root), filled, line)
+		require.Empty(t, apply(t, tree, script(line)), line)
+
+		_, err = tree.Try(compile(t, tree.model, script(`update /l[k=1]/config/k 2`)))
+		require.ErrorContains(t, err, "; give the entry's config/k this value too")
+	}
+}
+
+func TestADefaultThatRefersToNothingStopsNoFirstChange(t *testing.T) {
+	tree := treeOf(t, `leaf-list port { type string; } container boot { leaf a { type int8; } leaf via { type leafref { path /port; } default mgmt0; } }`)
+	_, err := tree.Try(compile(t, tree.model, script(`update /boot/a 1`)))
+	require.NoError(t, err)
+	_, err = tree.Try(compile(t, tree.model, script(`update /boot/via "eth9"`)))
+	require.ErrorContains(t, err, `it refers to "eth9"`)
 }

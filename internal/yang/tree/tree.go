@@ -5,6 +5,7 @@ package tree
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
@@ -16,7 +17,8 @@ type Tree struct {
 	root  *node
 	size  int
 
-	unknown []schema.Pattern
+	unknown   []schema.Pattern
+	tolerated error
 }
 
 // New returns an empty tree.
@@ -53,7 +55,7 @@ func (t *Tree) Try(plan *Plan) (leaf.Diff, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := report(e.judge()); err != nil {
+	if err := t.report(e.judge()); err != nil {
 		return nil, err
 	}
 	return e.diff(), nil
@@ -70,11 +72,20 @@ func (t *Tree) Check(diff leaf.Diff) error {
 		e.undo()
 		return problems.Err()
 	}
-	return report(e.judge())
+	return t.report(e.judge())
 }
 
 // Validate checks every rule in the whole tree.
-func (t *Tree) Validate() error { return report(t.violations()) }
+func (t *Tree) Validate() error { return t.report(t.violations()) }
+
+// Tolerated returns the musts and whens that the latest Try, Check or Validate found broken, one a line, and let
+// through because the model only warns of them. Like an error, the text may quote values.
+func (t *Tree) Tolerated() []string {
+	if t.tolerated == nil {
+		return nil
+	}
+	return strings.Split(t.tolerated.Error(), "\n")
+}
 
 // Len returns the number of leaves.
 func (t *Tree) Len() int { return t.size }

@@ -3,6 +3,7 @@ package tree
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
@@ -14,6 +15,7 @@ type violation struct {
 	path   string
 	text   string
 	detail string // may vary while the violation stays the same
+	rule   *schema.Rule
 }
 
 // site is a rule at a node: one that it is checked at, or one that all such nodes lie beneath.
@@ -42,6 +44,9 @@ func (t *Tree) violations() []violation {
 
 // subtree checks every rule at and beneath n.
 func (v *validator) subtree(n *node) {
+	if n.isEntry() || n.schema.Presence {
+		v.check(intact, n)
+	}
 	if n.list == nil {
 		for _, rule := range n.schema.Rules {
 			v.check(rule, n)
@@ -78,10 +83,13 @@ func (e *editor) judge() []violation {
 		}
 	}
 	// A top-level node that held nothing is no inherited configuration: the change that starts it must make it valid.
+	// A default that refers to nothing is the model's doing, though.
 	for _, top := range tops {
 		if e.tree.root.kid(top.schema) == nil {
 			at := leaf.Path(top.schema.String())
-			before.found = slices.DeleteFunc(before.found, func(v violation) bool { return at.Contains(leaf.Path(v.path)) })
+			before.found = slices.DeleteFunc(before.found, func(v violation) bool {
+				return at.Contains(leaf.Path(v.path)) && v.rule.Kind != schema.ReferenceRule
+			})
 		}
 	}
 	return without(distinct(after.found), distinct(before.found))
@@ -112,7 +120,9 @@ func (v *validator) changes(journal []event) {
 		}
 	}
 	for s := range affected {
-		if top := v.counterpart(s.node); top != nil {
+		if top := v.counterpart(s.node); top != nil && s.rule == intact {
+			v.check(intact, top)
+		} else if top != nil {
 			v.beneath(top, s.rule, s.rule.Node.From(top.schema.Depth))
 		}
 	}
@@ -133,6 +143,11 @@ func (ev event) within(created map[*node]bool) bool {
 
 // affect adds the rules that read n, which is the event's node or lies beneath it.
 func (ev event) affect(n *node, affected map[site]bool) {
+	if n == ev.node && ev.kind == schema.Removed && n.schema.IsKey() {
+		affected[site{intact, n.parent}] = true
+	} else if ev.kind == schema.Modified && n.schema.Presence {
+		affected[site{intact, n}] = true
+	}
 	for _, d := range n.schema.Dependents {
 		inside := d.Scope >= ev.node.schema.Depth && (ev.kind != schema.Modified || n.list != nil)
 		if d.Events&ev.kind != 0 && !inside {
@@ -185,10 +200,23 @@ func without(found, old []violation) []violation {
 	})
 }
 
-func report(found []violation) error {
-	var problems schema.Problems
+// report returns the violations that refuse a change, and keeps those that the model only warns of.
+func (t *Tree) report(found []violation) error {
+	var problems, tolerated schema.Problems
+	var must *schema.Rule
 	for _, v := range found {
-		problems.Add(schema.At(v.path, errors.New(v.text+v.detail)))
+		err := schema.At(v.path, errors.New(v.text+v.detail))
+		if c := v.rule.Condition; c != nil && c.Enforcement == schema.Warn {
+			tolerated.Add(err)
+			continue
+		}
+		if problems.Add(err); must == nil && v.rule.Kind == schema.MustRule {
+			must = v.rule
+		}
 	}
-	return problems.Err()
+	t.tolerated = tolerated.Err()
+	if must == nil {
+		return problems.Err()
+	}
+	return fmt.Errorf("%w\nif the device accepts this, give its model \"skip_constraints: [%s]\" or \"constraints: warn\"", problems.Err(), must.Node)
 }

@@ -13,7 +13,8 @@ import (
 func TestViolationsNameThePathTheValueAndTheRule(t *testing.T) {
 	tree := ownTree(t, load(t, ownSource()))
 	for text, want := range map[string]string{
-		`update /net/limit 9`: `/net/port[name=a]/speed: 10 breaks must ". <= ../../limit": too fast`,
+		`update /net/limit 9`: `/net/port[name=a]/speed: 10 breaks must ". <= ../../limit": too fast` + "\n" +
+			`if the device accepts this, give its model "skip_constraints: [/net/port/speed]" or "constraints: warn"`,
 		`update /net/routing/id 1`: `/net/routing: it may only be set when "../mode = 'routed'"` + "\n" +
 			`/net/routing/area: it has fewer than min-elements 1 (it has 0)`,
 		`update /net/port[name=b]/medium "coax"`: `/net/port[name=b]/shield: this mandatory leaf is missing`,

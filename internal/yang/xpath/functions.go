@@ -36,6 +36,10 @@ func (ev *evaluator[N]) booleanCall(c *Call, at focus[N]) bool {
 		return ev.boolean(c.Args[0], at)
 	case "not":
 		return !ev.boolean(c.Args[0], at)
+	case truthFunction:
+		return ev.truth(c.Args[0], at)
+	case unequalFunction:
+		return ev.unequal(c.Args[0].(*Binary), at)
 	case "starts-with":
 		return strings.HasPrefix(arg(0), arg(1))
 	case "contains":

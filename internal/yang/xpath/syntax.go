@@ -146,4 +146,6 @@ var functions = map[string]signature{
 	"current": {nodeSet, 0, 0, false}, "re-match": {boolean, 2, 2, false}, "deref": {nodeSet, 1, 1, true},
 	"derived-from": {boolean, 2, 2, true}, "derived-from-or-self": {boolean, 2, 2, true},
 	"enum-value": {number, 1, 1, true}, "bit-is-set": {boolean, 2, 2, true},
+
+	truthFunction: {boolean, 1, 1, true}, unequalFunction: {boolean, 1, 1, false},
 }
