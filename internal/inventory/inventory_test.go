@@ -110,7 +110,7 @@ func TestTheFingerprintIgnoresWhereModelsLie(t *testing.T) {
 
 func TestBuildErrors(t *testing.T) {
 	for want, edit := range map[string]func(*config.Config){
-		`model m: .*m.yang:1`:      func(c *config.Config) { c.Models["m"] = config.Model{FS: module("nonsense"), Dirs: []string{"."}} },
+		`model m: .*m.yang:1`:      func(c *config.Config) { c.Models["m"] = config.Model{FS: module("{"), Dirs: []string{"."}} },
 		`a: there is no model "x"`: func(c *config.Config) { c.Targets["a"] = config.Target{Model: "x"} },
 		`the target name "a,b"`:    func(c *config.Config) { c.Targets["a,b"] = config.Target{Model: "m"} },
 	} {

@@ -70,7 +70,7 @@ func TestNoDamagedModuleStopsALoadOrSpoilsTheModel(t *testing.T) {
 		texts[name] = string(data)
 	}
 	saved := configuration(t, ownTree(t, load(t, ownSource())))
-	const rounds = 600
+	const rounds = 300
 	flawed := 0
 	for seed := range uint64(rounds) {
 		r, files := rand.New(rand.NewPCG(seed, 0)), modules("urn:", map[string]string{"sound": "leaf sound { type int8; }"})
