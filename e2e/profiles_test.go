@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
 	"maps"
 	"slices"
@@ -46,6 +47,9 @@ func profileTargets(t *testing.T) (targets []testbed.Target) {
 	for _, name := range []string{"reference", "no-notification", "no-update", "nil-value", "empty-object"} {
 		add("generic-on-"+name, name, profile.Generic)
 	}
+	add("demanding", "several,rsa-only-tls", `{max_operations: 2, origins: {/system: native, "openconfig-*": openconfig}}, tls: {legacy: true, skip_verify: true}`)
+	demands := &targets[len(targets)-1].Device
+	demands.TLS, demands.MaxOperations, demands.Origins = &tls.Config{}, 2, map[string]string{"system": "native", "interfaces": "openconfig"}
 	return targets
 }
 

@@ -43,8 +43,16 @@ const (
 	NoDataNoUpdate
 	NoDataNilValue
 	NoDataEmptyObject
-	OpenCapabilities // Capabilities needs no credentials, and wrong ones are PermissionDenied on every other call
-	ListsAsObjects   // in the encoding JSON, a list is an object keyed by name
+	OpenCapabilities    // Capabilities needs no credentials, and wrong ones are PermissionDenied on every other call
+	ListsAsObjects      // in the encoding JSON, a list is an object keyed by name
+	BareKeys            // with a module on an identity in a path's key, an update fails and a delete does nothing
+	QualifiedKeys       // the same without the module, for an entry that exists
+	SlowSamples         // a sample interval under 1 s is refused
+	SortsLists          // entries go by their keys, whatever order they came in
+	VLANRanges          // in a leaf-list named like VLANs, consecutive numbers read back as "100..102"
+	AtomicNotifications // a subscribed container is reported whole, in an atomic notification without deletes
+	RSAOnlyTLS          // only TLS 1.2 with RSA key exchange
+	FewOperations       // at most 20 operations in a Set, unless Options.MaxOperations says otherwise
 )
 
 // Kinds of device, as public reports describe them.
@@ -52,10 +60,10 @@ const (
 	Conforming Behaviour = 0
 	Several              = AppendsToLeafLists | OrdersOnlyWholeLists | HashesSecrets // seen on more than one make
 	Reference            = ScalarLeaves | ShallowMerge | NoRootUpdate | ValidatesEachOperation | OnlyGetAll | IgnoresExtensions |
-		OpenCapabilities | ListsAsObjects
+		OpenCapabilities | ListsAsObjects | BareKeys | SlowSamples
 	CiscoIOSXR = OnlyJSONIETF | NoRootUpdate | NoEmptyPrefix
 	CiscoIOSXE = RFC7951Origin | LowersIPv6
-	CiscoNXOS  = NoNestedListReplace | EntryInArray | BareIdentities
+	CiscoNXOS  = NoNestedListReplace | EntryInArray | BareIdentities | FewOperations
 	Juniper    = OnlyGetConfig | NoReplaceOfAbsentEntry
 	NokiaSROS  = QualifiedMembers
 	SONiC      = OCYANGTarget | WrapsReplies | FewPings
@@ -68,6 +76,9 @@ func namedBehaviours() map[string]Behaviour {
 		"juniper": Juniper, "nokia-sros": NokiaSROS, "sonic": SONiC,
 		"no-notification": NoDataNoNotification, "no-update": NoDataNoUpdate,
 		"nil-value": NoDataNilValue, "empty-object": NoDataEmptyObject,
+		"open-capabilities": OpenCapabilities, "lists-as-objects": ListsAsObjects,
+		"bare-keys": BareKeys, "qualified-keys": QualifiedKeys, "slow-samples": SlowSamples, "sorts-lists": SortsLists,
+		"vlan-ranges": VLANRanges, "atomic": AtomicNotifications, "rsa-only-tls": RSAOnlyTLS,
 	}
 }
 

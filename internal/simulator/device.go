@@ -26,6 +26,9 @@ type Options struct {
 	Password  string
 	NoJournal bool
 
+	MaxOperations int               // in one Set; 0: no limit
+	Origins       map[string]string // the origin that a top-level node demands, by its name
+
 	Config []byte            // the initial configuration as one JSON document
 	Leaves map[string]string // more of it, by path
 
@@ -60,7 +63,7 @@ func Start(o Options) (*Device, error) {
 	d := &Device{
 		options:     o,
 		defaults:    map[string]map[string]string{},
-		data:        data{root: &node{}, keys: map[string][]string{}, references: o.References},
+		data:        data{root: &node{}, keys: map[string][]string{}, references: o.References, origins: o.Origins},
 		connections: map[*connection]bool{},
 		masters:     map[string][]uint64{},
 		cleared:     make(chan struct{}),
@@ -71,7 +74,15 @@ func Start(o Options) (*Device, error) {
 	if err := d.loadInitial(); err != nil {
 		return nil, fmt.Errorf("initial configuration: %w", err)
 	}
+	if o.Behaviour.has(FewOperations) {
+		d.options.MaxOperations = cmp.Or(o.MaxOperations, 20)
+	}
 	var err error
+	if o.Behaviour.has(RSAOnlyTLS) {
+		if d.options.TLS, err = rsaOnly(o.TLS); err != nil {
+			return nil, err
+		}
+	}
 	if d.listener, err = net.Listen("tcp", cmp.Or(o.Listen, "127.0.0.1:0")); err != nil {
 		return nil, err
 	}

@@ -23,6 +23,7 @@ type data struct {
 	lastRank   uint64
 	keys       map[string][]string // by a list's name or its path without keys
 	references map[string]string
+	origins    map[string]string
 }
 
 type write struct {
@@ -104,6 +105,7 @@ func (e *edit) set(r route, v value, replace bool) error {
 	if v.shape != object && (len(r) == 0 || len(r[len(r)-1].keys) > 0) {
 		return invalid("%s takes an object", r)
 	}
+	spellKeys(r, v)
 	if v.shape != object {
 		parent, err := e.reach(r[:len(r)-1])
 		if err != nil {
@@ -128,7 +130,7 @@ func (e *edit) set(r route, v value, replace bool) error {
 func (e *edit) reach(r route) (n *node, err error) {
 	n = e.root
 	for _, s := range r {
-		if len(s.keys) == 0 {
+		if s = n.apart(s); len(s.keys) == 0 {
 			if n, err = e.child(n, s, container); err != nil {
 				return nil, err
 			}
@@ -156,12 +158,12 @@ func (e *edit) child(parent *node, s step, k kind) (*node, error) {
 }
 
 func (e *edit) entry(l *node, keys map[string]string, byKey bool) *node {
-	slot := predicate(keys)
-	if n := l.children[slot]; n != nil {
-		return n
+	found := l.entryFor(keys)
+	if l.identities = l.identities || hasIdentity(keys); found != nil {
+		return e.respell(found, keys)
 	}
-	n := e.put(l, slot, &node{step: step{name: l.name, keys: keys}, kind: entry})
-	if !byKey {
+	n := e.put(l, predicate(keys), &node{step: step{name: l.name, keys: keys}, kind: entry})
+	if !byKey && !e.quirks.has(SortsLists) {
 		e.lastRank++
 		n.rank = e.lastRank
 	}
@@ -181,7 +183,7 @@ func (e *edit) merge(n *node, v value, replaceMembers bool) error {
 }
 
 func (e *edit) setMember(parent *node, m member, replace bool) error {
-	if m.isLeaf() {
+	if m.step = parent.apart(m.step); m.isLeaf() {
 		return e.setLeaf(parent, m, replace)
 	}
 	if replace && parent.children[m.name] != nil {
@@ -213,7 +215,7 @@ func (e *edit) setLeaf(parent *node, m member, replace bool) error {
 	switch {
 	case text == "null" || slices.ContainsFunc(m.items, func(item value) bool { return item.shape != scalar }):
 		return invalid("%s: not a value for a leaf or a leaf-list", at())
-	case isKey && unquote(text) != key && (key != "" || text != "true"): // PROTO carries the type empty as true.
+	case isKey && !sameKey(unquote(text), key) && (key != "" || text != "true"): // PROTO carries the type empty as true.
 		return invalid("%s: %s contradicts the key in the path", at(), text)
 	case text == "[]":
 		if old != nil && (replace || old.kind == leaf) {

@@ -93,7 +93,7 @@ func (d *Device) bend(f Fault, e *edit, prefix *gnmi.Path, ops []operation) (*ed
 		e.undo()
 		e = d.newEdit(e.quirks)
 		return e, e.run(prefix, slices.DeleteFunc(ops, func(op operation) bool {
-			r, _ := e.quirks.route(prefix, op.path) // It has run once.
+			r, _ := e.quirks.route(e.origins, prefix, op.path) // It has run once.
 			return op.kind == gnmi.UpdateResult_DELETE && f.overlaps(r)
 		}))
 	}

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -34,7 +35,7 @@ func (s service) Get(_ context.Context, req *gnmi.GetRequest) (*gnmi.GetResponse
 	defer s.mu.Unlock()
 	resp := &gnmi.GetResponse{}
 	for _, p := range req.Path {
-		r, err := b.route(req.Prefix, p)
+		r, err := b.route(s.origins, req.Prefix, p)
 		if err == nil {
 			err = s.failRead(r)
 		}
@@ -208,8 +209,28 @@ func (v view) text(n *node) string {
 	switch {
 	case v.quirks.has(HashesSecrets) && (strings.Contains(n.name, "password") || strings.Contains(n.name, "secret")):
 		return fmt.Sprintf(`"$5$simulated$%x"`, sha256.Sum256([]byte(n.text)))
+	case v.quirks.has(VLANRanges) && strings.Contains(n.name, "vlan") && strings.HasPrefix(n.text, "["):
+		return ranges(stored(n.text).items)
 	case v.quirks.has(BareIdentities):
 		return stored(n.text).leafText(func(s string) string { return identity.ReplaceAllString(s, "$1") })
 	}
 	return n.text
+}
+
+// ranges prints a leaf-list with each run of consecutive numbers as one item.
+func ranges(items []value) string {
+	var texts []string
+	for i := 0; i < len(items); i++ {
+		first, err := strconv.Atoi(items[i].text)
+		last := first
+		for err == nil && i+1 < len(items) && items[i+1].text == strconv.Itoa(last+1) {
+			i, last = i+1, last+1
+		}
+		if last > first {
+			texts = append(texts, fmt.Sprintf(`"%d..%d"`, first, last))
+		} else {
+			texts = append(texts, items[i].text)
+		}
+	}
+	return "[" + strings.Join(texts, ",") + "]"
 }

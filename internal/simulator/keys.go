@@ -39,7 +39,7 @@ func (d *data) knownKeys(l *node) []string {
 
 // refile copies a list under other keys, if they tell its entries apart.
 func refile(l *node, names []string) (*node, bool) {
-	again := &node{step: l.step, kind: list}
+	again := &node{step: l.step, kind: list, identities: true}
 	for _, old := range l.children {
 		n := old.copyTo(again)
 		n.keys = map[string]string{}
@@ -72,6 +72,11 @@ func (e *edit) mergeList(parent *node, m member) error {
 	if l.keyNames == nil {
 		if l.keyNames = e.knownKeys(l); l.keyNames == nil {
 			l.keyNames = guessKeys(m.items)
+		}
+	} else if e.knownKeys(l) == nil && !tellApart(m.items, l.keyNames) { // These entries show that the guess was wrong.
+		names := guessKeys(m.items)
+		if again, ok := refile(l, names); ok {
+			l, again.keyNames = e.put(parent, m.name, again), names
 		}
 	}
 	for _, item := range m.items {

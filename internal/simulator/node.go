@@ -21,13 +21,14 @@ const (
 // node is part of a device's data. A container stays when its last child goes: with no schema to
 // say which containers mean something by their presence, all of them must be kept.
 type node struct {
-	step     // an entry has its list's name, and keys
-	kind     kind
-	parent   *node            // of an entry: its list
-	children map[string]*node // by name; in a list, by predicate
-	text     string           // a leaf's value as JSON
-	keyNames []string         // of a list, sorted
-	rank     uint64           // an entry's place in its list; equal ranks go by key
+	step       // an entry has its list's name, and keys
+	kind       kind
+	parent     *node            // of an entry: its list
+	children   map[string]*node // by name; in a list, by predicate
+	text       string           // a leaf's value as JSON
+	keyNames   []string         // of a list, sorted
+	identities bool             // of a list: the keys of an entry name a module
+	rank       uint64           // an entry's place in its list; equal ranks go by key
 }
 
 func (n *node) path() string {
@@ -143,7 +144,7 @@ func (n *node) find(r route, children func(*node) map[string]*node) []*node {
 	case "*":
 		candidates = inOrder(children(n))
 	default:
-		if child := children(n)[s.name]; child != nil {
+		if child := children(n)[n.apart(s).name]; child != nil {
 			candidates = []*node{child}
 		}
 	}
@@ -163,7 +164,7 @@ func (n *node) selected(s step, last bool) []*node {
 	if n.kind != list {
 		return nil
 	}
-	if e := n.children[predicate(s.keys)]; e != nil && !s.wild() {
+	if e := n.entryFor(s.keys); e != nil && !s.wild() {
 		return []*node{e}
 	}
 	if !s.wild() && slices.Equal(n.keyNames, slices.Sorted(maps.Keys(s.keys))) {
@@ -171,7 +172,7 @@ func (n *node) selected(s step, last bool) []*node {
 	}
 	return slices.DeleteFunc(inOrder(n.children), func(e *node) bool {
 		for name, want := range s.keys {
-			if key := e.children[name]; want != "*" && (key == nil || unquote(key.text) != want) {
+			if key := e.children[name]; want != "*" && (key == nil || !sameKey(unquote(key.text), want)) {
 				return true
 			}
 		}

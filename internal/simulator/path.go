@@ -1,6 +1,7 @@
 package simulator
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -82,7 +83,7 @@ func within(inner, outer string) bool {
 }
 
 // route joins a request's prefix and path, if this kind of device accepts their shape.
-func (b Behaviour) route(prefix, tail *gnmi.Path) (route, error) {
+func (b Behaviour) route(origins map[string]string, prefix, tail *gnmi.Path) (route, error) {
 	var r route
 	for _, e := range slices.Concat(prefix.GetElem(), tail.GetElem()) {
 		if e.GetName() == "" {
@@ -95,6 +96,12 @@ func (b Behaviour) route(prefix, tail *gnmi.Path) (route, error) {
 		r = append(r, s)
 	}
 	origin := prefix.GetOrigin() + tail.GetOrigin()
+	var demanded string
+	if len(r) > 0 {
+		demanded = origins[r[0].name]
+	} else if slices.Contains(slices.Collect(maps.Values(origins)), origin) {
+		demanded = origin
+	}
 	switch {
 	case prefix.GetOrigin() != "" && tail.GetOrigin() != "":
 		return nil, invalid("origin is in both the prefix and the path")
@@ -102,6 +109,10 @@ func (b Behaviour) route(prefix, tail *gnmi.Path) (route, error) {
 		return nil, invalid("the prefix is empty")
 	case b.has(OCYANGTarget) && prefix.GetTarget() != "OC-YANG":
 		return nil, invalid("the prefix target must be OC-YANG")
+	case demanded != "":
+		if cmp.Or(origin, "openconfig") != demanded {
+			return nil, invalid("origin %q has no %s", origin, r)
+		}
 	case b.has(RFC7951Origin) && (origin != "rfc7951" || len(r) > 0 && r[0].module == ""):
 		return nil, invalid("%s needs origin rfc7951 and a module on its first element", r)
 	case !b.has(RFC7951Origin) && origin != "" && origin != "openconfig":

@@ -125,6 +125,8 @@ func (d *Device) admit(ctx context.Context, req *gnmi.SetRequest, record *Record
 		return nil, status.Error(codes.Unimplemented, "extensions are not supported")
 	case b.has(RejectsEmptySet) && record.Operations == 0 && commit == nil:
 		return nil, invalid("the Set has no operation")
+	case d.options.MaxOperations > 0 && record.Operations > d.options.MaxOperations:
+		return nil, invalid("the Set has %d operations; the most is %d", record.Operations, d.options.MaxOperations)
 	case b.has(IgnoresExtensions):
 		return nil, nil
 	case commit != nil && commit.Id == "":
@@ -151,7 +153,7 @@ func (d *Device) arbitrate(m *gnmi_ext.MasterArbitration) error {
 
 func (e *edit) run(prefix *gnmi.Path, ops []operation) error {
 	for _, op := range ops {
-		r, err := e.quirks.route(prefix, op.path)
+		r, err := e.quirks.route(e.origins, prefix, op.path)
 		if err == nil {
 			err = e.operate(r, op)
 		}
@@ -166,8 +168,13 @@ func (e *edit) run(prefix *gnmi.Path, ops []operation) error {
 }
 
 func (e *edit) operate(r route, op operation) error {
-	if op.kind == gnmi.UpdateResult_DELETE {
+	switch deletes, misspelled := op.kind == gnmi.UpdateResult_DELETE, e.misspelled(r); {
+	case deletes && misspelled:
+		return nil
+	case deletes:
 		return e.delete(r)
+	case misspelled:
+		return invalid("%s: a key is not spelled as the device expects", r)
 	}
 	v, err := fromTyped(op.value)
 	if err != nil {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
@@ -72,7 +73,10 @@ func (d *Device) newSubscriber(stream gnmi.GNMI_SubscribeServer, list *gnmi.Subs
 		if !w.onChange {
 			w.interval = cmp.Or(time.Duration(sub.SampleInterval), defaultSampleInterval)
 		}
-		if w.route, err = v.quirks.route(list.Prefix, sub.Path); err != nil {
+		if !w.onChange && w.interval < defaultSampleInterval && v.quirks.has(SlowSamples) {
+			return nil, invalid("the shortest sample interval is %s", defaultSampleInterval)
+		}
+		if w.route, err = v.quirks.route(d.origins, list.Prefix, sub.Path); err != nil {
 			return nil, err
 		}
 		if err := d.failRead(w.route); err != nil {
@@ -151,7 +155,8 @@ func (s *subscriber) look(w *watch, all bool) *gnmi.Notification {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	n, now := notification(s.list.Prefix, nil), map[string]sample{}
-	for _, found := range s.root.find(w.route, s.view.children) {
+	matches := s.root.find(w.route, s.view.children)
+	for _, found := range matches {
 		s.view.eachLeaf(found, func(l *node) {
 			path, seen := l.path(), sample{l.proto(), s.view.text(l)}
 			if now[path] = seen; all || w.told[path].text != seen.text {
@@ -165,6 +170,21 @@ func (s *subscriber) look(w *watch, all bool) *gnmi.Notification {
 		}
 	}
 	w.told = now
+	if s.view.quirks.has(AtomicNotifications) && len(n.Update)+len(n.Delete) > 0 && len(matches) == 1 && matches[0].kind != leaf && matches[0].kind != list &&
+		!slices.ContainsFunc(w.route, step.wild) {
+		return s.atomic(matches[0])
+	}
+	return n
+}
+
+// atomic returns all that a node holds, which says that whatever else it held is gone.
+func (s *subscriber) atomic(at *node) *gnmi.Notification {
+	n := notification(nil, nil)
+	n.Atomic, n.Prefix = true, at.proto()
+	n.Prefix.Target = s.list.Prefix.GetTarget()
+	s.view.eachLeaf(at, func(l *node) {
+		n.Update = append(n.Update, &gnmi.Update{Path: &gnmi.Path{Elem: l.proto().Elem[len(n.Prefix.Elem):]}, Val: s.encode(s.view.text(l))})
+	})
 	return n
 }
 
@@ -176,7 +196,7 @@ func (s *subscriber) encode(text string) *gnmi.TypedValue {
 }
 
 func (s *subscriber) send(n *gnmi.Notification) error {
-	if len(n.Update)+len(n.Delete) == 0 {
+	if len(n.Update)+len(n.Delete) == 0 && !n.Atomic {
 		return nil
 	}
 	return s.stream.Send(&gnmi.SubscribeResponse{Response: &gnmi.SubscribeResponse_Update{Update: n}})

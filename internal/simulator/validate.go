@@ -38,7 +38,7 @@ func checkConfigKeys(w write) error {
 		return nil
 	}
 	for name, key := range config.parent.keys {
-		if twin := config.children[name]; twin == nil || unquote(twin.text) != key {
+		if twin := config.children[name]; twin == nil || !sameKey(unquote(twin.text), key) {
 			return invalid("%s/%s must equal the entry's key", config.path(), name)
 		}
 	}

@@ -50,7 +50,7 @@ func Dial(ctx context.Context, e profile.Endpoint, model *schema.Model) (*Conn, 
 	if c.wire, err = connect(ctx, e); err != nil {
 		return nil, fmt.Errorf("%s: %w", e.Address, err)
 	}
-	if c.channel, err = grpc.NewClient("passthrough:///"+e.Address, c.options(e.Profile)...); err != nil {
+	if c.channel, err = grpc.NewClient("passthrough:///"+withoutZone(e.Address), c.options(e.Profile)...); err != nil {
 		_ = c.wire.Close()
 		return nil, fmt.Errorf("%s: %w", e.Address, err)
 	}

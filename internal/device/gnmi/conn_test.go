@@ -2,17 +2,12 @@ package gnmi_test
 
 import (
 	"context"
-	"crypto/ed25519"
-	"crypto/rand"
 	"crypto/sha256"
 	"crypto/tls"
-	"crypto/x509"
-	"crypto/x509/pkix"
-	"encoding/pem"
 	"net"
-	"os"
-	"path/filepath"
 	"runtime"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -26,42 +21,25 @@ import (
 	driver "github.com/lockstep-config/lockstep/internal/device/gnmi"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/simulator"
+	"github.com/lockstep-config/lockstep/internal/testkit/certtest"
 )
 
-// identity is a self-signed certificate, and so its own CA.
-type identity struct {
-	tls.Certificate
-	cert, key string
-}
+func pin(c *certtest.Certificate) profile.Pin { return sha256.Sum256(c.TLS.Leaf.Raw) }
 
-func newIdentity(t *testing.T, names ...string) identity {
-	public, private, err := ed25519.GenerateKey(nil)
-	require.NoError(t, err)
-	template := &x509.Certificate{Subject: pkix.Name{CommonName: "router"}, DNSNames: names, NotAfter: time.Now().Add(time.Hour)}
-	der, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
-	require.NoError(t, err)
-	key, err := x509.MarshalPKCS8PrivateKey(private)
-	require.NoError(t, err)
-	id := identity{cert: filepath.Join(t.TempDir(), "cert.pem"), key: filepath.Join(t.TempDir(), "key.pem")}
-	require.NoError(t, os.WriteFile(id.cert, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der}), 0o600))
-	require.NoError(t, os.WriteFile(id.key, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}), 0o600))
-	id.Certificate, err = tls.LoadX509KeyPair(id.cert, id.key)
-	require.NoError(t, err)
-	return id
-}
-
-func (id identity) pin() profile.Pin { return sha256.Sum256(id.Leaf.Raw) }
-
-func (id identity) serves() simulator.Options {
-	return simulator.Options{TLS: &tls.Config{Certificates: []tls.Certificate{id.Certificate}}}
+func serving(c *certtest.Certificate) simulator.Options {
+	return simulator.Options{TLS: &tls.Config{Certificates: []tls.Certificate{c.TLS}}}
 }
 
 func TestDial(t *testing.T) {
 	const password = "hunter2"
-	server, nameless, client := newIdentity(t, "router.example"), newIdentity(t), newIdentity(t)
-	mutual := server.serves()
-	mutual.TLS.ClientAuth, mutual.TLS.ClientCAs = tls.RequireAndVerifyClientCert, x509.NewCertPool()
-	mutual.TLS.ClientCAs.AddCert(client.Leaf)
+	// An authority's own certificate has only a Common Name, as those of many devices do.
+	ca, nameless := certtest.NewCA(t), certtest.NewCA(t)
+	server, client := ca.Issue(t, "router", "router.example"), ca.Issue(t, "lockstep")
+	mutual, ancient := serving(server), serving(server)
+	mutual.TLS.ClientAuth, mutual.TLS.ClientCAs = tls.RequireAndVerifyClientCert, ca.Pool()
+	ancient.TLS.MinVersion, ancient.TLS.MaxVersion = tls.VersionTLS10, tls.VersionTLS11
+	ancient.TLS.CipherSuites = []uint16{tls.TLS_ECDHE_ECDSA_WITH_AES_128_CBC_SHA}
+	rsaOnly := simulator.Options{Behaviour: simulator.RSAOnlyTLS}
 	guarded := simulator.Options{Username: "admin", Password: password}
 	secure := func(config profile.TLS) profile.Endpoint { return profile.Endpoint{TLS: config} }
 	for name, c := range map[string]struct {
@@ -69,24 +47,30 @@ func TestDial(t *testing.T) {
 		endpoint profile.Endpoint
 		want     string // in the error
 	}{
-		"CA and name":        {server.serves(), secure(profile.TLS{CA: server.cert, ServerName: "router.example"}), ""},
-		"wrong name":         {server.serves(), secure(profile.TLS{CA: server.cert}), "tls.server_name"},
-		"wrong CA":           {server.serves(), secure(profile.TLS{CA: client.cert, ServerName: "router.example"}), "not trusted"},
-		"missing CA":         {server.serves(), secure(profile.TLS{CA: server.cert + ".gone"}), "tls.ca: open"},
-		"CA is no PEM":       {server.serves(), secure(profile.TLS{CA: server.key}), "holds no PEM certificate"},
-		"unverified":         {server.serves(), secure(profile.TLS{SkipVerify: true}), ""},
-		"only a Common Name": {nameless.serves(), secure(profile.TLS{CA: nameless.cert, ServerName: "router"}), nameless.pin().String()},
-		"pinned":             {nameless.serves(), secure(profile.TLS{Pin: nameless.pin()}), ""},
-		"pinned, and the CA": {nameless.serves(), secure(profile.TLS{Pin: nameless.pin(), CA: nameless.cert}), ""},
-		"pinned, wrong CA":   {nameless.serves(), secure(profile.TLS{Pin: nameless.pin(), CA: server.cert}), "unknown authority"},
-		"wrong pin":          {nameless.serves(), secure(profile.TLS{Pin: server.pin(), SkipVerify: true}), "is not tls.pin"},
-		"mutual":             {mutual, secure(profile.TLS{Pin: server.pin(), Cert: client.cert, Key: client.key}), ""},
-		"no client cert":     {mutual, secure(profile.TLS{Pin: server.pin()}), "client certificate"},
-		"wrong client cert":  {mutual, secure(profile.TLS{Pin: server.pin(), Cert: nameless.cert, Key: nameless.key}), "client certificate"},
-		"plaintext to TLS":   {server.serves(), profile.Endpoint{Insecure: true}, "expects TLS"},
-		"TLS to plaintext":   {simulator.Options{}, profile.Endpoint{}, "insecure: true"},
-		"password":           {guarded, profile.Endpoint{Insecure: true, Username: "admin", Password: password}, ""},
-		"wrong user":         {guarded, profile.Endpoint{Insecure: true, Username: "root", Password: password}, "rejects the credentials"},
+		"CA and name":         {serving(server), secure(profile.TLS{CA: ca.CertFile, ServerName: "router.example"}), ""},
+		"wrong name":          {serving(server), secure(profile.TLS{CA: ca.CertFile, ServerName: "other.example"}), "tls.server_name"},
+		"wrong CA":            {serving(server), secure(profile.TLS{CA: nameless.CertFile, ServerName: "router.example"}), "not trusted"},
+		"missing CA":          {serving(server), secure(profile.TLS{CA: ca.CertFile + ".gone"}), "tls.ca: open"},
+		"CA is no PEM":        {serving(server), secure(profile.TLS{CA: server.KeyFile}), "holds no PEM certificate"},
+		"unverified":          {serving(server), secure(profile.TLS{SkipVerify: true}), ""},
+		"only a Common Name":  {serving(nameless), secure(profile.TLS{CA: nameless.CertFile, ServerName: "router"}), pin(nameless).String()},
+		"pinned":              {serving(nameless), secure(profile.TLS{Pin: pin(nameless)}), ""},
+		"pinned, and the CA":  {serving(nameless), secure(profile.TLS{Pin: pin(nameless), CA: nameless.CertFile}), ""},
+		"pinned, wrong CA":    {serving(nameless), secure(profile.TLS{Pin: pin(nameless), CA: ca.CertFile}), "unknown authority"},
+		"wrong pin":           {serving(nameless), secure(profile.TLS{Pin: pin(server), SkipVerify: true}), "is not tls.pin"},
+		"mutual":              {mutual, secure(profile.TLS{Pin: pin(server), Cert: client.CertFile, Key: client.KeyFile}), ""},
+		"no client cert":      {mutual, secure(profile.TLS{Pin: pin(server)}), "client certificate"},
+		"wrong client cert":   {mutual, secure(profile.TLS{Pin: pin(server), Cert: nameless.CertFile, Key: nameless.KeyFile}), "client certificate"},
+		"RSA key exchange":    {rsaOnly, secure(profile.TLS{SkipVerify: true}), "set tls.legacy"},
+		"legacy and RSA":      {rsaOnly, secure(profile.TLS{SkipVerify: true, Legacy: true}), ""},
+		"legacy still checks": {rsaOnly, secure(profile.TLS{Legacy: true}), "not trusted"},
+		"TLS 1.1":             {ancient, secure(profile.TLS{SkipVerify: true}), "set tls.legacy"},
+		"legacy and TLS 1.1":  {ancient, secure(profile.TLS{SkipVerify: true, Legacy: true}), ""},
+		"legacy and TLS 1.3":  {serving(server), secure(profile.TLS{CA: ca.CertFile, Legacy: true}), ""},
+		"plaintext to TLS":    {serving(server), profile.Endpoint{Insecure: true}, "expects TLS"},
+		"TLS to plaintext":    {simulator.Options{}, profile.Endpoint{}, "insecure: true"},
+		"password":            {guarded, profile.Endpoint{Insecure: true, Username: "admin", Password: password}, ""},
+		"wrong user":          {guarded, profile.Endpoint{Insecure: true, Username: "root", Password: password}, "rejects the credentials"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			c.endpoint.Address = startDevice(t, c.device).Address()
@@ -101,6 +85,27 @@ func TestDial(t *testing.T) {
 			require.NoError(t, conn.Apply(t.Context(), rename("a"), nil, dev.Timer{}))
 		})
 	}
+}
+
+func TestAnAddressWithAZone(t *testing.T) {
+	interfaces, err := net.Interfaces()
+	require.NoError(t, err)
+	i := slices.IndexFunc(interfaces, func(i net.Interface) bool { return i.Flags&net.FlagLoopback != 0 })
+	ca := certtest.NewCA(t)
+	o := serving(ca.Issue(t, "router"))
+	o.Listen = "[::1]:0"
+	device, err := simulator.Start(o)
+	if err != nil {
+		t.Skipf("this test needs IPv6 on loopback: %v", err)
+	}
+	defer device.Close()
+	e := profile.Endpoint{Address: strings.Replace(device.Address(), "]", "%"+interfaces[i].Name+"]", 1), TLS: profile.TLS{CA: ca.CertFile}}
+	_, err = driver.Dial(t.Context(), e, router(t))
+	require.ErrorContains(t, err, "valid for 127.0.0.1, not ::1;", "the zone is no part of the name")
+	e.TLS.ServerName = "127.0.0.1"
+	conn, err := driver.Dial(t.Context(), e, router(t))
+	require.NoError(t, err)
+	conn.Close()
 }
 
 func listen(t *testing.T) (net.Listener, profile.Endpoint) {

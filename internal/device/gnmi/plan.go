@@ -23,6 +23,8 @@ const (
 	create                // add an entry or a presence container, whole
 	extend                // send an ordered list whole, because it has new entries at its end
 	reorder               // send an ordered list whole, in place of the old one
+	merge                 // carry out other steps with one update of their common ancestor
+	rewrite               // carry out other steps by sending all that their common ancestor is to hold, in place of what it holds
 )
 
 // step is an action and the edits that it carries out.
@@ -34,15 +36,51 @@ type step struct {
 	// clearFirst splits the step into a delete and an update. A replace runs after all deletes and before
 	// all updates, which is too late or too early for a reference to something that they change.
 	clearFirst bool
+
+	parts    []*step        // that a merge or a rewrite stands for
+	prepared []*gnmi.Update // of a merge or a rewrite
+	above    []device.Place // see ancestors
 }
 
 // fill adds the operations that carry out a diff to a Set.
-func (s shape) fill(ctx context.Context, req *gnmi.SetRequest, diff leaf.Diff, config device.Config) error {
+func (s shape) fill(ctx context.Context, req *gnmi.SetRequest, diff leaf.Diff, config device.Config, held holdings) error {
 	edits, err := device.LocateAll(s.model, diff)
 	if err != nil {
 		return err
 	}
-	deleting, writing := sequence(plan(edits))
+	steps := plan(edits)
+	if err := s.addSteps(ctx, req, steps, config); err != nil || s.fits(req) {
+		return err
+	}
+	if s.encoding == gnmi.Encoding_PROTO {
+		return s.tooMany("it takes %d in the encoding proto, which has one for each leaf", operations(req))
+	}
+	if steps = s.compact(steps); s.total(steps) > int(s.profile.MaxOperations) {
+		return s.tooMany("it takes at least %d", s.total(steps))
+	}
+	for _, st := range steps {
+		if len(st.parts) == 0 {
+			continue
+		}
+		if err := s.prepare(ctx, st, config, held); err != nil {
+			return err
+		}
+	}
+	return s.addSteps(ctx, req, steps, config)
+}
+
+func operations(req *gnmi.SetRequest) int {
+	return len(req.Delete) + len(req.Replace) + len(req.Update)
+}
+
+func (s shape) fits(req *gnmi.SetRequest) bool {
+	return s.profile.MaxOperations == 0 || operations(req) <= int(s.profile.MaxOperations)
+}
+
+// addSteps gives a Set the operations of some steps, in place of any that it had.
+func (s shape) addSteps(ctx context.Context, req *gnmi.SetRequest, steps []*step, config device.Config) error {
+	req.Delete, req.Replace, req.Update = nil, nil, nil
+	deleting, writing := sequence(steps)
 	for _, st := range deleting {
 		if err := s.addDeletes(req, st); err != nil {
 			return err
@@ -125,7 +163,8 @@ func owner(wholes map[leaf.Path]*step, e device.Edit) (outermost *step) {
 
 func (s shape) addDeletes(req *gnmi.SetRequest, st *step) error {
 	switch {
-	case st.action == remove || st.action == assign && st.clearFirst:
+	case st.action == remove || st.action == assign && st.clearFirst,
+		st.action == rewrite && (!s.replaces(st) || len(st.prepared) == 0):
 		req.Delete = append(req.Delete, s.path(st.Elems))
 	case st.action == reorder && !s.replaces(st):
 		entries, err := st.Entries(s.model, st.order.Old)
@@ -138,11 +177,13 @@ func (s shape) addDeletes(req *gnmi.SetRequest, st *step) error {
 }
 
 // replaces reports whether a step is a replace. Only a replace is sure to set a leaf-list, not add to it.
-// An entry is never replaced: that fails on some devices, and would take what is outside the model with it.
+// Only a rewrite replaces an entry: that fails on some devices if it is new, and takes what is outside the model with it.
 func (s shape) replaces(st *step) bool {
 	switch {
 	case st.clearFirst:
 		return false
+	case st.action == rewrite:
+		return s.profile.OrderedLists == profile.Replace
 	case st.action == assign:
 		return st.Node.Kind != schema.Leaf
 	}
@@ -162,6 +203,9 @@ func (s shape) addWrites(ctx context.Context, req *gnmi.SetRequest, st *step, co
 }
 
 func (s shape) updates(ctx context.Context, st *step, config device.Config) ([]*gnmi.Update, error) {
+	if len(st.parts) > 0 {
+		return st.prepared, nil
+	}
 	if st.action == assign {
 		u, asWanted := s.leaf(st.Place, st.edits[0].New)
 		if asWanted || st.Node.Kind != schema.Leaf || len(st.Elems) == 1 {
@@ -170,20 +214,27 @@ func (s shape) updates(ctx context.Context, st *step, config device.Config) ([]*
 		// A device that wants its leaves as scalars still takes JSON for the container around one.
 		return s.subtree(st.Parent(), []leaf.Leaf{{Path: st.Path, Value: st.edits[0].New}})
 	}
-	var leaves []leaf.Leaf
-	if st.order.Old == leaf.Absent { // all of it is new, so the diff holds all of it
-		for _, e := range st.edits {
-			if e.New != leaf.Absent {
-				leaves = append(leaves, leaf.Leaf{Path: e.Path, Value: e.New})
-			}
-		}
-	} else {
-		var err error
+	leaves, err := st.leaves(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	return s.subtree(st.Addressable(), leaves)
+}
+
+// leaves returns all that a step writes.
+func (st *step) leaves(ctx context.Context, config device.Config) (leaves []leaf.Leaf, err error) {
+	if st.order.Old != leaf.Absent {
 		if leaves, err = config(ctx, st.Path); err != nil {
 			return nil, fmt.Errorf("reading an ordered list from the store: %w", err)
 		}
+		return leaves, nil
 	}
-	return s.subtree(st.Addressable(), leaves)
+	for _, e := range st.edits { // All of it is new, so the diff holds all of it.
+		if e.New != leaf.Absent {
+			leaves = append(leaves, leaf.Leaf{Path: e.Path, Value: e.New})
+		}
+	}
+	return leaves, nil
 }
 
 // checkLiteral refuses a key that the device would read as a wildcard: deleting that entry would delete them all.

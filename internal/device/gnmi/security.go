@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
@@ -32,6 +33,9 @@ func handshake(ctx context.Context, socket net.Conn, e profile.Endpoint) (net.Co
 	if errors.Is(err, context.DeadlineExceeded) {
 		return nil, errors.New("timeout: no answer to the handshake")
 	}
+	if err != nil && !e.TLS.Legacy && len(secured.ConnectionState().PeerCertificates) == 0 {
+		return nil, fmt.Errorf("handshake failed: %w; if the device has only older ciphers or TLS versions, set tls.legacy: true", err)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("handshake failed: %w", err)
 	}
@@ -39,8 +43,16 @@ func handshake(ctx context.Context, socket net.Conn, e profile.Endpoint) (net.Co
 }
 
 func tlsConfig(e profile.Endpoint) (*tls.Config, error) {
-	host, _, _ := net.SplitHostPort(e.Address) // it has just been dialled
+	host, _, _ := net.SplitHostPort(withoutZone(e.Address)) // it has just been dialled
 	config := &tls.Config{ServerName: cmp.Or(e.TLS.ServerName, host), NextProtos: []string{"h2"}, InsecureSkipVerify: e.TLS.SkipVerify}
+	if e.TLS.Legacy {
+		config.MinVersion = tls.VersionTLS10
+		for _, suite := range slices.Concat(tls.CipherSuites(), tls.InsecureCipherSuites()) {
+			if !strings.Contains(suite.Name, "RC4") { // RFC 7465 forbids it.
+				config.CipherSuites = append(config.CipherSuites, suite.ID)
+			}
+		}
+	}
 	if e.TLS.CA != "" {
 		pem, err := os.ReadFile(e.TLS.CA)
 		if err != nil {

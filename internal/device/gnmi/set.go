@@ -15,6 +15,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
+	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
 
 // Claim makes id the election ID of every later Set, and announces it now, which fences older masters.
@@ -51,8 +52,8 @@ func transient(err error) bool {
 // Apply sends a diff as one Set. An empty diff sends nothing.
 func (c *Conn) Apply(ctx context.Context, diff leaf.Diff, config device.Config, timer device.Timer) error {
 	req := c.request()
-	err := c.fill(ctx, req, diff, config)
-	if err != nil || len(req.Delete)+len(req.Replace)+len(req.Update) == 0 {
+	err := c.fill(ctx, req, diff, config, c.holdings)
+	if err != nil || operations(req) == 0 {
 		return err
 	}
 	if timer == (device.Timer{}) {
@@ -107,18 +108,22 @@ func (c *Conn) Cancel(ctx context.Context, id string) error {
 // Preview returns the Set that Apply sends without a Timer. For an empty diff it has no operation.
 func (c *Conn) Preview(ctx context.Context, diff leaf.Diff, config device.Config) (device.Request, error) {
 	req := c.request()
-	return device.Request{Set: req}, c.fill(ctx, req, diff, config)
+	return device.Request{Set: req}, c.fill(ctx, req, diff, config, c.holdings)
 }
 
 // Preview is Conn.Preview for a device that is not connected. The Set has no election ID, and an
-// encoding that is left to the device's capabilities is taken to be JSON_IETF.
+// encoding that is left to the device's capabilities is taken to be JSON_IETF. The device is taken to hold
+// nothing that Lockstep does not manage.
 func Preview(ctx context.Context, e profile.Endpoint, model *schema.Model, diff leaf.Diff, config device.Config) (device.Request, error) {
 	s, err := newShape(e, model, nil)
 	if err != nil {
 		return device.Request{}, err
 	}
 	req := &gnmi.SetRequest{Prefix: s.prefix()}
-	return device.Request{Set: req}, s.fill(ctx, req, diff, config)
+	return device.Request{Set: req}, s.fill(ctx, req, diff, config, func(ctx context.Context, at device.Place) ([]leaf.Leaf, []tree.Skipped, error) {
+		leaves, err := config(ctx, at.Path)
+		return leaves, nil, err
+	})
 }
 
 // request returns a Set with no operation.

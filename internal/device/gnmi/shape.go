@@ -58,24 +58,63 @@ func (s shape) prefix() *gnmi.Path {
 	return &gnmi.Path{Target: s.profile.PrefixTarget}
 }
 
-// path qualifies names as far as the model knows them, so it takes wildcards too.
+// path spells names and keys as far as the model knows them, so it takes wildcards too.
 func (s shape) path(p path.Path) *gnmi.Path {
 	out := p.Proto()
-	out.Origin = s.profile.Origin
-	if !s.profile.QualifyPaths {
-		return out
-	}
+	out.Origin = s.origin(p)
 	node, module := s.model.Root(), ""
 	for _, e := range out.Elem {
 		if node = node.Child(e.Name); node == nil {
 			break
 		}
-		if node.Module != module && !strings.Contains(e.Name, ":") {
+		if s.profile.QualifyPaths && node.Module != module && !strings.Contains(e.Name, ":") {
 			e.Name = node.Module + ":" + e.Name
 		}
 		module = node.Module
+		for _, key := range node.KeyLeaves() {
+			if text, given := e.Key[key.Name]; given {
+				e.Key[key.Name] = s.key(key, text)
+			}
+		}
 	}
 	return out
+}
+
+// key drops the module of an identity, if the name alone stands for the same value. With QualifyKeys it adds it.
+func (s shape) key(n *schema.Node, text string) string {
+	value, err := n.Key(text)
+	if err != nil {
+		return text
+	}
+	text = schema.Text(value)
+	if _, name, qualified := strings.Cut(text, ":"); qualified && !s.profile.QualifyKeys {
+		if same, err := n.Key(name); err == nil && same == value {
+			return name
+		}
+	}
+	return text
+}
+
+// origin returns that of a path's top-level node.
+func (s shape) origin(p path.Path) string {
+	if len(p) > 0 {
+		if top := s.model.Root().Child(p[0].Name); top != nil {
+			return s.profile.OriginOf(top.Module, top.Name)
+		}
+	}
+	return s.profile.Origin
+}
+
+// origins returns each origin that a path reaches into. The root, or a wildcard at the top, may have several.
+func (s shape) origins(p path.Path) (all []string) {
+	if len(p) > 0 && s.model.Root().Child(p[0].Name) != nil {
+		return []string{s.origin(p)}
+	}
+	for _, top := range s.topLevel() {
+		all = append(all, s.origin(top.Elems))
+	}
+	slices.Sort(all)
+	return slices.Compact(all)
 }
 
 func (s shape) json(text []byte) *gnmi.TypedValue {
@@ -107,25 +146,37 @@ func (s shape) subtree(at device.Place, leaves []leaf.Leaf) ([]*gnmi.Update, err
 	if s.encoding == gnmi.Encoding_PROTO {
 		return s.leafByLeaf(leaves)
 	}
+	t, err := s.treeOf(leaves)
+	if err != nil {
+		return nil, err
+	}
+	text, err := t.JSONWith(at.Path, s.members(), nil)
+	if err != nil {
+		return nil, device.Unsendable(err)
+	}
+	if text == nil {
+		return nil, nil
+	}
+	return []*gnmi.Update{{Path: s.path(at.Elems), Val: s.json(text)}}, nil
+}
+
+func (s shape) treeOf(leaves []leaf.Leaf) (*tree.Tree, error) {
 	t, misfits := tree.FromLeaves(s.model, leaves)
 	for _, misfit := range misfits {
 		if !errors.Is(misfit, tree.ErrForeign) {
 			return nil, device.Unsendable(misfit)
 		}
 	}
-	pattern, err := s.model.Pattern(at.Elems)
-	if err != nil {
-		return nil, device.Unsendable(err)
+	return t, nil
+}
+
+// members returns how the members of JSON objects are named.
+func (s shape) members() tree.Encoding {
+	switch {
+	case s.profile.QualifyMembers:
+		return tree.JSONQualified
+	case s.encoding == gnmi.Encoding_JSON:
+		return tree.JSON
 	}
-	encoding := tree.JSONIETF
-	if s.profile.QualifyMembers {
-		encoding = tree.JSONQualified
-	} else if s.encoding == gnmi.Encoding_JSON {
-		encoding = tree.JSON
-	}
-	var updates []*gnmi.Update
-	for _, match := range t.Find(pattern, tree.View{}) {
-		updates = append(updates, &gnmi.Update{Path: s.path(at.Elems), Val: s.json(match.JSON(encoding))})
-	}
-	return updates, nil
+	return tree.JSONIETF
 }

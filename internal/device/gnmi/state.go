@@ -111,12 +111,17 @@ func (c *Conn) Subscribe(ctx context.Context, list *gnmi.SubscriptionList) (devi
 func (c *Conn) subscribe(ctx context.Context, list *gnmi.SubscriptionList) (gnmi.GNMI_SubscribeClient, error) {
 	shaped := proto.CloneOf(list)
 	shaped.Prefix, shaped.Encoding = c.prefix(), c.readEncoding(list.Encoding)
-	for _, sub := range shaped.Subscription {
+	shaped.Subscription = nil
+	for _, sub := range list.Subscription {
 		p, err := path.FromProto(list.Prefix, sub.Path)
 		if err != nil {
 			return nil, err
 		}
-		sub.Path = c.path(p)
+		for _, origin := range c.origins(p) {
+			each := proto.CloneOf(sub)
+			each.Path = c.path(p)
+			each.Path.Origin, shaped.Subscription = origin, append(shaped.Subscription, each)
+		}
 	}
 	stream, err := c.client.Subscribe(ctx)
 	if err != nil {

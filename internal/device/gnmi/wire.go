@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"strings"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -47,6 +48,13 @@ func connect(ctx context.Context, e profile.Endpoint) (*wire, error) {
 	}
 	w.alive, w.end = context.WithCancelCause(context.Background())
 	return w, nil
+}
+
+// withoutZone drops the zone of an IPv6 address, which means nothing beyond this machine and is in no certificate.
+func withoutZone(address string) string {
+	host, port, _ := net.SplitHostPort(address) // it has just been dialled
+	host, _, _ = strings.Cut(host, "%")
+	return net.JoinHostPort(host, port)
 }
 
 func (w *wire) Read(p []byte) (int, error) {

@@ -32,7 +32,8 @@ type TLS struct {
 	Key        string `yaml:"key"`         // file of its key
 	ServerName string `yaml:"server_name"` // empty means the address's host
 	SkipVerify bool   `yaml:"skip_verify"`
-	Pin        Pin    `yaml:"pin"` // stands in for the check of the name, and without CA of the issuer too
+	Legacy     bool   `yaml:"legacy"` // also offer TLS 1.0 and 1.1, RSA key exchange and older ciphers
+	Pin        Pin    `yaml:"pin"`    // stands in for the check of the name, and without CA of the issuer too
 }
 
 // Pin is the SHA-256 of a certificate in DER form. The zero Pin pins nothing.

@@ -15,14 +15,22 @@ const Generic = "generic"
 // Profile is the shape of the requests that a kind of device accepts. The zero value is the generic
 // profile. Decoding YAML onto a named profile overrides the fields that the YAML mentions.
 type Profile struct {
-	// Origin goes on every path. Empty sends none, which means "openconfig".
+	// Origin goes on every path that Origins does not cover. Empty sends none, which means "openconfig".
 	Origin string `yaml:"origin"`
+	// Origins gives some top-level nodes another origin.
+	Origins Origins `yaml:"origins"`
 	// PrefixTarget is a fixed target for the prefix. When it is empty, requests carry no prefix.
 	PrefixTarget string `yaml:"prefix_target"`
 	// QualifyPaths names the module on a path's first element, and wherever the module changes.
 	QualifyPaths bool `yaml:"qualify_paths"`
 	// QualifyMembers names the module on every JSON member, not only where RFC 7951 asks for it.
 	QualifyMembers bool `yaml:"qualify_members"`
+	// QualifyKeys names the module of an identity in a path's key, even where its name alone is unambiguous.
+	QualifyKeys bool `yaml:"qualify_keys"`
+	// MaxOperations is the most deletes, replaces and updates that one Set may have. Zero means no limit.
+	MaxOperations uint32 `yaml:"max_operations"`
+	// ShallowMerge says that an update of a container drops what it omits of the containers and lists that it names.
+	ShallowMerge bool `yaml:"shallow_merge"`
 	// Leaves is how a single leaf travels under a JSON encoding.
 	Leaves LeafForm `yaml:"leaves"`
 	// OrderedLists is how an ordered-by-user list gets a new order.
@@ -46,10 +54,10 @@ const DefaultMaxReplyMiB = 256
 func builtIn() map[string]Profile {
 	return map[string]Profile{
 		Generic:       {},
-		"reference":   {GetType: GetAll},
+		"reference":   {GetType: GetAll, ShallowMerge: true},
 		"cisco-iosxr": {Leaves: JSONLeaves},
 		"cisco-iosxe": {Origin: "rfc7951", QualifyPaths: true, Leaves: JSONLeaves},
-		"cisco-nxos":  {OrderedLists: Recreate},
+		"cisco-nxos":  {OrderedLists: Recreate, MaxOperations: 20},
 		"juniper":     {GetType: GetConfig},
 		"nokia-sros":  {QualifyMembers: true},
 		"sonic":       {PrefixTarget: "OC-YANG"},

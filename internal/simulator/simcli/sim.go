@@ -18,6 +18,8 @@ import (
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 
 	"github.com/lockstep-config/lockstep/internal/simulator"
 )
@@ -29,7 +31,7 @@ type fleet struct {
 	names                       []string
 	count                       int
 	listen, behave, initial     string
-	keys                        []string
+	keys, origins               []string
 	certFile, keyFile, clientCA string
 	options                     simulator.Options
 	host                        string
@@ -38,7 +40,7 @@ type fleet struct {
 
 // Command returns "lockstep sim". Wrong usage is reported by its Args and flag checks, before it runs.
 func Command() *cobra.Command {
-	f := &fleet{options: simulator.Options{NoJournal: true, Keys: map[string][]string{}}}
+	f := &fleet{options: simulator.Options{NoJournal: true, Keys: map[string][]string{}, Origins: map[string]string{}}}
 	cmd := &cobra.Command{
 		Use:   "sim [NAME...]",
 		Short: "Run simulated devices",
@@ -58,6 +60,8 @@ func Command() *cobra.Command {
 	flags.StringVar(&f.behave, "behave", "generic", "behave like these, comma-separated: "+strings.Join(simulator.BehaviourNames(), ", "))
 	flags.StringVar(&f.initial, "initial", "", "JSON `file` with the configuration that each device starts with")
 	flags.StringArrayVar(&f.keys, "key", nil, "name a list's keys, as `LIST=KEY,KEY`, instead of having them guessed")
+	flags.StringArrayVar(&f.origins, "origin", nil, "demand an origin for a top-level node, as `NODE=ORIGIN`")
+	flags.IntVar(&f.options.MaxOperations, "max-operations", 0, "refuse a Set with more operations than this")
 	flags.StringVar(&f.certFile, "tls-cert", "", "serve TLS with this certificate `file`")
 	flags.StringVar(&f.keyFile, "tls-key", "", "the certificate's key `file`")
 	flags.StringVar(&f.clientCA, "tls-client-ca", "", "demand a client certificate issued by the CA in this `file`")
@@ -75,6 +79,8 @@ func (f *fleet) check(cmd *cobra.Command, names []string) (err error) {
 		return errors.New("give names or --count, not both")
 	case f.count < 1 || max(f.count, len(names)) > maxDevices:
 		return fmt.Errorf("run from 1 to %d devices", maxDevices)
+	case f.options.MaxOperations < 0:
+		return errors.New("--max-operations cannot be negative")
 	case len(slices.Compact(slices.Sorted(slices.Values(names)))) < len(names):
 		return errors.New("a name is given twice")
 	case (f.certFile == "") != (f.keyFile == "") || f.clientCA != "" && f.certFile == "":
@@ -91,6 +97,13 @@ func (f *fleet) check(cmd *cobra.Command, names []string) (err error) {
 		}
 		f.options.Keys[list] = strings.Split(keys, ",")
 	}
+	for _, spec := range f.origins {
+		node, origin, _ := strings.Cut(strings.TrimPrefix(spec, "/"), "=")
+		if node == "" || origin == "" || strings.ContainsAny(node+origin, "/=,") {
+			return fmt.Errorf("--origin %q: write it like system=native, once for each node", spec)
+		}
+		f.options.Origins[node] = origin
+	}
 	if f.options.Behaviour, err = simulator.ParseBehaviour(f.behave); err != nil {
 		return err
 	}
@@ -106,7 +119,10 @@ func (f *fleet) check(cmd *cobra.Command, names []string) (err error) {
 
 func (f *fleet) readFiles() (err error) {
 	if f.initial != "" {
-		if f.options.Config, err = os.ReadFile(f.initial); err != nil {
+		if f.options.Config, err = os.ReadFile(f.initial); err == nil {
+			f.options.Config, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), f.options.Config)
+		}
+		if err != nil {
 			return fmt.Errorf("--initial: %w", err)
 		}
 	}
