@@ -45,6 +45,7 @@ func TestSelect(t *testing.T) {
 	inv := build(t, network(), nil)
 	for selector, want := range map[change.Target][]change.Target{
 		"leaf2": {"leaf2"}, "*": {"leaf1", "leaf2", "spine1"}, "role=leaf": {"leaf1", "leaf2"}, "role=leaf, site=ams": {"leaf1"},
+		"spine1, leaf1,spine1": {"leaf1", "spine1"},
 	} {
 		names, err := inv.Select(selector)
 		require.NoError(t, err)
@@ -52,7 +53,8 @@ func TestSelect(t *testing.T) {
 	}
 	for selector, kind := range map[change.Target]failure.Kind{
 		"": failure.NotFound, "leaf9": failure.NotFound, "role=edge": failure.NotFound, "role=leaf,role=spine": failure.NotFound,
-		"rack=": failure.Invalid, "=a": failure.Invalid, "leaf*": failure.Invalid, "role=*": failure.Invalid, "leaf1,leaf2": failure.Invalid,
+		"rack=": failure.Invalid, "=a": failure.Invalid, "leaf*": failure.Invalid, "role=*": failure.Invalid, ",": failure.Invalid,
+		"leaf1,leaf9": failure.NotFound, "leaf1,role=leaf": failure.Invalid,
 	} {
 		_, err := inv.Select(selector)
 		assert.True(t, kind.Is(err), "%s: %v", selector, err)

@@ -10,14 +10,34 @@ import (
 	"github.com/lockstep-config/lockstep/internal/failure/near"
 )
 
-// Select returns, sorted, the targets that a name or a selector stands for. A selector is "*", or
-// labels that must all match, as in "role=leaf,site=ams". No match is failure.NotFound.
-func (inv *Inventory) Select(selector change.Target) ([]change.Target, error) {
-	if !selector.IsSelector() {
-		if _, err := inv.Target(selector); err != nil {
-			return nil, err
+// Named returns the targets that are given by name: one, or each in a list such as "leaf1,leaf2".
+// A selector by labels, and "*", name none.
+func Named(target change.Target) (names []change.Target) {
+	if !target.IsSelector() {
+		return []change.Target{target}
+	}
+	if strings.ContainsAny(string(target), "=*") {
+		return nil
+	}
+	for name := range strings.SplitSeq(string(target), ",") {
+		if name = strings.TrimSpace(name); name != "" {
+			names = append(names, change.Target(name))
 		}
-		return []change.Target{selector}, nil
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// Select returns, sorted, the targets that a name or a selector stands for. A selector is "*", a list of names,
+// or labels that must all match, as in "role=leaf,site=ams". No match is failure.NotFound.
+func (inv *Inventory) Select(selector change.Target) ([]change.Target, error) {
+	if names := Named(selector); names != nil {
+		for _, name := range names {
+			if _, err := inv.Target(name); err != nil {
+				return nil, err
+			}
+		}
+		return names, nil
 	}
 	labels, err := parseSelector(selector)
 	if err != nil {
@@ -37,20 +57,29 @@ func (inv *Inventory) Select(selector change.Target) ([]change.Target, error) {
 
 // SelectAmong is Select for somebody who may know only of the visible targets. For an unknown name it suggests one of those.
 func (inv *Inventory) SelectAmong(selector change.Target, visible func(change.Target) bool) ([]change.Target, error) {
-	names, err := inv.Select(selector)
-	if names = slices.DeleteFunc(names, func(name change.Target) bool { return !visible(name) }); len(names) > 0 {
+	if names := Named(selector); names != nil {
+		for _, name := range names {
+			if _, err := inv.Target(name); err != nil || !visible(name) {
+				return nil, unknown(name, inv.hint(name, visible))
+			}
+		}
 		return names, nil
 	}
-	if selector.IsSelector() {
+	names, err := inv.Select(selector)
+	if names = slices.DeleteFunc(names, func(name change.Target) bool { return !visible(name) }); len(names) == 0 {
 		return nil, cmp.Or(err, noMatch(selector))
 	}
+	return names, nil
+}
+
+func (inv *Inventory) hint(name change.Target, visible func(change.Target) bool) string {
 	var known []string
 	for _, t := range inv.targets {
 		if visible(t.Name) {
 			known = append(known, string(t.Name))
 		}
 	}
-	return nil, unknown(selector, near.Hint(string(selector), slices.Values(known)))
+	return near.Hint(string(name), slices.Values(known))
 }
 
 const seeTargets = `; "lockstep targets" lists them`
@@ -69,15 +98,12 @@ func parseSelector(selector change.Target) ([]label, error) {
 	if selector == "*" {
 		return nil, nil
 	}
-	if !strings.ContainsAny(string(selector), "=*") {
-		return nil, failure.Invalid.Errorf("%.200q is a list of targets; give each its own entry or path, or use labels such as role=leaf", selector)
-	}
 	var labels []label
 	for term := range strings.SplitSeq(string(selector), ",") {
 		key, value, _ := strings.Cut(term, "=")
 		l := label{strings.TrimSpace(key), strings.TrimSpace(value)}
 		if l.key == "" || l.value == "" || strings.ContainsAny(l.key+l.value, "=*") {
-			return nil, failure.Invalid.Errorf("%.200q is neither a target's name, nor *, nor labels such as role=leaf,site=ams", selector)
+			return nil, failure.Invalid.Errorf("%.200q is neither names of targets, nor *, nor labels such as role=leaf,site=ams", selector)
 		}
 		labels = append(labels, l)
 	}

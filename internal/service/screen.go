@@ -6,6 +6,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/inventory"
 )
 
 // Screen checks the names and selectors that a caller has given, before anything else resolves them.
@@ -18,8 +19,8 @@ func (c *Core) Screen(ctx context.Context, access auth.Access, names ...change.T
 func (c *Core) screen(ctx context.Context, access auth.Access, names []change.Target) (all []change.Target, err error) {
 	caller, inv := auth.From(ctx), c.Inventory.Current()
 	for _, name := range names {
-		if !name.IsSelector() {
-			if err := caller.RequireNamed(access, name); err != nil {
+		if named := inventory.Named(name); named != nil {
+			if err := caller.RequireNamed(access, named...); err != nil {
 				return nil, err
 			}
 		}
@@ -33,7 +34,7 @@ func (c *Core) screen(ctx context.Context, access auth.Access, names []change.Ta
 }
 
 // Readable returns the targets that names and selectors stand for, sorted; given none, all. A selector
-// stands only for those that the caller may read, and a name that the caller may not read is an error.
+// stands only for those that the caller may read, and a name that the caller may not read is an error, also in a list.
 func (c *Core) Readable(ctx context.Context, names ...change.Target) ([]change.Target, error) {
 	all, err := c.screen(ctx, auth.Read, names)
 	if caller := auth.From(ctx); len(names) == 0 {

@@ -19,6 +19,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/api/extension"
 	"github.com/lockstep-config/lockstep/internal/data/path"
+	"github.com/lockstep-config/lockstep/internal/simulator"
 	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 	"github.com/lockstep-config/lockstep/starter"
 )
@@ -43,11 +44,17 @@ func startNetwork(t testing.TB, targets int, config string) *network {
 	return n
 }
 
-// newNetwork gives each pair of targets, in order, the label pair=N.
 func newNetwork(t testing.TB, targets int, config string, flags ...string) *network {
+	return newNetworkOf(t, make([]simulator.Behaviour, targets), config, flags...)
+}
+
+// newNetworkOf gives each pair of targets, in order, the label pair=N.
+func newNetworkOf(t testing.TB, devices []simulator.Behaviour, config string, flags ...string) *network {
 	o := testbed.Options{Model: testbed.Model{Dir: testdata(t), Modules: []string{"test-switch", "test-vendor"}}, Config: config, Flags: flags}
-	for n := range targets {
-		o.Targets = append(o.Targets, testbed.Target{Name: fmt.Sprintf("sw%02d", n), Settings: fmt.Sprintf("labels: {pair: %d}", n/2)})
+	for n, b := range devices {
+		o.Targets = append(o.Targets, testbed.Target{
+			Name: fmt.Sprintf("sw%02d", n), Settings: fmt.Sprintf("labels: {pair: %d}", n/2), Device: simulator.Options{Behaviour: b},
+		})
 	}
 	return &network{Bed: testbed.New(t, o), options: o}
 }

@@ -54,7 +54,7 @@ func (s *Server) confirmedCommit(ctx context.Context, call setCall) (tx rules.Tr
 
 func (s *Server) beginCommit(ctx context.Context, call setCall, stem string) (tx rules.Transaction, err error) {
 	within := call.commit.GetCommit().GetRollbackDuration()
-	if within == nil {
+	if within.GetSeconds() == 0 && within.GetNanos() == 0 {
 		within = durationpb.New(defaultRollback)
 	}
 	if call.request.ConfirmWithin, err = rollbackDuration(within); err != nil {
@@ -96,7 +96,7 @@ func (s *Server) action(call setCall) (commitAction, error) {
 	}, err
 }
 
-// pending returns the changes that await confirmation under the call's ID, on the prefix's target if it has one.
+// pending returns the changes that await confirmation under the call's ID, on the call's target if it has one.
 // There can be several, since clients send one ID to each of their targets in turn.
 func (s *Server) pending(ctx context.Context, call setCall, stem string) (entries []store.Entry, err error) {
 	var targets []change.Target

@@ -40,7 +40,7 @@ func (s *Server) Get(ctx context.Context, req *gnmi.GetRequest) (*gnmi.GetRespon
 	if err != nil {
 		return nil, err
 	}
-	r, err := s.newResolver(req.GetPrefix(), req.GetEncoding(), req.GetUseModels(), ext.depth)
+	r, err := s.newResolver(ctx, req.GetPrefix(), req.GetEncoding(), req.GetUseModels(), ext.depth)
 	if err != nil {
 		return nil, err
 	}

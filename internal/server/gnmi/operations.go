@@ -28,12 +28,12 @@ type operations struct {
 // pathGrowth is how many times the limit of a request its paths may take when they are written out.
 const pathGrowth = 4
 
-func (s *Server) readOperations(caller auth.Caller, req *gnmi.SetRequest) (map[change.Target]change.Change, error) {
+func (s *Server) readOperations(caller auth.Caller, l locator, req *gnmi.SetRequest) (map[change.Target]change.Change, error) {
 	if len(req.GetUnionReplace()) > 0 {
 		return nil, failure.Unimplemented.Errorf("union_replace is not supported; use replace")
 	}
 	o := operations{
-		locator: locator{server: s, prefix: req.GetPrefix()}, caller: caller, models: map[change.Target][]*schema.Model{},
+		locator: l, caller: caller, models: map[change.Target][]*schema.Model{},
 		limits: s.core.Inventory.Current().Limits, changes: map[change.Target]change.Change{},
 	}
 	for _, p := range req.GetDelete() {

@@ -163,4 +163,4 @@ func (q *query) shows(n *schema.Node) bool {
 }
 
 // needsDevice reports whether the query fails with its device. Any other does without the state.
-func (q *query) needsDevice() bool { return !q.config && !q.target.IsSelector() }
+func (q *query) needsDevice() bool { return !q.config && inventory.Named(q.target) != nil }

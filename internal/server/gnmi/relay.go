@@ -2,20 +2,22 @@ package gnmi
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
+	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
-	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
 
 const (
@@ -26,18 +28,25 @@ const (
 	retryRefused = 30 * time.Second
 )
 
-// relay passes one device's state on to a STREAM subscriber, over as many connections as it takes.
+// relay passes state on to a STREAM subscriber from one subscription to a device, over as many connections as it takes.
 type relay struct {
 	*subscription
+	sources []source
 	// told holds, for each query, the leaves that the client has. That turns the delete of a list entry into
 	// deletes of its state alone, and shows what has vanished while the device was away.
-	told map[*query]map[leaf.Path]report
-	// own are the queries of this device.
-	own     []*query
+	told    map[*query]map[leaf.Path]report
 	attempt int
-	// reported says that the sync_response need not wait for this device any longer; synced, that it is out.
+	// accepted means that the device has answered this attempt with data or a sync_response.
+	accepted bool
+	// reported says that the sync_response need not wait for this relay any longer; synced, that it is out.
 	reported func()
 	synced   <-chan struct{}
+}
+
+// source is a path that a device is asked for, on behalf of a query.
+type source struct {
+	*query
+	at path.Path
 }
 
 type report struct {
@@ -46,27 +55,108 @@ type report struct {
 	attempt int
 }
 
-func newRelay(s *subscription, queries []*query, reported func(), synced <-chan struct{}) *relay {
-	r := &relay{subscription: s, own: queries, told: map[*query]map[leaf.Path]report{}, reported: reported, synced: synced}
-	for _, q := range queries {
-		r.told[q] = map[leaf.Path]report{}
+func (s *subscription) newRelay(sources []source, reported func(), synced <-chan struct{}) *relay {
+	r := &relay{subscription: s, sources: sources, told: map[*query]map[leaf.Path]report{}, reported: reported, synced: synced}
+	for _, src := range sources {
+		r.told[src.query] = map[leaf.Path]report{}
 	}
 	return r
 }
 
-func (r *relay) run(ctx context.Context) error {
-	defer r.reported()
+// relayState serves the queries of one device. A device refuses a whole subscription for one path that it lacks,
+// so after a refusal each path gets its own. The subscriber's call ends only if the device refuses them all.
+func (s *subscription) relayState(ctx context.Context, queries []*query, reported func(), synced <-chan struct{}) error {
+	var together, apart []source
+	for _, q := range queries {
+		together, apart = append(together, source{q, q.canonical()}), append(apart, q.sources()...)
+	}
+	whole := s.newRelay(together, reported, synced)
+	if len(apart) == 0 || len(apart) == 1 && apart[0].at.String() == together[0].at.String() {
+		return whole.run(ctx, func(refusal *device.Refusal) error { return verdict(queries, refusal) })
+	}
+	if err := whole.run(ctx, func(refusal *device.Refusal) error { return refusal }); !device.IsRefusal(err) {
+		return err
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	var unreported, unrefused atomic.Int64
+	unreported.Store(int64(len(apart)))
+	unrefused.Store(int64(len(apart)))
+	for _, src := range apart {
+		r := s.newRelay([]source{src}, sync.OnceFunc(func() {
+			if unreported.Add(-1) == 0 {
+				reported()
+			}
+		}), synced)
+		r.inherit(whole)
+		var counted bool
+		group.Go(s.surviving(func() error {
+			return r.run(ctx, func(refusal *device.Refusal) error {
+				if counted || refusal.Code == codes.NotFound {
+					return nil
+				}
+				if counted = true; unrefused.Add(-1) > 0 {
+					return nil
+				}
+				return verdict(queries, refusal)
+			})
+		}))
+	}
+	return group.Wait()
+}
+
+// inherit takes over what an earlier relay has told the client of the relay's one source.
+func (r *relay) inherit(earlier *relay) {
+	src := r.sources[0]
+	pattern, err := src.device.Model.Pattern(src.at)
+	for p, last := range earlier.told[src.query] {
+		if err == nil && pattern.Matches(p) {
+			r.told[src.query][p] = last
+		}
+	}
+	r.attempt = earlier.attempt + 1
+}
+
+// sources returns the query's path or, if that does not start with one top-level node, each that it reaches.
+func (q *query) sources() (all []source) {
+	if q.pattern.Prefix() != leaf.Root {
+		return []source{{q, q.canonical()}}
+	}
+	root := q.pattern.Root()
+	for _, top := range q.device.Model.Root().Children() {
+		var has survey
+		if has.subtree(top); has.state && (root.Final || slices.ContainsFunc(root.Next, func(s *schema.Selector) bool { return s.Node == top })) {
+			all = append(all, source{q, path.Path{{Name: top.PathName}}})
+		}
+	}
+	return all
+}
+
+// verdict returns the error that ends a subscription which a device has refused, or nil if it can do without the device.
+// NotFound is no data yet, which is no error.
+func verdict(queries []*query, refusal *device.Refusal) error {
+	n := slices.IndexFunc(queries, (*query).needsDevice)
+	if n < 0 || refusal.Code == codes.NotFound {
+		return nil
+	}
+	q := queries[n]
+	return failure.Kind(refusal.Code).Errorf("%s: %.500s: the device refused the subscription: %s", q.device.Name, q.elems, refusal.Text)
+}
+
+// run subscribes again and again, until the call ends or refused returns an error.
+func (r *relay) run(ctx context.Context, refused func(*device.Refusal) error) error {
 	for ; ; r.attempt++ {
 		silence := time.AfterFunc(devicePatience, r.reported)
-		err := r.core.Fleet.Read(ctx, r.own[0].device, func(conn device.Conn) error { return r.pass(ctx, conn, silence) })
+		r.accepted = false
+		err := r.core.Fleet.Read(ctx, r.sources[0].device, func(conn device.Conn) error { return r.pass(ctx, conn, silence) })
 		silence.Stop()
 		wait := retryAway
-		if code := status.Code(err); refuses(code) {
-			// The device's text could quote the credentials that it was sent.
-			if n := slices.IndexFunc(r.own, (*query).needsDevice); n >= 0 && !r.isSynced() {
-				return r.own[n].wrap(failure.Kind(code).Errorf("the device refused the subscription with %s", code))
+		if refusal, ok := errors.AsType[*device.Refusal](err); ok && (!r.accepted || refuses(refusal.Code)) {
+			if err := refused(refusal); err != nil {
+				return err
 			}
-			wait = retryRefused
+			if refuses(refusal.Code) {
+				wait = retryRefused
+			}
 		}
 		r.reported()
 		if err := pause(ctx, wait/2+rand.N(wait)); err != nil {
@@ -75,7 +165,7 @@ func (r *relay) run(ctx context.Context) error {
 	}
 }
 
-// refuses tells a device's verdict on a subscription from what may pass.
+// refuses tells a device's verdict on a path from what may pass.
 func refuses(code codes.Code) bool {
 	return code == codes.InvalidArgument || code == codes.Unimplemented || code == codes.PermissionDenied || code == codes.FailedPrecondition
 }
@@ -92,9 +182,12 @@ func (r *relay) isSynced() bool {
 // request always asks for the initial state, and for every sample: told needs them.
 func (r *relay) request() *gnmi.SubscriptionList {
 	list := &gnmi.SubscriptionList{Mode: gnmi.SubscriptionList_STREAM, Encoding: gnmi.Encoding_PROTO}
-	for _, q := range r.own {
-		t := r.timings[q]
-		sub := &gnmi.Subscription{Path: q.canonical().Proto(), Mode: t.mode, SampleInterval: uint64(t.sample)}
+	for _, src := range r.sources {
+		t := r.timings[src.query]
+		sub := &gnmi.Subscription{Path: src.at.Proto(), Mode: t.mode}
+		if !t.shortest {
+			sub.SampleInterval = uint64(t.sample)
+		}
 		if t.sample == 0 {
 			sub.HeartbeatInterval = uint64(t.heartbeat)
 		}
@@ -122,6 +215,7 @@ func (r *relay) pass(ctx context.Context, conn device.Conn, silence *time.Timer)
 		if resp, err = stream.Recv(); err != nil {
 			break
 		}
+		r.accepted = true
 		waiting := silence.Stop() // The time that the client takes is not the device's.
 		if resp.GetSyncResponse() {
 			err = r.settle(ctx)
@@ -147,90 +241,4 @@ func (r *relay) settle(ctx context.Context) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-}
-
-// forget removes leaves, and returns them as deletes.
-func forget(told map[leaf.Path]report, isGone func(leaf.Path, report) bool) (gone []leaf.Leaf) {
-	for p, last := range told {
-		if isGone(p, last) {
-			delete(told, p)
-			gone = append(gone, leaf.Leaf{Path: p})
-		}
-	}
-	return gone
-}
-
-// forward sends the state in a notification, in canonical form. What the model does not accept is skipped.
-func (r *relay) forward(n *gnmi.Notification) error {
-	model, stamp := r.own[0].device.Model, time.Now()
-	if n.GetTimestamp() != 0 {
-		stamp = time.Unix(0, n.Timestamp)
-	}
-	held := tree.New(model)
-	for _, u := range n.GetUpdate() {
-		p, badPath := path.FromProto(n.Prefix, u.GetPath())
-		if text, badValue := schema.JSONValue(u.GetVal()); badPath == nil && badValue == nil {
-			held.Absorb(p, text, true)
-		}
-	}
-	leaves, subtrees := deleted(model, n)
-	for _, q := range r.own {
-		data := slices.Collect(q.data(r.remove(q, leaves, subtrees)))
-		for d := range q.stateData(held.Find(q.pattern, tree.View{Depth: q.depth})) {
-			if r.note(q, d) {
-				data = append(data, d)
-			}
-		}
-		if r.list.UpdatesOnly && !r.isSynced() {
-			continue
-		}
-		if err := r.send(q, stamp, slices.Values(data)); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// deleted returns the canonical paths that a notification deletes.
-func deleted(model *schema.Model, n *gnmi.Notification) (leaves, subtrees []leaf.Path) {
-	for _, given := range n.GetDelete() {
-		p, err := path.FromProto(n.Prefix, given)
-		if err != nil {
-			continue
-		}
-		switch canonical, node, err := model.Resolve(p); {
-		case err != nil:
-		case node.HasValue():
-			leaves = append(leaves, leaf.Path(canonical.String()))
-		default:
-			subtrees = append(subtrees, leaf.Path(canonical.String()))
-		}
-	}
-	return leaves, subtrees
-}
-
-// remove returns the deletes that a query's client needs. Only a subtree costs a pass over all that it has.
-func (r *relay) remove(q *query, leaves, subtrees []leaf.Path) (gone []leaf.Leaf) {
-	for _, p := range leaves {
-		if _, has := r.told[q][p]; has {
-			delete(r.told[q], p)
-			gone = append(gone, leaf.Leaf{Path: p})
-		}
-	}
-	if len(subtrees) == 0 {
-		return gone
-	}
-	set := leaf.NewPathSet(subtrees)
-	return append(gone, forget(r.told[q], func(p leaf.Path, _ report) bool { return set.Overlaps(p) })...)
-}
-
-// note records a leaf, and reports whether it is to be sent.
-func (r *relay) note(q *query, d datum) bool {
-	t, last := r.timings[q], r.told[q][d.Path]
-	due := !t.suppress || last.value != d.Value || t.heartbeat != 0 && time.Since(last.sent)+t.sample/2 >= t.heartbeat
-	if due {
-		last.sent = time.Now()
-	}
-	r.told[q][d.Path] = report{value: d.Value, sent: last.sent, attempt: r.attempt}
-	return due
 }

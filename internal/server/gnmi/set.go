@@ -17,6 +17,7 @@ import (
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/service/candidate"
 	"github.com/lockstep-config/lockstep/internal/service/transaction"
@@ -25,7 +26,7 @@ import (
 // setCall is a SetRequest and its metadata, understood.
 type setCall struct {
 	extensions
-	// target is the prefix's.
+	// target is the prefix's, or else the fallback.
 	target    change.Target
 	request   change.Request
 	options   transaction.Options
@@ -61,7 +62,11 @@ func (s *Server) Set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetRespon
 }
 
 func (s *Server) readSet(ctx context.Context, req *gnmi.SetRequest) (call setCall, err error) {
-	call.target = change.Target(req.GetPrefix().GetTarget())
+	l, err := s.newLocator(ctx, req.GetPrefix())
+	if err != nil {
+		return call, err
+	}
+	call.target = cmp.Or(change.Target(req.GetPrefix().GetTarget()), l.fallback)
 	if call.extensions, err = readExtensions(req.GetExtension(), "Set", strategyExtension, commitExtension); err != nil {
 		return call, err
 	}
@@ -74,7 +79,7 @@ func (s *Server) readSet(ctx context.Context, req *gnmi.SetRequest) (call setCal
 	if call.strategy != nil && !call.strategy.Serializable {
 		call.request.Isolation = change.ReadCommitted
 	}
-	call.request.Changes, err = s.readOperations(auth.From(ctx), req)
+	call.request.Changes, err = s.readOperations(auth.From(ctx), l, req)
 	return call, err
 }
 
@@ -103,12 +108,10 @@ func (c *setCall) readMetadata(ctx context.Context) (err error) {
 func (s *Server) authorize(ctx context.Context, call setCall) error {
 	var named []change.Target
 	for target := range call.request.Changes {
-		if !target.IsSelector() {
-			named = append(named, target)
-		}
+		named = append(named, inventory.Named(target)...)
 	}
-	if len(named) == 0 && call.target != "" && !call.target.IsSelector() {
-		named = append(named, call.target)
+	if len(call.request.Changes) == 0 && call.target != "" {
+		named = inventory.Named(call.target)
 	}
 	if err := auth.From(ctx).RequireNamed(auth.Write, named...); err != nil {
 		return err

@@ -24,6 +24,8 @@ type timing struct {
 	// sample is zero unless the mode is SAMPLE, and heartbeat where there is none.
 	sample, heartbeat time.Duration
 	suppress          bool
+	// shortest means that the client asked for a sample interval of 0, which leaves it to the device.
+	shortest bool
 }
 
 func timingOf(s *gnmi.Subscription) (timing, error) {
@@ -33,6 +35,7 @@ func timingOf(s *gnmi.Subscription) (timing, error) {
 	}
 	if t.mode == gnmi.SubscriptionMode_SAMPLE {
 		t.sample, t.suppress = cmp.Or(duration(s.GetSampleInterval()), minInterval), s.GetSuppressRedundant()
+		t.shortest = s.GetSampleInterval() == 0
 		if !t.suppress {
 			t.heartbeat = 0
 		}
@@ -53,11 +56,12 @@ func duration(nanoseconds uint64) time.Duration {
 func (s *subscription) follow(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	start := func(work func(context.Context) error) { group.Go(s.surviving(func() error { return work(ctx) })) }
-	var reporting sync.WaitGroup
+	devices := groupBy(s.queries, func(q *query) (change.Target, bool) { return q.device.Name, q.state })
+	reported := make(chan struct{}, len(devices))
 	synced := make(chan struct{})
-	for _, queries := range groupBy(s.queries, func(q *query) (change.Target, bool) { return q.device.Name, q.state }) {
-		reporting.Add(1)
-		start(newRelay(s, queries, sync.OnceFunc(reporting.Done), synced).run)
+	for _, queries := range devices {
+		report := sync.OnceFunc(func() { reported <- struct{}{} })
+		start(func(ctx context.Context) error { return s.relayState(ctx, queries, report, synced) })
 	}
 	start(s.watchInventory)
 	start(func(ctx context.Context) error {
@@ -68,8 +72,12 @@ func (s *subscription) follow(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if reporting.Wait(); ctx.Err() != nil {
-			return ctx.Err()
+		for range devices {
+			select {
+			case <-reported:
+			case <-ctx.Done():
+				return ctx.Err()
+			}
 		}
 		if err := s.sendSync(); err != nil {
 			return err

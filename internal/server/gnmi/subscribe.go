@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/grpc/codes"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
@@ -82,7 +83,7 @@ func (s *subscription) resolve(ctx context.Context, ext extensions) error {
 	if len(s.list.Subscription) == 0 {
 		return failure.Invalid.Errorf("the subscription list is empty")
 	}
-	r, err := s.newResolver(s.list.Prefix, s.list.Encoding, s.list.UseModels, ext.depth)
+	r, err := s.newResolver(ctx, s.list.Prefix, s.list.Encoding, s.list.UseModels, ext.depth)
 	if err != nil {
 		return err
 	}
@@ -138,7 +139,7 @@ func (s *subscription) once(ctx context.Context) error {
 		err = s.sendConfig(ctx, s.queries, latest, time.Now())
 	}
 	if err == nil {
-		err = s.each(ctx, s.queries, s.sendState)
+		err = s.sendState(ctx)
 	}
 	if err != nil {
 		return err
@@ -180,15 +181,34 @@ func (s *subscription) sendConfig(ctx context.Context, queries []*query, at rule
 	return nil
 }
 
-func (s *subscription) sendState(ctx context.Context, _ int, q *query) error {
-	if !q.state {
-		return nil
-	}
-	matches, err := s.availableState(ctx, q)
-	if err != nil {
+// sendState sends the state of every query. A path that a device refuses has none, unless the device refuses them all.
+func (s *subscription) sendState(ctx context.Context) error {
+	refusals := make([]error, len(s.queries))
+	if err := s.each(ctx, s.queries, func(ctx context.Context, n int, q *query) error {
+		if !q.state {
+			return nil
+		}
+		matches, err := s.availableState(ctx, q)
+		if kind, _ := failure.KindOf(err); refuses(codes.Code(kind)) {
+			refusals[n] = err
+			return nil
+		} else if err != nil {
+			return err
+		}
+		return s.send(q, time.Now(), q.stateData(matches))
+	}); err != nil {
 		return err
 	}
-	return s.send(q, time.Now(), q.stateData(matches))
+	served := map[change.Target]bool{}
+	for n, q := range s.queries {
+		served[q.device.Name] = served[q.device.Name] || q.state && refusals[n] == nil
+	}
+	for n, q := range s.queries {
+		if refusals[n] != nil && !served[q.device.Name] {
+			return refusals[n]
+		}
+	}
+	return nil
 }
 
 // notificationSize is where a notification is cut, well under the 4 MiB that gRPC clients accept by default.

@@ -1,6 +1,7 @@
 package gnmi
 
 import (
+	"context"
 	"iter"
 	"math"
 	"slices"
@@ -29,7 +30,7 @@ func encodings() []gnmi.Encoding {
 	return []gnmi.Encoding{gnmi.Encoding_JSON, gnmi.Encoding_JSON_IETF, gnmi.Encoding_PROTO}
 }
 
-func (s *Server) newResolver(prefix *gnmi.Path, encoding gnmi.Encoding, models []*gnmi.ModelData, depth *gnmi_ext.Depth) (*resolver, error) {
+func (s *Server) newResolver(ctx context.Context, prefix *gnmi.Path, encoding gnmi.Encoding, models []*gnmi.ModelData, depth *gnmi_ext.Depth) (*resolver, error) {
 	if !slices.Contains(encodings(), encoding) {
 		return nil, failure.Unimplemented.Errorf("the encoding %s is unsupported; use one of %v", encoding, encodings())
 	}
@@ -43,7 +44,8 @@ func (s *Server) newResolver(prefix *gnmi.Path, encoding gnmi.Encoding, models [
 		}
 		v.modules = append(v.modules, m.GetName())
 	}
-	return &resolver{locator: locator{server: s, prefix: prefix}, view: v, selected: map[change.Target][]change.Target{}}, nil
+	l, err := s.newLocator(ctx, prefix)
+	return &resolver{locator: l, view: v, selected: map[change.Target][]change.Target{}}, err
 }
 
 // json labels JSON with the view's encoding.
@@ -55,9 +57,10 @@ func (v view) json(text []byte) *gnmi.TypedValue {
 }
 
 // notification returns an empty one. Its prefix has no elements, since the request's may be wildcards.
+// A request without a target gets none back, unless it stands for several that must be told apart.
 func (q *query) notification(at time.Time) *gnmi.Notification {
 	n := &gnmi.Notification{Timestamp: at.UnixNano()}
-	if q.prefix.GetTarget() != "" {
+	if q.prefix.GetTarget() != "" || q.implied && q.target.IsSelector() {
 		n.Prefix = &gnmi.Path{Target: string(q.device.Name), Origin: q.prefix.GetOrigin()}
 	} else if q.prefix.GetOrigin() != "" {
 		n.Prefix = &gnmi.Path{Origin: q.prefix.GetOrigin()}
@@ -68,7 +71,7 @@ func (q *query) notification(at time.Time) *gnmi.Notification {
 // path returns a path for the query's notifications.
 func (q *query) path(p path.Path) *gnmi.Path {
 	out := p.Proto()
-	if out.Origin = q.asked.GetOrigin(); q.prefix.GetTarget() == "" {
+	if out.Origin = q.asked.GetOrigin(); q.asked.GetTarget() != "" && q.prefix.GetTarget() == "" {
 		out.Target = string(q.device.Name)
 	}
 	return out
