@@ -95,7 +95,7 @@ func (l *loader) judged(conditions []*Condition, n *Node, ofChoice bool) (out []
 		if c.OnParent && !ofChoice {
 			context = n.Parent
 		}
-		if !ofChoice {
+		if !ofChoice && len(l.offstage) > 0 {
 			// Which modules count depends neither on the dialect nor on what is enforced.
 			standard := c
 			standard.dialect = Standard

@@ -53,7 +53,7 @@ func (x *lexer) skipSpace() {
 		switch c := x.data[x.pos]; {
 		case c == '\n':
 			x.pos, x.line = x.pos+1, x.line+1
-		case c == ' ' || c == '\t' || c == '\r':
+		case c <= ' ': // A module that was cut from an RFC has form feeds.
 			x.pos++
 		case c != '/':
 			return

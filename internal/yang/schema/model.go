@@ -55,7 +55,8 @@ type loader struct {
 // compilation is the state of one attempt to build the tree.
 type compilation struct {
 	types     map[*statement]*valueType
-	spelled   map[spelling]*valueType
+	spelled   map[string]*valueType // by their text
+	spelling  []byte                // a buffer for that text
 	exprs     map[*statement]xpath.Expr
 	groupings map[expansion][]*definition
 	traits    map[variant]*Traits
@@ -111,7 +112,7 @@ func (l *loader) release(root *Node) {
 // compile builds the tree of the modules that are implemented so far.
 func (l *loader) compile() *Node {
 	l.compilation = compilation{
-		types: map[*statement]*valueType{}, spelled: map[spelling]*valueType{}, exprs: map[*statement]xpath.Expr{},
+		types: map[*statement]*valueType{}, spelled: map[string]*valueType{}, exprs: map[*statement]xpath.Expr{},
 		groupings: map[expansion][]*definition{}, traits: map[variant]*Traits{},
 		offstage: map[*Node][]*Node{}, skipped: map[*Node]bool{},
 	}
@@ -122,7 +123,7 @@ func (l *loader) compile() *Node {
 		l.setDefault(n)
 		l.addRules(n)
 	})
-	root.walk(l.indexRules)
+	root.walk(newReach(l).indexRules)
 	for _, m := range l.sortedModules() {
 		if m.implemented {
 			l.checkNames(m.body)

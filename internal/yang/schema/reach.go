@@ -26,6 +26,16 @@ func newReach(l *loader) *reach {
 	return &reach{l: l, reads: map[spot]Event{}, settled: map[spot]bool{}}
 }
 
+// reset makes r ready for another rule. Its maps are kept while they are small, and so quick to clear.
+func (r *reach) reset() {
+	if len(r.reads)+len(r.settled) > 64 {
+		*r = *newReach(r.l)
+	}
+	clear(r.reads)
+	clear(r.settled)
+	*r = reach{l: r.l, reads: r.reads, settled: r.settled}
+}
+
 func (r *reach) rule(rule *Rule) {
 	n := rule.Node
 	for at := n; at.Parent != nil && at.Implicit(); at = at.Parent {

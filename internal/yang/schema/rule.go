@@ -146,9 +146,9 @@ func (l *loader) addUnique(list *Node, s *statement) {
 }
 
 // indexRules tells every node which rules of n read it.
-func (l *loader) indexRules(n *Node) {
+func (r *reach) indexRules(n *Node) {
 	for _, rule := range n.Rules {
-		r := newReach(l)
+		r.reset()
 		r.rule(rule)
 		r.register(rule)
 		if rule.Kind == WhenRule || rule.Kind == UniqueRule ||

@@ -96,35 +96,35 @@ func (l *loader) typeOf(s *statement) *valueType {
 		return t
 	}
 	// Generated models spell out the same few types many thousand times.
-	text, selfContained := spell(nil, s)
-	key, warnings := spelling{s.file, string(text)}, len(l.warnings)
-	if t := l.spelled[key]; t != nil && selfContained {
+	var selfContained bool
+	l.spelling, selfContained = spell(append(l.spelling[:0], s.file.shown...), s)
+	if !selfContained {
+		l.types[s] = l.resolveType(s)
+		return l.types[s]
+	}
+	if t := l.spelled[string(l.spelling)]; t != nil {
 		return t
 	}
+	text, warnings := string(l.spelling), len(l.warnings)
 	t := l.resolveType(s)
-	if l.types[s] = t; selfContained && len(l.warnings) == warnings {
-		l.spelled[key] = t
+	if l.types[s] = t; len(l.warnings) == warnings {
+		l.spelled[text] = t
 	}
 	return t
 }
 
-type spelling struct {
-	file *file
-	text string
-}
-
-// spell appends the text of a type, unless its meaning depends on where it stands.
+// spell appends the text of a type, unless its meaning depends on where in its file it stands.
 func spell(text []byte, s *statement) (_ []byte, selfContained bool) {
 	if _, isBuiltin := builtins[s.arg]; s.keyword == "type" && !isBuiltin || s.keyword == "path" || s.keyword == "base" || s.keyword == "if-feature" {
-		return nil, false
+		return text, false
 	}
-	text = append(append(append(append(text, s.keyword...), 0), s.arg...), 0)
+	text = append(append(append(append(text, 0), s.keyword...), 0), s.arg...)
 	for _, sub := range s.subs {
 		if text, selfContained = spell(text, sub); !selfContained {
-			return nil, false
+			return text, false
 		}
 	}
-	return append(text, 0), true
+	return append(text, 1), true
 }
 
 func (l *loader) resolveType(s *statement) *valueType {
