@@ -37,6 +37,17 @@ func TestAReplyThatOmitsTheModuleOfAnAmbiguousName(t *testing.T) {
 	require.Equal(t, r.applied, held.Leaves)
 }
 
+func TestANativeNodeIsNotTakenForItsOpenConfigNamesake(t *testing.T) {
+	const body = "container acl { leaf x { type int8; } }"
+	model := modelOf(t, map[string]string{"native": body, "openconfig-acl": body})
+	r := newRig(t, model, simulator.Options{Config: []byte(`{"native:acl":{"x":1}}`)}, profile.Endpoint{})
+	held, err := r.Read(t.Context())
+	require.NoError(t, err)
+	require.Equal(t, dev.Reading{Leaves: []leaf.Leaf{{Path: "/native:acl/x", Value: "1"}}}, held)
+	require.NoError(t, r.apply(leaf.Diff{{Path: "/acl/x", New: "2"}}))
+	require.Equal(t, map[string]string{"/acl/x": "1", "/openconfig-acl:acl/x": "2"}, r.device.Leaves())
+}
+
 func TestAKeyOfTypeEmpty(t *testing.T) {
 	model := modelOf(t, map[string]string{"a": `container c { list l { key "j k"; leaf j { type int8; } leaf k { type empty; } leaf v { type int8; } } }`})
 	for _, e := range []profile.Endpoint{{}, {Encoding: profile.Proto}} {

@@ -173,11 +173,11 @@ func (r *reading) isRoot(text []byte, asked path.Path) bool {
 	return false
 }
 
-// requalify gives a reply's path back the modules that the request named, where it is ambiguous without them.
+// requalify gives a reply's path back the modules that the request named, since without them it may mean another module's node.
 func (r *reading) requalify(p, asked path.Path) {
 	n := r.model.Root()
 	for i := 0; n != nil && i < min(len(p), len(asked)); i++ {
-		if meant := n.Child(asked[i].Name); meant != nil && meant.Name == p[i].Name && n.Child(p[i].Name) == nil {
+		if meant := n.Child(asked[i].Name); meant != nil && meant.Name == p[i].Name {
 			p[i].Name = asked[i].Name
 		}
 		n = n.Child(p[i].Name)

@@ -67,7 +67,7 @@ func (s shape) path(p path.Path) *gnmi.Path {
 		if node = node.Child(e.Name); node == nil {
 			break
 		}
-		if s.profile.QualifyPaths && node.Module != module && !strings.Contains(e.Name, ":") {
+		if (s.profile.QualifyPaths && node.Module != module || contested(node)) && !strings.Contains(e.Name, ":") {
 			e.Name = node.Module + ":" + e.Name
 		}
 		module = node.Module
@@ -78,6 +78,14 @@ func (s shape) path(p path.Path) *gnmi.Path {
 		}
 	}
 	return out
+}
+
+// contested reports whether another module configures a top-level node of the same name. The model may give the bare
+// name to one of them, but the device may give it to the other.
+func contested(n *schema.Node) bool {
+	return n.Depth == 1 && slices.ContainsFunc(n.Parent.Children(), func(other *schema.Node) bool {
+		return other.Name == n.Name && other != n && other.Config
+	})
 }
 
 // key drops the module of an identity, if the name alone stands for the same value. With QualifyKeys it adds it.
