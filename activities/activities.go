@@ -34,14 +34,15 @@ type Activities struct {
 	Dispatcher *dispatch.Dispatcher
 	// Metrics is told how long each run of a phase took.
 	Metrics func(workflows.Activity, time.Duration)
-	// Searchable is set when the namespace has the search attributes.
-	Searchable bool
+	// Searchable reports whether the namespace has the search attributes.
+	Searchable func() bool
 
-	core *service.Core
+	core    *service.Core
+	tenures tenures
 }
 
 // New returns the activities of a node.
-func New(core *service.Core, metrics func(workflows.Activity, time.Duration), searchable bool) *Activities {
+func New(core *service.Core, metrics func(workflows.Activity, time.Duration), searchable func() bool) *Activities {
 	return &Activities{
 		Store: core.Store, Inventory: core.Inventory, Planner: core.Planner, Trees: core.Trees, Fleet: core.Fleet, Dispatcher: core.Dispatcher,
 		Metrics: metrics, Searchable: searchable, core: core,
@@ -70,13 +71,6 @@ func (a *Activities) RegisterMastership(r worker.ActivityRegistry) {
 	r.RegisterActivityWithOptions(a.Master, activity.RegisterOptions{Name: string(workflows.Master)})
 }
 
-// Master owns the connections to this node's share of the targets, for as long as it runs.
-func (a *Activities) Master(ctx context.Context) error {
-	defer heartbeat(ctx)()
-	a.Fleet.Run(ctx)
-	return ctx.Err()
-}
-
 // register gives an activity its heartbeat, and keeps Temporal from retrying what retrying cannot cure.
 func register[In, Out any](r worker.ActivityRegistry, name workflows.Activity, run func(context.Context, In) (Out, error)) {
 	r.RegisterActivityWithOptions(func(ctx context.Context, in In) (Out, error) {
@@ -89,6 +83,8 @@ func register[In, Out any](r worker.ActivityRegistry, name workflows.Activity, r
 	}, activity.RegisterOptions{Name: string(name)})
 }
 
+const heartbeatEvery = 2 * time.Second
+
 // heartbeat beats for an ordinary activity until stop is called. The SDK sends only as many as the timeout needs.
 func heartbeat(ctx context.Context) (stop func()) {
 	if activity.GetInfo(ctx).IsLocalActivity {
@@ -96,7 +92,7 @@ func heartbeat(ctx context.Context) (stop func()) {
 	}
 	beating, stop := context.WithCancel(ctx)
 	go func() {
-		tick := time.NewTicker(2 * time.Second)
+		tick := time.NewTicker(heartbeatEvery)
 		defer tick.Stop()
 		for {
 			select {

@@ -5,14 +5,17 @@ package worker
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"slices"
 	"sync"
 
 	"github.com/lockstep-config/lockstep/activities"
 	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/auth/hostcheck"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/inventory/config"
+	"github.com/lockstep-config/lockstep/internal/inventory/memory"
 	"github.com/lockstep-config/lockstep/internal/server/metrics"
 	"github.com/lockstep-config/lockstep/internal/service"
 	"github.com/lockstep-config/lockstep/internal/store"
@@ -28,14 +31,15 @@ type Node struct {
 	name      workflows.Node
 	addresses Addresses
 
-	listeners  listeners
-	guard      *auth.Guard
-	metrics    *metrics.Metrics
-	moved      *dispatch.Moved
-	store      *store.Store
-	temporal   *remote.Client
-	searchable bool
-	core       *service.Core
+	listeners listeners
+	hosts     hostcheck.Names
+	guard     *auth.Guard
+	metrics   *metrics.Metrics
+	moved     *dispatch.Moved
+	store     *store.Store
+	temporal  *remote.Client
+	workers   []*remote.Worker
+	core      *service.Core
 
 	reloading sync.Mutex
 	// undo holds what Stop does, in the order in which it was started.
@@ -43,6 +47,7 @@ type Node struct {
 }
 
 // Start returns once the node takes requests. Its devices may still be connecting.
+// It tells the Go runtime how much memory the process may use.
 // The embedded Temporal never closes its database, so a process starts only once on the same data folder.
 func Start(ctx context.Context, o Options) (*Node, error) {
 	n := &Node{options: o, log: o.Logger, metrics: metrics.New(), moved: dispatch.NewMoved()}
@@ -53,6 +58,7 @@ func Start(ctx context.Context, o Options) (*Node, error) {
 }
 
 func (n *Node) start(ctx context.Context) error {
+	memory.TellRuntime()
 	// What is most often wrong comes first, before anything is written.
 	cfg, err := config.Load(n.options.Config)
 	if err != nil {
@@ -68,18 +74,23 @@ func (n *Node) start(ctx context.Context) error {
 	if err := auth.CheckListen(n.options.Listen, cfg.Security.Secured(), n.options.AllowInsecure); err != nil {
 		return err
 	}
+	if n.hosts, err = hostcheck.Parse(n.options.AllowHosts); err != nil {
+		return fmt.Errorf("--allow-host: %w", err)
+	}
 	for _, step := range []func(context.Context) error{n.lockData, n.listen, n.openStore, n.connectTemporal} {
 		if err := step(ctx); err != nil {
 			return err
 		}
 	}
 	n.core = service.New(string(n.name), n.store, inv, dispatch.New(n.temporal.Client, n.store, n.log), n.log)
-	if err := n.startWorkers(ctx, activities.New(n.core, n.metrics.Phase, n.searchable)); err != nil {
+	n.guard.Follow(n.core.Inventory)
+	if err := n.startWorkers(ctx, activities.New(n.core, n.metrics.Phase, n.temporal.Searchable)); err != nil {
 		return err
 	}
 	n.startServices()
 	n.serve()
 	n.warnOfModels(inv, nil)
+	n.log.Info("memory", "limit", memory.Process().String(), "leaves_in_a_transaction", inv.Limits.Leaves)
 	return nil
 }
 

@@ -31,6 +31,8 @@ type Options struct {
 	Profiling bool
 	// TemporalListen and UIListen are for the embedded Temporal. An empty UIListen means no UI.
 	TemporalListen, UIListen string
+	// AllowHosts are the names, besides those of loopback, under which HTTPListen and UIListen answer.
+	AllowHosts []string
 	// AllowInsecure permits listening beyond loopback without TLS and authentication.
 	AllowInsecure bool
 

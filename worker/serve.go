@@ -7,6 +7,7 @@ import (
 	"maps"
 	"net/http"
 	"net/http/pprof"
+	"slices"
 	"time"
 
 	"go.temporal.io/sdk/client"
@@ -20,6 +21,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/server/intake"
+	"github.com/lockstep-config/lockstep/internal/temporal/remote"
 )
 
 // grace is how long calls in progress may take when the node stops. Streams never end by themselves.
@@ -78,7 +80,7 @@ func (n *Node) serveHTTP() {
 		mux.HandleFunc("GET /debug/pprof/", pprof.Index)
 		mux.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
 	}
-	server := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute}
+	server := &http.Server{Handler: n.hosts.Protect(n.listeners.http.Addr(), mux), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute}
 	go func() {
 		if err := server.Serve(n.listeners.http); !errors.Is(err, http.ErrServerClosed) {
 			n.log.Error("the HTTP server has stopped", "cause", err)
@@ -99,6 +101,9 @@ func (n *Node) unready(ctx context.Context) string {
 	}
 	if !n.core.Fleet.Leased() {
 		return "the node holds no lease"
+	}
+	if slices.ContainsFunc(n.workers, func(w *remote.Worker) bool { return !w.Running() }) {
+		return "the node takes no work from Temporal"
 	}
 	return ""
 }

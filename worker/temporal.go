@@ -22,7 +22,7 @@ func (n *Node) connectTemporal(ctx context.Context) (err error) {
 	}
 	if t.Address == "" {
 		server, err := embedded.Start(ctx, embedded.Options{
-			File: datadir.Temporal(n.options.Data), Listen: n.options.TemporalListen, UIListen: n.options.UIListen,
+			File: datadir.Temporal(n.options.Data), Listen: n.options.TemporalListen, UIListen: n.options.UIListen, UIHosts: n.hosts,
 			AllowInsecure: n.options.AllowInsecure, SearchAttributes: workflows.SearchAttributes(), Logger: n.log,
 		})
 		if err != nil {
@@ -38,11 +38,9 @@ func (n *Node) connectTemporal(ctx context.Context) (err error) {
 	n.onStop(n.temporal.Close)
 	n.addresses.Temporal = n.temporal.Address
 	if !o.Embedded {
-		err = remote.EnsureSearchAttributes(ctx, n.temporal.Client, n.temporal.Namespace, workflows.SearchAttributes())
+		n.temporal.RequireAttributes(ctx, workflows.SearchAttributes())
 	}
-	if n.searchable = err == nil; !n.searchable {
-		n.log.Warn("transactions cannot be listed by index, status or target in Temporal", "cause", err)
-	}
+	n.background(func(ctx context.Context) { n.temporal.KeepAttributes(ctx, workflows.SearchAttributes()) })
 	return nil
 }
 
@@ -51,24 +49,14 @@ const cachedWorkflows = 2000
 
 func (n *Node) startWorkers(ctx context.Context, a *activities.Activities) error {
 	temporal.SetStickyWorkflowCacheSize(cachedWorkflows)
-	shared, err := n.startShared(a)
-	if err != nil {
+	if err := n.keepWorking(n.sharedWorker(a), n.store.Shared()); err != nil {
 		return err
 	}
-	n.background(func(ctx context.Context) { n.workWhileStoreAnswers(ctx, a, shared) })
-	own := temporal.New(n.temporal.Client, n.name.TaskQueue(), temporal.Options{
-		DisableWorkflowWorker:            true,
-		MaxConcurrentActivityTaskPollers: 1,
-		// The answer to a heartbeat is how the activity learns that its workflow was terminated.
-		MaxHeartbeatThrottleInterval: 2 * time.Second,
-	})
-	a.RegisterMastership(own)
-	if err := own.Start(); err != nil {
-		return fmt.Errorf("cannot start a Temporal worker: %w", err)
+	if err := n.keepWorking(n.ownWorker(a), false); err != nil {
+		return err
 	}
-	n.onStop(own.Stop)
 	n.onStop(a.Fleet.Close)
-	n.background(n.keepMastering)
+	n.background(n.keepMastering, n.core.Dispatcher.Expire)
 	return n.awaitLease(ctx)
 }
 

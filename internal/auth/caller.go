@@ -6,10 +6,10 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"strings"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/inventory/config"
 )
 
@@ -33,6 +33,8 @@ const everything = "*"
 type Caller struct {
 	Name string
 	role config.Role
+	// inventory holds the labels that the role's selectors are judged against. Without one they match nothing.
+	inventory *inventory.Live
 }
 
 // System returns an administrator, for work that Lockstep does on its own behalf.
@@ -56,11 +58,23 @@ func From(ctx context.Context) Caller {
 
 // CanRead reports whether c may see the target's configuration, state and history.
 func (c Caller) CanRead(target change.Target) bool {
-	return covers(c.role.ReadOnly, target) || c.CanWrite(target)
+	return covers(c.role.ReadOnly, c.inForce(), target) || c.CanWrite(target)
 }
 
 // CanWrite reports whether c may change the target.
-func (c Caller) CanWrite(target change.Target) bool { return covers(c.role.ReadWrite, target) }
+func (c Caller) CanWrite(target change.Target) bool {
+	return covers(c.role.ReadWrite, c.inForce(), target)
+}
+
+func (c Caller) inForce() *inventory.Inventory {
+	if c.inventory == nil {
+		return nil
+	}
+	return c.inventory.Current()
+}
+
+// HidesSecrets reports whether c must never get the value of a secret leaf.
+func (c Caller) HidesSecrets() bool { return c.role.HideSecrets }
 
 // Admin reports whether c may change every target, and the server itself.
 func (c Caller) Admin() bool { return slices.Contains(c.role.ReadWrite, everything) }
@@ -106,28 +120,6 @@ func (c Caller) require(verb, key string, some bool, can func(change.Target) boo
 func (c Caller) who() string { return cmp.Or(c.Name, "an unidentified caller") }
 
 func (c Caller) equal(other Caller) bool {
-	return c.Name == other.Name && slices.Equal(c.role.ReadOnly, other.role.ReadOnly) && slices.Equal(c.role.ReadWrite, other.role.ReadWrite)
-}
-
-// covers keeps a pattern such as "leaf*" from matching the selector "leaf=no", which stands for other targets.
-func covers(patterns []string, target change.Target) bool {
-	return slices.ContainsFunc(patterns, func(pattern string) bool {
-		return pattern == everything || !target.IsSelector() && matches(pattern, string(target))
-	})
-}
-
-// matches reports whether name fits pattern, in which * stands for any text.
-func matches(pattern, name string) bool {
-	part, pattern, wild := strings.Cut(pattern, "*")
-	if !wild {
-		return name == part
-	}
-	name, ok := strings.CutPrefix(name, part)
-	for ok {
-		if part, pattern, wild = strings.Cut(pattern, "*"); !wild {
-			return strings.HasSuffix(name, part)
-		}
-		_, name, ok = strings.Cut(name, part)
-	}
-	return false
+	return c.Name == other.Name && c.role.HideSecrets == other.role.HideSecrets &&
+		slices.Equal(c.role.ReadOnly, other.role.ReadOnly) && slices.Equal(c.role.ReadWrite, other.role.ReadWrite)
 }

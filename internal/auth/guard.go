@@ -9,26 +9,27 @@ import (
 	"maps"
 	"net"
 	"sync/atomic"
-	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 
 	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/inventory/config"
 )
 
 // Guard is the one place where every RPC is checked.
 type Guard struct {
-	methods map[string]Access
-	log     *slog.Logger
-	policy  atomic.Pointer[policy]
+	methods   map[string]Access
+	log       *slog.Logger
+	policy    atomic.Pointer[policy]
+	inventory *inventory.Live
 }
 
 // NewGuard returns a guard for the methods of one server, by their full names ("/gnmi.gNMI/Set").
 // It denies any other method, to everybody. A nil log means slog.Default().
 func NewGuard(security config.Security, methods map[string]Access, log *slog.Logger) (*Guard, error) {
-	g := &Guard{methods: maps.Clone(methods), log: cmp.Or(log, slog.Default())}
+	g := &Guard{methods: maps.Clone(methods), log: cmp.Or(log, slog.Default()), inventory: inventory.NewLive(new(inventory.Inventory))}
 	p, err := newPolicy(security, g.log)
 	if err != nil {
 		return nil, err
@@ -36,6 +37,9 @@ func NewGuard(security config.Security, methods map[string]Access, log *slog.Log
 	g.policy.Store(p)
 	return g, nil
 }
+
+// Follow has the selectors in roles judged against the labels of the inventory in force. Call it before serving.
+func (g *Guard) Follow(inv *inventory.Live) { g.inventory = inv }
 
 // Replace puts new settings in force, or none of them if it fails. Streams whose caller's rights change are ended.
 // It never opens up a server, since that may be listening beyond loopback on the strength of the old settings.
@@ -66,92 +70,37 @@ func (g *Guard) ServerOptions() []grpc.ServerOption {
 	return options
 }
 
-func (g *Guard) admit(ctx context.Context, p *policy, method string) (identity, error) {
+// admission is a caller, with the settings and labels under which it was let in.
+type admission struct {
+	identity
+	method   string
+	policy   *policy
+	labels   *inventory.Inventory
+	reloaded <-chan struct{}
+}
+
+func (g *Guard) admit(ctx context.Context, method string) (a admission, err error) {
+	a = admission{method: method, policy: g.policy.Load(), reloaded: g.inventory.Changed(), labels: g.inventory.Current()}
 	access := g.methods[method]
 	switch access {
 	case 0:
-		return identity{}, failure.Denied.Errorf("nobody may call %s", method)
+		return a, failure.Denied.Errorf("nobody may call %s", method)
 	case Public:
-		return identity{}, nil
+		return a, nil
 	}
-	id, err := p.identify(ctx)
-	if err != nil {
-		return identity{}, err
+	if a.identity, err = a.policy.identify(ctx); err != nil {
+		return a, err
 	}
-	return id, id.Require(access)
+	a.inventory = g.inventory
+	return a, a.Require(access)
 }
 
 func (g *Guard) unary(ctx context.Context, request any, info *grpc.UnaryServerInfo, next grpc.UnaryHandler) (any, error) {
-	id, err := g.admit(ctx, g.policy.Load(), info.FullMethod)
+	a, err := g.admit(ctx, info.FullMethod)
 	if err != nil {
 		return nil, err
 	}
-	return next(With(ctx, id.Caller), request)
-}
-
-func (g *Guard) stream(server any, stream grpc.ServerStream, info *grpc.StreamServerInfo, next grpc.StreamHandler) error {
-	p := g.policy.Load()
-	id, err := g.admit(stream.Context(), p, info.FullMethod)
-	if err != nil {
-		return err
-	}
-	ctx, cancel := context.WithCancelCause(With(stream.Context(), id.Caller))
-	defer cancel(nil)
-	go func() { cancel(g.watch(ctx, p, id, info.FullMethod)) }()
-	guarded := &guardedStream{ServerStream: stream, ctx: ctx}
-	err = next(server, guarded)
-	return cmp.Or(guarded.revoked(), err)
-}
-
-// watch returns an error once a stream's caller is no longer who was admitted, and nil when the stream ends.
-func (g *Guard) watch(ctx context.Context, p *policy, admitted identity, method string) error {
-	var expired <-chan time.Time
-	if !admitted.expires.IsZero() {
-		expired = time.After(time.Until(admitted.expires))
-	}
-	for {
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-expired:
-			return errExpired()
-		case <-p.replaced:
-		}
-		p = g.policy.Load()
-		if id, err := g.admit(ctx, p, method); err != nil {
-			return err
-		} else if !id.equal(admitted.Caller) {
-			return failure.Unauthenticated.Errorf("the rights of %s have changed; call again", id.Name)
-		}
-	}
-}
-
-// guardedStream passes no message once its caller's rights are gone, even if the handler ignores its context.
-type guardedStream struct {
-	grpc.ServerStream
-	ctx context.Context
-}
-
-func (s *guardedStream) Context() context.Context { return s.ctx }
-
-func (s *guardedStream) revoked() error {
-	cause := context.Cause(s.ctx)
-	if _, ours := failure.KindOf(cause); ours {
-		return cause
-	}
-	return nil
-}
-
-func (s *guardedStream) SendMsg(message any) error {
-	if err := s.revoked(); err != nil {
-		return err
-	}
-	return s.ServerStream.SendMsg(message)
-}
-
-func (s *guardedStream) RecvMsg(message any) error {
-	err := s.ServerStream.RecvMsg(message)
-	return cmp.Or(s.revoked(), err)
+	return next(With(ctx, a.Caller), request)
 }
 
 // CheckListen refuses an address beyond loopback unless it is secured (config.Security.Secured) or the operator allows it.

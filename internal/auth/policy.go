@@ -32,6 +32,8 @@ type identity struct {
 	expires time.Time // zero for a password
 }
 
+func (id identity) expired() bool { return !id.expires.IsZero() && time.Now().After(id.expires) }
+
 func errExpired() error {
 	return failure.Unauthenticated.Errorf("the token or certificate has expired")
 }
@@ -58,7 +60,7 @@ func (p *policy) identify(ctx context.Context) (identity, error) {
 	switch {
 	case err != nil:
 		return identity{}, err
-	case !id.expires.IsZero() && time.Now().After(id.expires):
+	case id.expired():
 		return identity{}, errExpired()
 	case strings.ContainsFunc(id.Name, unicode.IsControl):
 		return identity{}, failure.Unauthenticated.Errorf("the name %q has control characters", id.Name)

@@ -9,7 +9,6 @@ import (
 	"log/slog"
 	"net/http"
 	"os"
-	"sync"
 	"time"
 
 	"github.com/coreos/go-oidc/v3/oidc"
@@ -18,21 +17,10 @@ import (
 	"github.com/lockstep-config/lockstep/internal/inventory/config"
 )
 
-const (
-	issuerTimeout = 10 * time.Second
-	issuerPause   = time.Second // between attempts to reach an issuer that is away
-)
-
-// tokens checks OIDC bearer tokens. It first contacts the issuer when a token arrives,
-// so that Lockstep starts, and passwords work, while the issuer is away.
+// tokens checks OIDC bearer tokens.
 type tokens struct {
 	config.OIDC
-	client *http.Client
-	log    *slog.Logger
-
-	mu       sync.Mutex
-	verifier *oidc.IDTokenVerifier
-	failed   time.Time
+	keys *keyring
 }
 
 func newTokens(o config.OIDC, log *slog.Logger) (*tokens, error) {
@@ -46,34 +34,29 @@ func newTokens(o config.OIDC, log *slog.Logger) (*tokens, error) {
 			return nil, fmt.Errorf("oidc: %w", err)
 		}
 	}
-	return &tokens{OIDC: o, client: &http.Client{Transport: transport, Timeout: issuerTimeout}, log: log}, nil
+	return &tokens{OIDC: o, keys: newKeyring(o.Issuer, transport, log)}, nil
 }
 
-func (t *tokens) discover(ctx context.Context) (*oidc.IDTokenVerifier, error) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.verifier == nil && time.Since(t.failed) > issuerPause {
-		// Others wait for this attempt, so it does not end with the call that made it.
-		if provider, err := oidc.NewProvider(oidc.ClientContext(context.WithoutCancel(ctx), t.client), t.Issuer); err != nil {
-			t.failed = time.Now()
-			t.log.Warn("cannot reach the OIDC issuer", "issuer", t.Issuer, "error", err)
-		} else {
-			t.verifier = provider.Verifier(&oidc.Config{ClientID: t.Audience})
-		}
-	}
-	if t.verifier == nil {
-		return nil, failure.Unavailable.Errorf("cannot check the token: its issuer does not answer; the server's log says why")
-	}
-	return t.verifier, nil
+// signature is the check of one token's signature. It keeps the error, which the verifier passes on only as text.
+type signature struct {
+	keys *keyring
+	err  error
+}
+
+func (s *signature) VerifySignature(ctx context.Context, token string) (payload []byte, err error) {
+	payload, s.err = s.keys.verify(ctx, token)
+	return payload, s.err
 }
 
 func (t *tokens) verify(ctx context.Context, raw string) (identity, error) {
-	verifier, err := t.discover(ctx)
-	if err != nil {
-		return identity{}, err
+	signed := &signature{keys: t.keys}
+	token, err := oidc.NewVerifier(t.Issuer, signed, &oidc.Config{ClientID: t.Audience, SupportedSigningAlgs: []string{
+		oidc.RS256, oidc.RS384, oidc.RS512, oidc.PS256, oidc.PS384, oidc.PS512, oidc.ES256, oidc.ES384, oidc.ES512, oidc.EdDSA,
+	}}).Verify(ctx, raw)
+	if failure.Unavailable.Is(signed.err) {
+		return identity{}, signed.err
 	}
 	var claims map[string]json.RawMessage
-	token, err := verifier.Verify(ctx, raw)
 	if err == nil {
 		err = token.Claims(&claims)
 	}
@@ -91,10 +74,11 @@ func (t *tokens) verify(ctx context.Context, raw string) (identity, error) {
 	return identity{NewCaller(names[0], t.role(names[0], texts(claims[cmp.Or(t.GroupsClaim, "groups")]))), token.Expiry}, nil
 }
 
-// role joins what the user and the groups are given.
+// role joins what the user and the groups are given. Secrets are hidden if any of them says so.
 func (t *tokens) role(name string, groups []string) (joined config.Role) {
 	add := func(r config.Role) {
 		joined.ReadOnly, joined.ReadWrite = append(joined.ReadOnly, r.ReadOnly...), append(joined.ReadWrite, r.ReadWrite...)
+		joined.HideSecrets = joined.HideSecrets || r.HideSecrets
 	}
 	add(t.Users[name])
 	for _, group := range groups {

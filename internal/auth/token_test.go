@@ -77,3 +77,31 @@ func TestAnIssuerThatIsAwayStopsOnlyTokens(t *testing.T) {
 	i.Away.Store(false)
 	assert.Eventually(t, func() bool { return ann.call("Read") == "ann@example.net" }, time.Minute, 50*time.Millisecond)
 }
+
+func TestAWithdrawnKeyIsTrustedForAMinuteAtMost(t *testing.T) {
+	i := newIssuer(t)
+	s := serve(t, config.Security{Auth: &config.Auth{OIDC: i.config}})
+	old := s.dial(t, nil).with(i.bearer(t, nil)...)
+	require.Equal(t, "ann@example.net", old.call("Read"))
+	i.Rotate(t)
+	s.AgeKeys(time.Minute)
+	assert.Equal(t, unauthenticated, old.call("Read"))
+
+	i.Rotate(t)
+	assert.Equal(t, "ann@example.net", old.with(i.bearer(t, nil)...).call("Read"), "a new key counts at once")
+}
+
+func TestAnIssuerThatFailsIsNoBadToken(t *testing.T) {
+	i := newIssuer(t)
+	s := serve(t, config.Security{Auth: &config.Auth{OIDC: i.config}})
+	old := s.dial(t, nil).with(i.bearer(t, nil)...)
+	require.Equal(t, "ann@example.net", old.call("Read"))
+	i.Away.Store(true)
+	i.Rotate(t)
+	assert.Equal(t, unavailable, old.with(i.bearer(t, nil)...).call("Read"))
+	assert.Equal(t, unauthenticated, old.with(i.bearer(t, claims{"aud": "another"})...).call("Read"))
+	s.AgeKeys(10 * time.Minute)
+	assert.Equal(t, "ann@example.net", old.call("Read"), "the last keys bridge a short absence")
+	s.AgeKeys(5 * time.Minute)
+	assert.Equal(t, unavailable, old.call("Read"))
+}

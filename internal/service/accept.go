@@ -3,6 +3,8 @@ package service
 import (
 	"context"
 
+	"github.com/google/uuid"
+
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/failure"
@@ -10,8 +12,9 @@ import (
 )
 
 // Accept is the one place where a request is checked and resolved, whichever way it came in. It checks the
-// request's form, finds its targets, and checks the caller's right to change them. It stores nothing.
-// An ID that is known stands for the targets that it had at first; the empty ID is never known.
+// request's form, finds its targets, checks the caller's right to change them, and sets memory aside for it until
+// ctx ends. It stores nothing.
+// An ID that is known stands for the targets that it had at first; the empty ID stands for a new one.
 func (c *Core) Accept(ctx context.Context, id string, r change.Request) (store.Submission, error) {
 	if err := r.Check(); err != nil {
 		return store.Submission{}, err
@@ -27,7 +30,13 @@ func (c *Core) Accept(ctx context.Context, id string, r change.Request) (store.S
 		return store.Submission{}, err
 	}
 	sub.Request = r // The store refuses it if the ID is another request's.
-	return sub, auth.From(ctx).Require(auth.Write, sub.Targets...)
+	if sub.ID == "" {
+		sub.ID = uuid.Must(uuid.NewV7()).String() // These sort by time, which keeps the indexes on them compact.
+	}
+	if err := auth.From(ctx).Require(auth.Write, sub.Targets...); err != nil || known {
+		return sub, err
+	}
+	return sub, c.admission.admit(ctx, sub)
 }
 
 func (c *Core) known(ctx context.Context, id string) (sub store.Submission, known bool, err error) {

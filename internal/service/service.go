@@ -7,6 +7,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/internal/device/master"
 	"github.com/lockstep-config/lockstep/internal/inventory"
+	"github.com/lockstep-config/lockstep/internal/inventory/memory"
 	"github.com/lockstep-config/lockstep/internal/service/planner"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/temporal/dispatch"
@@ -21,11 +22,16 @@ type Core struct {
 	Fleet      *master.Fleet
 	Dispatcher *dispatch.Dispatcher
 	Log        *slog.Logger
+
+	admission *admission
 }
 
 // New assembles the parts of the node with this name.
 func New(name string, st *store.Store, inv *inventory.Inventory, dispatcher *dispatch.Dispatcher, log *slog.Logger) *Core {
 	live, trees := inventory.NewLive(inv), planner.NewTrees(st)
 	fleet := master.NewFleet(name, st, live, log)
-	return &Core{Store: st, Inventory: live, Planner: planner.New(st, live, fleet, trees), Trees: trees, Fleet: fleet, Dispatcher: dispatcher, Log: log}
+	return &Core{
+		Store: st, Inventory: live, Planner: planner.New(st, live, fleet, trees), Trees: trees, Fleet: fleet, Dispatcher: dispatcher, Log: log,
+		admission: newAdmission(st, memory.Process()),
+	}
 }

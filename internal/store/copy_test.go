@@ -132,6 +132,8 @@ func TestMove(t *testing.T) {
 	}))
 	url := server.Database(t)
 	require.NoError(t, store.Move(t.Context(), file, url))
+	assert.ErrorContains(t, store.Move(t.Context(), file, url), "has moved")
+	require.NoError(t, os.Remove(file+".moved"))
 	assert.ErrorContains(t, store.Move(t.Context(), file, url), "already holds a store")
 	assert.ErrorContains(t, store.Move(t.Context(), file+".missing", url), "cannot find the store")
 	assert.ErrorContains(t, store.Move(t.Context(), file, file), "postgres://")

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
 	_ "modernc.org/sqlite" // registers the driver
@@ -74,6 +75,9 @@ func openSQLite(file string) (*sql.DB, dialect, error) {
 		begin: "BEGIN IMMEDIATE",
 		types: strings.NewReplacer("{{name}}", "TEXT", "{{bytes}}", "BLOB", "{{rowid}}", "INTEGER", "{{clustered}}", "WITHOUT ROWID"),
 	}
+	if err := refuseMoved(file); err != nil {
+		return nil, d, err
+	}
 	// SQLite would make the file readable by all, and gives its journal the same mode.
 	f, err := os.OpenFile(file, os.O_CREATE|os.O_RDWR, 0o600)
 	if err != nil {
@@ -105,11 +109,18 @@ func postgresConfig(location string) (*pgx.ConnConfig, error) {
 	if config.ConnectTimeout == 0 {
 		config.ConnectTimeout = postgresPatience
 	}
-	// The first is for a node that stops between two statements, the second for one that stops reading an answer.
-	for _, timeout := range []string{"idle_in_transaction_session_timeout", "tcp_user_timeout"} {
-		config.RuntimeParams[timeout] = strconv.FormatInt(postgresPatience.Milliseconds(), 10)
-	}
+	// Of several hosts only the primary will do, whatever the URL asks for.
+	config.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	config.AfterConnect = limitSilence
 	return config, nil
+}
+
+// limitSilence has the server end the session of a node that stops between two statements, or stops reading an answer.
+// PgBouncer would refuse these settings as startup parameters.
+func limitSilence(ctx context.Context, conn *pgconn.PgConn) error {
+	return within(ctx, postgresPatience, func(ctx context.Context) error {
+		return conn.Exec(ctx, fmt.Sprintf("SET idle_in_transaction_session_timeout = %d; SET tcp_user_timeout = %[1]d", postgresPatience.Milliseconds())).Close()
+	})
 }
 
 func openPostgres(location string) (*sql.DB, dialect, error) {

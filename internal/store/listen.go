@@ -58,7 +58,8 @@ func (s *Store) listenOnce(ctx context.Context, location string) error {
 	for err == nil {
 		err = within(ctx, listenCheck, func(ctx context.Context) error { return s.receive(ctx, conn) })
 		if errors.Is(err, context.DeadlineExceeded) {
-			err = within(ctx, postgresPatience, conn.Ping)
+			// A server that is no longer the primary still answers, and announces nothing.
+			err = within(ctx, postgresPatience, func(ctx context.Context) error { return config.ValidateConnect(ctx, conn.PgConn()) })
 		}
 	}
 	return err

@@ -10,7 +10,7 @@ import (
 )
 
 // Move copies a SQLite store, whole, into a PostgreSQL database that holds no store yet, in one transaction.
-// No server may be using either. The file stays.
+// No server may be using either. The file stays, and is marked so that it cannot be opened again.
 func Move(ctx context.Context, sqliteFile, postgresURL string) error {
 	if !IsPostgres(postgresURL) {
 		return errors.New("a store moves to a postgres:// URL")
@@ -33,17 +33,25 @@ func Move(ctx context.Context, sqliteFile, postgresURL string) error {
 		return err
 	}
 	defer to.Close(context.WithoutCancel(ctx))
-	return pgx.BeginFunc(ctx, to, func(tx pgx.Tx) error {
-		if err := takeEmpty(ctx, tx, tables); err != nil {
-			return err
-		}
-		for _, table := range tables {
-			if err := copyTable(ctx, from.db, tx, table); err != nil {
-				return fmt.Errorf("cannot move the table %s, so nothing was moved: %w", table, err)
-			}
-		}
-		return nil
+	return markOnceMoved(sqliteFile, to.Config(), func() error {
+		return pgx.BeginFunc(ctx, to, func(tx pgx.Tx) error { return copyTables(ctx, from.db, tx, tables) })
 	})
+}
+
+func copyTables(ctx context.Context, from *sql.DB, to pgx.Tx, tables []string) error {
+	// The transaction waits while SQLite counts a large table.
+	if _, err := to.Exec(ctx, "SET LOCAL idle_in_transaction_session_timeout = 0"); err != nil {
+		return err
+	}
+	if err := takeEmpty(ctx, to, tables); err != nil {
+		return err
+	}
+	for _, table := range tables {
+		if err := copyTable(ctx, from, to, table); err != nil {
+			return fmt.Errorf("cannot move the table %s, so nothing was moved: %w", table, err)
+		}
+	}
+	return nil
 }
 
 func connectMigrated(ctx context.Context, postgresURL string) (*pgx.Conn, error) {
@@ -58,7 +66,6 @@ func connectMigrated(ctx context.Context, postgresURL string) (*pgx.Conn, error)
 	if err != nil {
 		return nil, err
 	}
-	config.RuntimeParams["idle_in_transaction_session_timeout"] = "0" // It waits while SQLite counts a large table.
 	return pgx.ConnectConfig(ctx, config)
 }
 

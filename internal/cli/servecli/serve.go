@@ -72,6 +72,7 @@ func (s *server) flags(f *pflag.FlagSet, level slog.Level) {
 	f.BoolVar(&o.Profiling, "pprof", false, "serve Go's profiles there too, under /debug/pprof/")
 	f.StringVar(&o.TemporalListen, "temporal-listen", worker.DefaultTemporalListen, "the `address` of the embedded Temporal")
 	f.StringVar(&o.UIListen, "ui-listen", worker.DefaultUIListen, "the `address` of the Temporal UI; empty for none")
+	f.StringSliceVar(&o.AllowHosts, "allow-host", nil, "a host `name`, besides localhost, under which the Temporal UI and the metrics answer; may be repeated")
 	f.BoolVar(&o.AllowInsecure, "allow-insecure", false, "listen beyond loopback even without TLS and authentication")
 	f.TextVar(&s.level, "log-level", level, "debug, info, warn or error")
 }

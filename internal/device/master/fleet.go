@@ -39,7 +39,7 @@ type Fleet struct {
 	mu       sync.Mutex
 	stop     context.CancelFunc
 	closed   bool
-	leased   bool
+	renewed  time.Time // zero without a lease
 	differ   []string
 	sessions map[change.Target]*session
 }
@@ -89,11 +89,12 @@ func (f *Fleet) Running() bool {
 	return !idle
 }
 
-// Leased reports whether the node holds a lease, and has claimed its share.
+// Leased reports whether the node has claimed its share, under a lease that it renewed in time. A store that
+// answers reads and takes no writes, as a standby does, shows only here.
 func (f *Fleet) Leased() bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return f.leased
+	return time.Since(f.renewed) < leaseTime
 }
 
 // Differing returns the nodes whose inventory or models are not this node's.
@@ -146,7 +147,7 @@ func (f *Fleet) holdLease(ctx context.Context) error {
 func (f *Fleet) leave(ctx context.Context, node rules.Node) {
 	freed := f.end(func(*session) bool { return true })
 	f.mu.Lock()
-	f.leased = false
+	f.renewed = time.Time{}
 	f.mu.Unlock()
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), leaseTime)
 	defer cancel()
@@ -190,7 +191,7 @@ func (f *Fleet) rebalance(ctx context.Context, lease store.Lease) error {
 	for _, m := range claimed {
 		f.sessions[m.Target] = startSession(ctx, f.store, share[m.Target], m, f.log)
 	}
-	f.leased = true
+	f.renewed = time.Now()
 	return nil
 }
 

@@ -2,8 +2,11 @@ package config
 
 import (
 	"errors"
+	"maps"
 	"net"
 	"net/url"
+	"slices"
+	"strings"
 
 	"golang.org/x/crypto/bcrypt"
 
@@ -33,10 +36,34 @@ type Auth struct {
 	OIDC         OIDC            `yaml:"oidc"`
 }
 
-// Role gives access to the targets that match its patterns, in which * stands for any text.
+// Role gives access to targets. Each entry is a pattern of names, in which * stands for any text, or a Selector.
 type Role struct {
 	ReadOnly  []string `yaml:"read_only"`
 	ReadWrite []string `yaml:"read_write"`
+	// HideSecrets keeps the values of secret leaves from the caller.
+	HideSecrets bool `yaml:"hide_secrets"`
+}
+
+// SelectsByLabel reports whether an entry of a role is a Selector. No target's name has these characters.
+func SelectsByLabel(entry string) bool { return strings.ContainsAny(entry, "=,") }
+
+func (r Role) check(section document.Node) error {
+	check := func(key string, entries []string) error {
+		for _, entry := range entries {
+			if _, err := ParseSelector(entry); err != nil && SelectsByLabel(entry) {
+				return section.Near(key).Errorf("%s: %w", key, err)
+			}
+		}
+		return nil
+	}
+	return errors.Join(check("read_only", r.ReadOnly), check("read_write", r.ReadWrite))
+}
+
+func checkRoles(section document.Node, roles map[string]Role) (err error) {
+	for _, name := range slices.Sorted(maps.Keys(roles)) {
+		err = errors.Join(err, roles[name].check(section.Near(name)))
+	}
+	return err
 }
 
 // User is a caller with a password.
@@ -94,12 +121,18 @@ func (l *loader) auth(section document.Node) error {
 	if len(a.Certificates) > 0 && l.config.Security.TLS.ClientCA == "" {
 		return section.Near("certificates").Errorf("certificates need client_ca under tls")
 	}
+	users := map[string]Role{}
 	for name, user := range a.Users {
+		users[name] = user.Role
 		if _, err := bcrypt.Cost([]byte(user.PasswordHash)); err != nil {
 			return section.Near("users", name, "password_hash").Errorf(`user %s needs a bcrypt password_hash; "lockstep hash-password" makes one`, name)
 		}
 	}
-	return l.oidc(section.Near("oidc"), &a.OIDC)
+	return errors.Join(
+		checkRoles(section.Near("users"), users), checkRoles(section.Near("certificates"), a.Certificates),
+		checkRoles(section.Near("oidc", "users"), a.OIDC.Users), checkRoles(section.Near("oidc", "groups"), a.OIDC.Groups),
+		l.oidc(section.Near("oidc"), &a.OIDC),
+	)
 }
 
 func (l *loader) oidc(section document.Node, o *OIDC) error {

@@ -39,6 +39,8 @@ const (
 type room struct {
 	inventory *inventory.Live
 	largest   int64
+	// why explains a largest size that is not the configured one.
+	why string
 
 	receiving, held, working *semaphore.Weighted
 }
@@ -116,14 +118,14 @@ func decode(raw []byte, into proto.Message) error {
 // check refuses, before it is decoded, a request that is too large, has too many operations or would swell in memory.
 func (in *room) check(raw []byte, into proto.Message) error {
 	if int64(len(raw)) > in.largest {
-		return failure.OverLimit.Errorf("the request has %d bytes; the limit for its kind is %d", len(raw), in.largest)
+		return failure.OverLimit.Errorf("the request has %d bytes; the limit for its kind is %d%s", len(raw), in.largest, in.why)
 	}
 	var c census
 	c.count(raw, into.ProtoReflect().Descriptor(), 0)
 	_, isSet := into.(*gnmi.SetRequest)
 	switch leaves, parts := in.inventory.Current().Limits.Leaves, max(in.largest/bytesPerPart, smallRequest); {
 	case isSet && c.operations > leaves:
-		return failure.OverLimit.Errorf("the Set has %d operations; the limit is %d leaves (limits.leaves)", c.operations, leaves)
+		return failure.OverLimit.Errorf("the Set has %d operations; the limit is %d leaves (limits.leaves, or as many as fit in the server's memory)", c.operations, leaves)
 	case c.parts > parts:
 		return failure.OverLimit.Errorf("the request has %d path elements, keys and values; the limit is %d; split it", c.parts, parts)
 	case c.tooDeep:

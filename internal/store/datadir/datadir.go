@@ -2,6 +2,7 @@
 package datadir
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -27,5 +28,25 @@ func Lock(dir string) (unlock func() error, err error) {
 	case !locked:
 		return nil, fmt.Errorf("another server is using the data folder %s; stop it, or choose another with --data", dir)
 	}
+	if err := keepOutOfGit(dir); err != nil {
+		return nil, errors.Join(fmt.Errorf("cannot write to the data folder: %w", err), lock.Unlock())
+	}
 	return lock.Unlock, nil
+}
+
+// ignored names the files one by one, since the folder may also be the one that holds the user's own.
+const ignored = `# Lockstep's data holds the devices' configuration, secrets included.
+/.gitignore
+/lock
+/lockstep.db*
+/temporal.db*
+`
+
+// keepOutOfGit leaves a .gitignore that says anything as it is.
+func keepOutOfGit(dir string) error {
+	file := filepath.Join(dir, ".gitignore")
+	if info, err := os.Stat(file); err == nil && info.Size() > 0 {
+		return nil
+	}
+	return os.WriteFile(file, []byte(ignored), 0o600)
 }

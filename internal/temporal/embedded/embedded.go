@@ -19,6 +19,8 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/status"
+
+	"github.com/lockstep-config/lockstep/internal/auth/hostcheck"
 )
 
 // Namespace is the one namespace. It keeps a finished workflow for 24 hours.
@@ -32,6 +34,7 @@ type Options struct {
 	File     string
 	Listen   string
 	UIListen string // empty means no UI
+	UIHosts  hostcheck.Names
 	// AllowInsecure permits addresses beyond loopback, though neither Temporal nor its UI asks who is calling.
 	AllowInsecure    bool
 	SearchAttributes map[string]enumspb.IndexedValueType
@@ -58,7 +61,7 @@ func Start(ctx context.Context, o Options) (*Server, error) {
 		return nil, err
 	}
 	if err = s.start(ctx, o); err == nil && o.UIListen != "" {
-		s.ui, err = startUI(ctx, o, s.Address())
+		s.ui, err = startUI(o, s.Address(), s.log.out)
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.Stop())
@@ -138,10 +141,10 @@ func (s *Server) Stop() (err error) {
 		s.log.serving.Store(false)
 		s.log.stopping.Store(true)
 		if s.ui != nil {
-			s.ui.server.Stop()
+			err = s.ui.server.Close()
 		}
 		if s.services != nil {
-			err = s.services.stop()
+			err = errors.Join(err, s.services.stop())
 		}
 	})
 	return err

@@ -12,8 +12,8 @@ import (
 
 const anyPort = "127.0.0.1:0"
 
-// claim checks an address that the user chose. Temporal and its UI open their own listeners, and
-// end the process if they cannot, so a port in use has to be found here.
+// claim checks an address that the user chose. Temporal opens its own listeners, and
+// ends the process if it cannot, so a port in use has to be found here.
 func claim(what, flag, address string, allowInsecure bool) (netip.AddrPort, error) {
 	host, _, err := net.SplitHostPort(address)
 	if err != nil {

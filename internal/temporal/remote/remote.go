@@ -7,10 +7,12 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"sync/atomic"
 
 	"go.temporal.io/sdk/client"
 	"go.temporal.io/sdk/contrib/envconfig"
 	"go.temporal.io/sdk/log"
+	"google.golang.org/grpc"
 )
 
 // Options says how to reach Temporal. What is left empty comes from the standard TEMPORAL_*
@@ -38,23 +40,28 @@ type TLS struct {
 type Client struct {
 	client.Client
 	Address, Namespace string
+
+	log          *slog.Logger
+	unsearchable atomic.Bool
 }
 
 // Dial connects, and checks that the namespace exists.
 func Dial(ctx context.Context, o Options) (*Client, error) {
+	o.Logger = cmp.Or(o.Logger, slog.Default())
 	options, err := o.resolve()
 	if err != nil {
 		return nil, fmt.Errorf("cannot use the settings for Temporal: %w", err)
 	}
-	c, err := client.DialContext(ctx, options)
-	if err != nil {
+	c := &Client{Address: options.HostPort, Namespace: options.Namespace, log: o.Logger}
+	options.ConnectionOptions.DialOptions = append(options.ConnectionOptions.DialOptions, grpc.WithChainUnaryInterceptor(c.noticeRefusedAttributes))
+	if c.Client, err = client.DialContext(ctx, options); err != nil {
 		return nil, fmt.Errorf("cannot connect to Temporal at %s: %w", options.HostPort, err)
 	}
-	if err := checkNamespace(ctx, c, options); err != nil {
+	if err := checkNamespace(ctx, c.Client, options); err != nil {
 		c.Close()
 		return nil, err
 	}
-	return &Client{Client: c, Address: options.HostPort, Namespace: options.Namespace}, nil
+	return c, nil
 }
 
 func (o Options) resolve() (client.Options, error) {
@@ -76,7 +83,10 @@ func (o Options) resolve() (client.Options, error) {
 	}
 	options, err := profile.ToClientOptions(envconfig.ToClientOptionsRequest{})
 	options.Identity = o.Identity
-	options.Logger = log.NewStructuredLogger(slog.New(quiet{cmp.Or(o.Logger, slog.Default()).Handler()}))
+	options.Logger = log.NewStructuredLogger(slog.New(quiet{o.Logger.Handler()}))
+	if config := options.ConnectionOptions.TLS; config != nil && len(config.Certificates) > 0 && profile.TLS.ClientCertPath != "" {
+		rereadCertificate(config, profile.TLS.ClientCertPath, profile.TLS.ClientKeyPath, o.Logger)
+	}
 	return options, err
 }
 

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -17,6 +18,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 
@@ -121,4 +123,32 @@ func TestWithoutTheRightToRegisterTheErrorGivesTheCommand(t *testing.T) {
 	wanted["Targets"], wanted["Index"] = enumspb.INDEXED_VALUE_TYPE_KEYWORD_LIST, enumspb.INDEXED_VALUE_TYPE_INT
 	assert.ErrorContains(t, remote.EnsureSearchAttributes(t.Context(), c, "network", wanted),
 		"temporal operator search-attribute create --namespace network --name Index --type Int --name Targets --type KeywordList")
+}
+
+func TestTheClientCertificateIsReadAgain(t *testing.T) {
+	ca, seen := certtest.NewCA(t), make(chan string, 100)
+	own, renewed := ca.Issue(t, "first"), ca.Issue(t, "renewed")
+	address := serve(t, "", grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: 10 * time.Millisecond}),
+		grpc.Creds(credentials.NewTLS(&tls.Config{
+			Certificates: []tls.Certificate{ca.Issue(t, "temporal").TLS}, ClientCAs: ca.Pool(), ClientAuth: tls.RequireAndVerifyClientCert,
+			VerifyConnection: func(s tls.ConnectionState) error {
+				seen <- s.PeerCertificates[0].Subject.CommonName
+				return nil
+			},
+		})))
+	c := dial(t, remote.Options{Address: address, TLS: remote.TLS{CA: ca.CertFile, Cert: own.CertFile, Key: own.KeyFile}})
+	nextConnection := func() string {
+		for len(seen) > 0 {
+			<-seen
+		}
+		require.Eventually(t, func() bool {
+			_, err := c.WorkflowService().GetSystemInfo(t.Context(), &workflowservice.GetSystemInfoRequest{})
+			return err == nil && len(seen) > 0
+		}, time.Minute, 50*time.Millisecond)
+		return <-seen
+	}
+	require.NoError(t, os.Rename(renewed.CertFile, own.CertFile))
+	assert.Equal(t, "first", nextConnection(), "the files are half renewed")
+	require.NoError(t, os.Rename(renewed.KeyFile, own.KeyFile))
+	assert.Equal(t, "renewed", nextConnection())
 }

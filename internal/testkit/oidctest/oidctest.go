@@ -31,23 +31,29 @@ type Issuer struct {
 	// Away makes it answer every request with an error.
 	Away atomic.Bool
 
-	key ed25519.PrivateKey
+	key atomic.Pointer[ed25519.PrivateKey]
+}
+
+// Rotate withdraws the issuer's key, and gives it a new one.
+func (i *Issuer) Rotate(t *testing.T) {
+	_, private, err := ed25519.GenerateKey(nil)
+	require.NoError(t, err)
+	i.key.Store(&private)
 }
 
 func encode(data []byte) string { return base64.RawURLEncoding.EncodeToString(data) }
 
 // Start runs an issuer until the test ends.
 func Start(t *testing.T) *Issuer {
-	public, private, err := ed25519.GenerateKey(nil)
-	require.NoError(t, err)
 	ca := certtest.NewCA(t)
-	i := &Issuer{CAFile: ca.CertFile, key: private}
+	i := &Issuer{CAFile: ca.CertFile}
+	i.Rotate(t)
 	web := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch {
 		case i.Away.Load():
 			w.WriteHeader(http.StatusServiceUnavailable)
 		case r.URL.Path == "/keys":
-			_, _ = fmt.Fprintf(w, `{"keys": [{"kty": "OKP", "crv": "Ed25519", "x": %q}]}`, encode(public))
+			_, _ = fmt.Fprintf(w, `{"keys": [{"kty": "OKP", "crv": "Ed25519", "x": %q}]}`, encode(i.key.Load().Public().(ed25519.PublicKey)))
 		default:
 			_, _ = fmt.Fprintf(w, `{"issuer": "https://%s", "jwks_uri": "https://%[1]s/keys", "id_token_signing_alg_values_supported": ["EdDSA"]}`, r.Host)
 		}
@@ -66,5 +72,5 @@ func (i *Issuer) Token(t *testing.T, overrides Claims) string {
 	payload, err := json.Marshal(all)
 	require.NoError(t, err)
 	signed := encode([]byte(`{"alg":"EdDSA"}`)) + "." + encode(payload)
-	return signed + "." + encode(ed25519.Sign(i.key, []byte(signed)))
+	return signed + "." + encode(ed25519.Sign(*i.key.Load(), []byte(signed)))
 }

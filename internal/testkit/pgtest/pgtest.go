@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"net/netip"
 	"os"
 	"os/exec"
 	"os/user"
@@ -34,6 +35,55 @@ type Server struct {
 // Start creates a cluster in a temporary folder and runs it.
 func Start(tb testing.TB) *Server {
 	tb.Helper()
+	s := newServer(tb)
+	s.run("initdb", "-D", s.dir, "-U", "lockstep", "-A", "trust", "-E", "UTF8", "--no-sync")
+	s.Resume()
+	return s
+}
+
+// Standby runs a read-only replica of the server.
+func (s *Server) Standby() *Server {
+	s.tb.Helper()
+	standby := newServer(s.tb)
+	standby.run("pg_basebackup", "-D", standby.dir, "-d", s.url("postgres"), "--write-recovery-conf", "--checkpoint=fast", "--no-sync")
+	standby.Resume()
+	return standby
+}
+
+// SwitchOver makes a standby the primary, and brings s back as a standby.
+func (s *Server) SwitchOver(to *Server) {
+	s.tb.Helper()
+	s.stop(syscall.SIGINT) // This shutdown waits until the standby has everything.
+	require.NoError(s.tb, to.exec("SELECT pg_promote()"))
+	require.NoError(s.tb, os.WriteFile(filepath.Join(s.dir, "standby.signal"), nil, 0o644))
+	s.Resume()
+}
+
+// Bouncer runs PgBouncer in front of the server, in session mode and otherwise as it comes, and returns its address.
+func (s *Server) Bouncer() string {
+	s.tb.Helper()
+	program, err := exec.LookPath("/usr/sbin/pgbouncer")
+	if err != nil {
+		program = sharedtest.Program(s.tb, "pgbouncer")
+	}
+	b := newServer(s.tb)
+	own, behind := netip.MustParseAddrPort(b.address), netip.MustParseAddrPort(s.address)
+	require.NoError(s.tb, os.WriteFile(filepath.Join(b.dir, "pgbouncer.ini"), fmt.Appendf(nil, `[databases]
+* = host=%s port=%d user=lockstep
+[pgbouncer]
+listen_addr = %s
+listen_port = %d
+unix_socket_dir =
+auth_type = any
+pool_mode = session
+`, behind.Addr(), behind.Port(), own.Addr(), own.Port()), 0o644))
+	b.bin = filepath.Dir(program)
+	b.launch("pgbouncer", "pgbouncer.ini")
+	return b.address
+}
+
+func newServer(tb testing.TB) *Server {
+	tb.Helper()
 	found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb") // The pattern is well formed.
 	if len(found) == 0 {
 		found = []string{sharedtest.Program(tb, "initdb")}
@@ -49,10 +99,12 @@ func Start(tb testing.TB) *Server {
 	if os.Geteuid() == 0 {
 		s.runAsNobody()
 	}
-	out, err := s.command("initdb", "-D", dir, "-U", "lockstep", "-A", "trust", "-E", "UTF8", "--no-sync").CombinedOutput()
-	require.NoError(tb, err, "%s", out)
-	s.Resume()
 	return s
+}
+
+func (s *Server) run(program string, args ...string) {
+	out, err := s.command(program, args...).CombinedOutput()
+	require.NoError(s.tb, err, "%s", out)
 }
 
 // runAsNobody is for a test that runs as root, which PostgreSQL refuses to.
@@ -84,15 +136,21 @@ func (s *Server) command(program string, args ...string) *exec.Cmd {
 func (s *Server) Resume() {
 	host, port, err := net.SplitHostPort(s.address)
 	require.NoError(s.tb, err)
-	s.process = s.command("postgres", "-D", s.dir, "-h", host, "-p", port, "-k", "", "-c", "max_connections=300")
+	s.launch("postgres", "-D", s.dir, "-h", host, "-p", port, "-k", "", "-c", "max_connections=300")
+}
+
+func (s *Server) launch(program string, args ...string) {
+	s.process = s.command(program, args...)
 	require.NoError(s.tb, s.process.Start())
-	require.Eventually(s.tb, func() bool { return s.exec("SELECT 1") == nil }, time.Minute, 20*time.Millisecond, "PostgreSQL does not start")
+	require.Eventually(s.tb, func() bool { return s.exec("SELECT 1") == nil }, time.Minute, 20*time.Millisecond, "%s does not start", program)
 }
 
 // Stop ends the server without a checkpoint, as a crash would.
-func (s *Server) Stop() {
+func (s *Server) Stop() { s.stop(syscall.SIGQUIT) }
+
+func (s *Server) stop(how syscall.Signal) {
 	if s.process != nil {
-		require.NoError(s.tb, s.process.Process.Signal(syscall.SIGQUIT))
+		require.NoError(s.tb, s.process.Process.Signal(how))
 		_ = s.process.Wait() // Its exit status says only how it was stopped.
 		s.process = nil
 	}

@@ -154,7 +154,7 @@ func (t *temporal) ExecuteWorkflow(_ context.Context, o client.StartWorkflowOpti
 
 func (t *temporal) transact(ctx context.Context, step workflows.Step) {
 	r := t.rig
-	a := activities.New(r.Core, nil, false)
+	a := activities.New(r.Core, nil, func() bool { return false })
 	p, err := a.Initialize(ctx, step)
 	for err == nil && !p.Status.Ended() && p.Status != change.Unconfirmed {
 		switch {
