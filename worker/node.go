@@ -90,7 +90,7 @@ func (n *Node) start(ctx context.Context) error {
 	n.startServices()
 	n.serve()
 	n.warnOfModels(inv, nil)
-	n.log.Info("memory", "limit", memory.Process().String(), "leaves_in_a_transaction", inv.Limits.Leaves)
+	n.log.Info("memory", "limit", memory.Process().String(), "for_changes", memory.Process().ForChanges().String())
 	return nil
 }
 

@@ -20,8 +20,8 @@ type admission struct {
 	limit memory.Limit
 
 	mu sync.Mutex
-	// calls holds the large changes that calls have brought, each with a channel that is closed when its call ends.
-	calls map[charge]<-chan struct{}
+	// calls holds the large changes that calls have brought, by the channel that is closed when the call ends.
+	calls map[<-chan struct{}]charge
 	// logged remembers the charges of the transactions that were unfinished at the last look.
 	logged map[rules.Index]charge
 }
@@ -33,7 +33,7 @@ type charge struct {
 }
 
 func newAdmission(st *store.Store, limit memory.Limit) *admission {
-	return &admission{store: st, limit: limit, calls: map[charge]<-chan struct{}{}}
+	return &admission{store: st, limit: limit, calls: map[<-chan struct{}]charge{}}
 }
 
 func chargeOf(sub store.Submission) charge {
@@ -70,7 +70,7 @@ func (a *admission) admit(ctx context.Context, sub store.Submission) error {
 	case !a.limit.Free(c.cost):
 		return refuse("and too much of that holds its models and configurations", split)
 	}
-	a.calls[c] = ctx.Done()
+	a.calls[ctx.Done()] = c
 	return nil
 }
 
@@ -78,10 +78,10 @@ func (a *admission) admit(ctx context.Context, sub store.Submission) error {
 func (a *admission) taken(ctx context.Context) (sum memory.Bytes, err error) {
 	// The calls come first: one that ends after this has left its transaction in the log, if it made one.
 	all := map[charge]bool{}
-	for c, ended := range a.calls {
+	for ended, c := range a.calls {
 		select {
 		case <-ended:
-			delete(a.calls, c)
+			delete(a.calls, ended)
 		default:
 			all[c] = true
 		}

@@ -7,13 +7,12 @@ import (
 	"strings"
 
 	"github.com/lockstep-config/lockstep/internal/data/document"
-	"github.com/lockstep-config/lockstep/internal/inventory/memory"
 )
 
 // Limits bounds what one client can ask for. Each is at least 1.
 type Limits struct {
 	RequestSize   Size `yaml:"request_size"`  // of one message
-	Leaves        int  `yaml:"leaves"`        // in one transaction; never more than fit in memory
+	Leaves        int  `yaml:"leaves"`        // in one transaction
 	Targets       int  `yaml:"targets"`       // in one transaction
 	Nesting       int  `yaml:"nesting"`       // of a value; at most document.MaxNesting
 	Waiting       int  `yaml:"waiting"`       // changes waiting for one target
@@ -47,7 +46,6 @@ func (l *loader) limits(section document.Node) error {
 	if min(int(limits.RequestSize), limits.Leaves, limits.Targets, limits.Nesting, limits.Waiting, limits.Subscriptions) == 0 {
 		return section.Errorf("each limit must be at least 1")
 	}
-	limits.Leaves = min(limits.Leaves, memory.Process().MaxLeaves())
 	if limits.Nesting > document.MaxNesting {
 		return section.Near("nesting").Errorf("nesting can be lowered, but not raised above %d", document.MaxNesting)
 	}

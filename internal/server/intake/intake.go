@@ -18,20 +18,12 @@ import (
 
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/inventory"
-	"github.com/lockstep-config/lockstep/internal/inventory/memory"
 )
 
 // The flow-control windows are fixed, which bounds what a call that waits for its turn can have sent.
 const (
 	streamWindow     = 1 << 20
 	connectionWindow = 16 << 20
-)
-
-// A request has at most one part in so many of the memory for changes. It swells twentyfold when it is decoded.
-// One that is somewhat larger is still received, so that its refusal can say why.
-const (
-	decodedShare  = 48
-	receivedShare = 12
 )
 
 // Server is a gRPC server whose services all pass the intake.
@@ -46,16 +38,11 @@ type Server struct {
 // NewServer returns a server with the inventory's limits. methods says what each RPC needs.
 // Interceptors among the options see every call as a stream.
 func NewServer(inv *inventory.Live, methods map[string]auth.Access, log *slog.Logger, options ...grpc.ServerOption) *Server {
-	configured, spare := int64(inv.Current().Limits.RequestSize), int64(memory.Process().ForChanges())
-	largest := min(configured, max(spare/decodedShare, smallRequest))
+	largest := int64(inv.Current().Limits.RequestSize)
 	reads := newRoom(inv, min(largest, maxReadRequest))
-	changes := newRoom(inv, largest)
-	if largest < configured {
-		changes.why = fmt.Sprintf(", since the server may use only %s of memory; split the change, or give the server more", memory.Process())
-	}
 	return &Server{
 		Server: grpc.NewServer(append([]grpc.ServerOption{
-			grpc.MaxRecvMsgSize(int(min(configured, max(spare/receivedShare, largest)))),
+			grpc.MaxRecvMsgSize(int(min(largest, share(receivedShare)))),
 			grpc.ForceServerCodecV2(codec{encoding.GetCodecV2(protocodec.Name)}),
 			grpc.StaticStreamWindowSize(streamWindow), grpc.StaticConnWindowSize(connectionWindow),
 			grpc.ChainStreamInterceptor(func(server any, call grpc.ServerStream, _ *grpc.StreamServerInfo, next grpc.StreamHandler) (err error) {
@@ -65,7 +52,7 @@ func NewServer(inv *inventory.Live, methods map[string]auth.Access, log *slog.Lo
 		}, options...)...),
 		inventory: inv, methods: methods,
 		rooms: map[auth.Access]*room{
-			auth.Public: newRoom(inv, min(largest, smallRequest)), auth.Read: reads, auth.Admin: reads, auth.Write: changes,
+			auth.Public: newRoom(inv, min(largest, smallRequest)), auth.Read: reads, auth.Admin: reads, auth.Write: newRoom(inv, largest),
 		},
 	}
 }

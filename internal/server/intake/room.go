@@ -15,6 +15,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
+	"github.com/lockstep-config/lockstep/internal/inventory/memory"
 )
 
 const (
@@ -33,22 +34,28 @@ const (
 	maxPartDepth = 16
 	// maxReadRequest is the largest request that changes nothing.
 	maxReadRequest = 4 << 20
+	// decodedShare keeps a request, which can swell twentyfold, to one part in so many of the memory for changes.
+	decodedShare = 48
+	// receivedShare lets a somewhat larger one arrive, so that its refusal can say why.
+	receivedShare = 12
 )
+
+func share(parts int64) int64 { return max(int64(memory.Process().ForChanges())/parts, smallRequest) }
 
 // room bounds the memory of requests: those being worked on are together no larger than one may be.
 type room struct {
 	inventory *inventory.Live
-	largest   int64
-	// why explains a largest size that is not the configured one.
-	why string
+	// largest is the size that the limits allow, and fits is the part of it that the memory does.
+	largest, fits int64
 
 	receiving, held, working *semaphore.Weighted
 }
 
 func newRoom(inv *inventory.Live, largest int64) *room {
+	fits := min(largest, share(decodedShare))
 	return &room{
-		inventory: inv, largest: largest,
-		receiving: semaphore.NewWeighted(receivers), held: semaphore.NewWeighted(heldRequests * largest), working: semaphore.NewWeighted(largest),
+		inventory: inv, largest: largest, fits: fits,
+		receiving: semaphore.NewWeighted(receivers), held: semaphore.NewWeighted(heldRequests * fits), working: semaphore.NewWeighted(fits),
 	}
 }
 
@@ -118,21 +125,26 @@ func decode(raw []byte, into proto.Message) error {
 // check refuses, before it is decoded, a request that is too large, has too many operations or would swell in memory.
 func (in *room) check(raw []byte, into proto.Message) error {
 	if int64(len(raw)) > in.largest {
-		return failure.OverLimit.Errorf("the request has %d bytes; the limit for its kind is %d%s", len(raw), in.largest, in.why)
+		return failure.OverLimit.Errorf("the request has %d bytes; the limit for its kind is %d", len(raw), in.largest)
 	}
 	var c census
 	c.count(raw, into.ProtoReflect().Descriptor(), 0)
 	_, isSet := into.(*gnmi.SetRequest)
-	switch leaves, parts := in.inventory.Current().Limits.Leaves, max(in.largest/bytesPerPart, smallRequest); {
+	switch leaves, parts := in.inventory.Current().Limits.Leaves, partsIn(in.largest); {
 	case isSet && c.operations > leaves:
-		return failure.OverLimit.Errorf("the Set has %d operations; the limit is %d leaves (limits.leaves, or as many as fit in the server's memory)", c.operations, leaves)
+		return failure.OverLimit.Errorf("the Set has %d operations; the limit is %d leaves (limits.leaves)", c.operations, leaves)
 	case c.parts > parts:
 		return failure.OverLimit.Errorf("the request has %d path elements, keys and values; the limit is %d; split it", c.parts, parts)
 	case c.tooDeep:
 		return failure.OverLimit.Errorf("the request's messages are nested more than %d deep", maxPartDepth)
+	case int64(len(raw)) > in.fits || c.parts > partsIn(in.fits):
+		return failure.OverLimit.Errorf("the request has %d bytes in %d parts, which is too much for a server that may use %s of memory; "+
+			"split it, or give the server more memory", len(raw), c.parts, memory.Process())
 	}
 	return nil
 }
+
+func partsIn(size int64) int64 { return max(size/bytesPerPart, smallRequest) }
 
 // census is what an encoded message holds.
 type census struct {
