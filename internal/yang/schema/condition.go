@@ -83,7 +83,7 @@ func (l *loader) addConditions(n *Node) {
 	}
 	for _, must := range l.judged(l.conditions(n.def.props.all("must"), n.def.module, false), n, false) {
 		if must.Enforcement != Off {
-			n.add(Rule{Kind: MustRule, Condition: must})
+			n.add(Rule{Kind: MustRule, Condition: must, OnlyIfSet: l.sparesImplied(must, n)})
 		}
 	}
 }

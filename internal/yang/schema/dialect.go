@@ -77,6 +77,15 @@ func (l *loader) forSomePlatforms(must *statement) bool {
 
 const srlinuxIfFeature = "srl_nokia-extensions:if-feature"
 
+// sparesImplied reports whether a must of n only says where n may be set. Arista and Nokia put such rules on defaults
+// and on containers without presence, which by the RFC exist in every entry, and would make most entries invalid.
+func (l *loader) sparesImplied(must *Condition, n *Node) bool {
+	if l.dialect == SRLinux && (n.Kind == Container || n.Parent.Implicit()) {
+		return true
+	}
+	return !l.source.Strict && strings.HasPrefix(must.at.file.module.namespace, "http://arista.com/")
+}
+
 // intended returns the expression that the authors of a must or when mean.
 func (l *loader) intended(s *statement) string {
 	// As it is written, this must of OpenConfig's makes every policy statement set a MED.

@@ -30,6 +30,9 @@ func (p *parser) module() (*statement, error) {
 		p.failf(p.start, "a file holds exactly one module or submodule")
 	}
 	top := p.statement(nil, 0)
+	if top != nil && !pathName.MatchString(top.arg) {
+		p.failf(int(top.line), "%.100q is not the name of a module", top.arg)
+	}
 	for p.kind == ';' {
 		p.slipf(p.start, `a ";" stands alone`)
 		p.next()

@@ -48,6 +48,8 @@ type Rule struct {
 	Choice    *Choice
 	Leaves    []*Node
 	Min, Max  int // a Max of 0 is no limit
+	// OnlyIfSet spares a Node that is merely implied: a default, or a container with nothing in it.
+	OnlyIfSet bool
 }
 
 // Event is a set of ways in which a node changes.
@@ -96,7 +98,7 @@ func (l *loader) addRules(n *Node) {
 		return
 	}
 	if slices.ContainsFunc(n.members, func(m member) bool { return m.ref != nil && m.ref.Required }) {
-		n.add(Rule{Kind: ReferenceRule})
+		n.add(Rule{Kind: ReferenceRule, OnlyIfSet: l.dialect == SRLinux})
 	}
 	if n.Mandatory && !n.IsKey() {
 		n.Parent.add(Rule{Kind: MandatoryRule, Child: n})

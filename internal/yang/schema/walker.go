@@ -47,7 +47,7 @@ func (w walker) call(c *xpath.Call, context []spot) []spot {
 	switch c.Name {
 	case "current":
 		return []spot{w.current}
-	case "not", "boolean", "count", "name", "local-name", "namespace-uri":
+	case "not", "boolean", xpath.TruthFunction, "count", "name", "local-name", "namespace-uri":
 		return nil
 	}
 	w.values(args)

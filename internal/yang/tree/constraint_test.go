@@ -80,6 +80,7 @@ func TestTheDialectOfSRLinux(t *testing.T) {
 			container box {
 				leaf kind { type string; } leaf address { type string; must "../kind != 'switched'"; }
 				leaf mirror { type boolean; must ". = false() or ../kind = 'test'"; }
+				leaf shared { type boolean; default true; } leaf block { type int8; must "not(../shared)"; }
 				leaf uplink { type string; must "/port[id = .]"; }
 				leaf large { if-feature "not small"; type int8; }
 				leaf count { type int8; must ". < 5" { ext:if-feature small; } } }`,
@@ -93,6 +94,7 @@ func TestTheDialectOfSRLinux(t *testing.T) {
 		for value, valid := range map[string]bool{
 			`{"address": "x"}`: true, `{"address": "x", "kind": "switched"}`: false,
 			`{"mirror": false}`: true, `{"mirror": true}`: false,
+			`{"block": 1, "shared": false}`: true, `{"block": 1}`: false,
 			`{"uplink": "p"}`: true, `{"uplink": "q"}`: false,
 			`{"export": true, "agent": {}}`: true, `{"export": true}`: false,
 			`{"large": 1, "count": 9, "_annotate": "a comment"}`: true,
@@ -110,4 +112,14 @@ func TestTheDialectOfSRLinux(t *testing.T) {
 		assert.ErrorContains(t, verdictOn(t, New(load(t, source)), `update /a:box/address "x"`), "breaks must")
 	}
 	assert.Equal(t, schema.Standard, load(t, schema.Source{FS: modules("urn:other:", bodies)}).Dialect())
+}
+
+func TestSomeVendorsRulesSpareWhatIsOnlyImplied(t *testing.T) {
+	bodies := map[string]string{"m": `list server { key kind; leaf kind { type string; }
+		container tacacs { must "../kind = 'tacacs'"; leaf port { type int8; default 49; must "../../kind = 'tacacs'"; } } }`}
+	for namespace, spares := range map[string]bool{"urn:srl_nokia/": true, "http://arista.com/yang/": true, "urn:other:": false} {
+		tree := New(load(t, schema.Source{FS: modules(namespace, bodies)}))
+		assert.Equal(t, spares, verdictOn(t, tree, `update /server[kind=radius] {}`) == nil, namespace)
+		assert.ErrorContains(t, verdictOn(t, tree, `update /server[kind=radius]/tacacs/port 49`), "49 breaks must", namespace)
+	}
 }

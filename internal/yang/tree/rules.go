@@ -15,6 +15,9 @@ var intact = &schema.Rule{Kind: schema.IntactRule}
 // check evaluates a rule at a container, an entry, a leaf or a whole leaf-list. It finds nothing if the verdict
 // rests on something uncertain.
 func (v *validator) check(rule *schema.Rule, n *node) {
+	if rule.OnlyIfSet && !n.attached() {
+		return
+	}
 	known := len(v.found)
 	v.unsure = false
 	switch rule.Kind {

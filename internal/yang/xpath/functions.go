@@ -36,7 +36,7 @@ func (ev *evaluator[N]) booleanCall(c *Call, at focus[N]) bool {
 		return ev.boolean(c.Args[0], at)
 	case "not":
 		return !ev.boolean(c.Args[0], at)
-	case truthFunction:
+	case TruthFunction:
 		return ev.truth(c.Args[0], at)
 	case unequalFunction:
 		return ev.unequal(c.Args[0].(*Binary), at)

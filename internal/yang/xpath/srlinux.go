@@ -1,20 +1,29 @@
 package xpath
 
-// AsSRLinux changes an expression so that it means by the standard what SR Linux takes it for:
-//   - A boolean leaf that is compared with true() or false() stands for its value, not for its existence.
+// AsSRLinux changes a condition so that it means by the standard what SR Linux takes it for:
+//   - Where true or false is asked for, a boolean leaf stands for its value, not for its existence.
 //   - What is not set is unequal to any value.
 //   - In list[key = .], the dot is the node that has the rule.
-func AsSRLinux(e Expr) Expr {
+func AsSRLinux(e Expr) Expr { return truthOf(srlinux(e)) }
+
+func srlinux(e Expr) Expr {
 	switch e := e.(type) {
 	case *Binary:
-		e.Left, e.Right = AsSRLinux(e.Left), AsSRLinux(e.Right)
-		return e.asSRLinux()
+		e.Left, e.Right = srlinux(e.Left), srlinux(e.Right)
+		equality := e.Op == "=" || e.Op == "!="
+		if e.Op == "and" || e.Op == "or" || equality && (e.Left.kind() == boolean || e.Right.kind() == boolean) {
+			e.Left, e.Right = truthOf(e.Left), truthOf(e.Right)
+		} else if e.Op == "!=" {
+			return &Call{Name: unequalFunction, Args: []Expr{e}}
+		}
 	case *Call:
 		for i, arg := range e.Args {
-			e.Args[i] = AsSRLinux(arg)
+			if e.Args[i] = srlinux(arg); e.Name == "not" || e.Name == "boolean" {
+				e.Args[i] = truthOf(e.Args[i])
+			}
 		}
 	case *Path:
-		e.Start = AsSRLinux(e.Start)
+		e.Start = srlinux(e.Start)
 		predicatesAsSRLinux(e.Filters)
 		for _, s := range e.Steps {
 			predicatesAsSRLinux(s.Predicates)
@@ -39,21 +48,17 @@ func isDot(e Expr) bool {
 
 // Functions that no expression can name.
 const (
-	truthFunction   = "truth of"   // some node exists, and is not a leaf that says false
-	unequalFunction = "unequal to" // its argument is a comparison with !=, which also holds if a side has no nodes
+	// TruthFunction holds if some node exists, and is not a leaf that says false.
+	TruthFunction = "truth of"
+	// unequalFunction takes a comparison with !=, and also holds if a side has no nodes.
+	unequalFunction = "unequal to"
 )
 
-func (b *Binary) asSRLinux() Expr {
-	switch {
-	case b.Op != "=" && b.Op != "!=":
-	case b.Left.kind() == nodeSet && b.Right.kind() == boolean:
-		b.Left = &Call{Name: truthFunction, Args: []Expr{b.Left}}
-	case b.Left.kind() == boolean && b.Right.kind() == nodeSet:
-		b.Right = &Call{Name: truthFunction, Args: []Expr{b.Right}}
-	case b.Op == "!=":
-		return &Call{Name: unequalFunction, Args: []Expr{b}}
+func truthOf(e Expr) Expr {
+	if e.kind() != nodeSet {
+		return e
 	}
-	return b
+	return &Call{Name: TruthFunction, Args: []Expr{e}}
 }
 
 func (ev *evaluator[N]) truth(e Expr, at focus[N]) bool {

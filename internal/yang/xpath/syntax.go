@@ -147,5 +147,5 @@ var functions = map[string]signature{
 	"derived-from": {boolean, 2, 2, true}, "derived-from-or-self": {boolean, 2, 2, true},
 	"enum-value": {number, 1, 1, true}, "bit-is-set": {boolean, 2, 2, true},
 
-	truthFunction: {boolean, 1, 1, true}, unequalFunction: {boolean, 1, 1, false},
+	TruthFunction: {boolean, 1, 1, true}, unequalFunction: {boolean, 1, 1, false},
 }
