@@ -28,10 +28,10 @@ lint:
 
 # The larger scopes of the exhaustive exploration.
 explore:
-	go test -count=1 -timeout 1h ./internal/protocol/rules -run '^TestExplore$$' -deep -v
+	go test -count=1 -timeout 1h ./internal/protocol/rules -run '^TestExplore(Operations)?$$' -deep -v
 
 soak: build
-	go test -count=1 -timeout 1h ./e2e/chaos -run Soak -soak -v
+	go test -count=1 -timeout 1h ./e2e/chaos -run 'Soak|Operations' -soak -v
 	go test -count=1 -timeout 1h ./bench -run Soak -soak 10m -v
 
 # Run nothing else meanwhile.

@@ -69,7 +69,7 @@ func (a *Activities) Validate(ctx context.Context, step workflows.Step) (workflo
 			if f := rules.Objection(st, tx.Index); f != nil {
 				rules.Fail(st, tx.Index, f)
 			}
-			contacted = !rules.AwaitsContact(st, tx.Index)
+			contacted = !rules.AwaitsContact(st, tx.Index, a.scopeOf)
 		}
 		return turn || tx.Status != change.Pending || tx.Failure != nil
 	})
@@ -78,7 +78,7 @@ func (a *Activities) Validate(ctx context.Context, step workflows.Step) (workflo
 	}
 	if !contacted {
 		if _, err := a.await(ctx, step.ID, contactPatience, func(st *store.State, tx *rules.Transaction) bool {
-			return !rules.AwaitsContact(st, tx.Index)
+			return !rules.AwaitsContact(st, tx.Index, a.scopeOf)
 		}); err != nil {
 			return progress, err
 		}
@@ -87,23 +87,33 @@ func (a *Activities) Validate(ctx context.Context, step workflows.Step) (workflo
 	if err != nil {
 		return progress, err
 	}
-	results, refused, err := a.Planner.Plan(ctx, sub)
+	a.Store.Forget(step.ID)
+	plan, err := a.Planner.Plan(ctx, sub)
 	if err != nil {
 		return progress, err
 	}
-	checked := make([]rules.Checked, len(results))
-	for n, r := range results {
+	checked := make([]rules.Checked, len(plan.Results))
+	for n, r := range plan.Results {
 		checked[n] = r.Checked
 	}
 	return a.step(ctx, step.ID, func(st *store.State, tx *rules.Transaction) {
-		if refused != nil {
-			rules.Fail(st, tx.Index, refused)
+		if plan.Refused != nil {
+			rules.Fail(st, tx.Index, plan.Refused)
 		} else if rules.Validate(st, tx.Index, checked) {
-			for _, r := range results {
-				st.SetScopes(st.Proposal(tx.Index, r.Target), r.Scopes)
+			tx.Warning = plan.Warning
+			for _, r := range plan.Results {
+				st.SetClaims(st.Proposal(tx.Index, r.Target), r.Claims)
 			}
 		}
 	})
+}
+
+func (a *Activities) scopeOf(name change.Target) (id rules.Scope, managed bool) {
+	target, err := a.Inventory.Current().Target(name)
+	if err != nil {
+		return id, false
+	}
+	return target.Scope.ID(), true
 }
 
 // Commit makes the transaction part of the configuration, on all of its targets at once.
@@ -144,6 +154,7 @@ func (a *Activities) Apply(ctx context.Context, step workflows.Step) (workflows.
 
 // Abort ends a transaction that has failed or was canceled, unless it has committed, and frees its successors.
 func (a *Activities) Abort(ctx context.Context, step workflows.Step) (workflows.Progress, error) {
+	a.Store.Forget(step.ID)
 	return a.step(ctx, step.ID, func(st *store.State, tx *rules.Transaction) {
 		rules.Fail(st, tx.Index, rules.Failf(failure.Canceled, "canceled before commit"))
 		rules.Abort(st, tx.Index)

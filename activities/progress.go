@@ -92,7 +92,9 @@ func (a *Activities) progress(st *store.State, tx *rules.Transaction) workflows.
 		}
 	}
 	if tx.NeedsConfirmation() && !tx.Deadline.IsZero() {
-		progress.ConfirmIn = max(tx.Deadline.Sub(st.Now()), 0)
+		if progress.ConfirmIn = max(tx.Deadline.Sub(st.Now()), 0); rules.Suspended(st, tx) {
+			progress.ConfirmIn = time.Minute // It is woken when the doubt ends.
+		}
 	}
 	waits := rules.Waits(st, tx.Index)
 	progress.Queue = queue(tx, waits)

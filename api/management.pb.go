@@ -293,7 +293,11 @@ type Transaction struct {
 	Targets   []string    `protobuf:"bytes,15,rep,name=targets,proto3" json:"targets,omitempty"`
 	Proposals []*Proposal `protobuf:"bytes,16,rep,name=proposals,proto3" json:"proposals,omitempty"`
 	// Edits were asked for, and retention has removed them.
-	Pruned        bool `protobuf:"varint,17,opt,name=pruned,proto3" json:"pruned,omitempty"`
+	Pruned bool `protobuf:"varint,17,opt,name=pruned,proto3" json:"pruned,omitempty"`
+	// It changed nothing, in the store or on a device.
+	Unchanged bool `protobuf:"varint,18,opt,name=unchanged,proto3" json:"unchanged,omitempty"`
+	// What it left out, such as a target that is no longer in the inventory.
+	Warning       string `protobuf:"bytes,19,opt,name=warning,proto3" json:"warning,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -447,15 +451,31 @@ func (x *Transaction) GetPruned() bool {
 	return false
 }
 
+func (x *Transaction) GetUnchanged() bool {
+	if x != nil {
+		return x.Unchanged
+	}
+	return false
+}
+
+func (x *Transaction) GetWarning() string {
+	if x != nil {
+		return x.Warning
+	}
+	return ""
+}
+
 // Proposal is one target's part of a transaction.
 type Proposal struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Target string                 `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
 	State  string                 `protobuf:"bytes,2,opt,name=state,proto3" json:"state,omitempty"`
 	// What the target waits for, if anything.
-	WaitingFor    string   `protobuf:"bytes,3,opt,name=waiting_for,json=waitingFor,proto3" json:"waiting_for,omitempty"`
-	Failure       *Failure `protobuf:"bytes,4,opt,name=failure,proto3" json:"failure,omitempty"`
-	Edits         []*Edit  `protobuf:"bytes,5,rep,name=edits,proto3" json:"edits,omitempty"`
+	WaitingFor string   `protobuf:"bytes,3,opt,name=waiting_for,json=waitingFor,proto3" json:"waiting_for,omitempty"`
+	Failure    *Failure `protobuf:"bytes,4,opt,name=failure,proto3" json:"failure,omitempty"`
+	Edits      []*Edit  `protobuf:"bytes,5,rep,name=edits,proto3" json:"edits,omitempty"`
+	// How the device differed when it was read back.
+	Warning       string `protobuf:"bytes,6,opt,name=warning,proto3" json:"warning,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -523,6 +543,13 @@ func (x *Proposal) GetEdits() []*Edit {
 		return x.Edits
 	}
 	return nil
+}
+
+func (x *Proposal) GetWarning() string {
+	if x != nil {
+		return x.Warning
+	}
+	return ""
 }
 
 type Failure struct {
@@ -700,7 +727,13 @@ type TargetDiff struct {
 	// From Drift: why the device could not be checked.
 	Failure *Failure `protobuf:"bytes,4,opt,name=failure,proto3" json:"failure,omitempty"`
 	// If the Set holds secrets: the same Set with "(secret)" in their place.
-	MaskedSet     []byte `protobuf:"bytes,5,opt,name=masked_set,json=maskedSet,proto3" json:"masked_set,omitempty"`
+	MaskedSet []byte `protobuf:"bytes,5,opt,name=masked_set,json=maskedSet,proto3" json:"masked_set,omitempty"`
+	// From DryRun: what the request would leave out.
+	Warning string `protobuf:"bytes,6,opt,name=warning,proto3" json:"warning,omitempty"`
+	// From Drift: the subtrees that could not be compared.
+	Unread []*Unread `protobuf:"bytes,7,rep,name=unread,proto3" json:"unread,omitempty"`
+	// From Drift: the paths of the device's nodes that its model lacks.
+	Skipped       []string `protobuf:"bytes,8,rep,name=skipped,proto3" json:"skipped,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -770,6 +803,80 @@ func (x *TargetDiff) GetMaskedSet() []byte {
 	return nil
 }
 
+func (x *TargetDiff) GetWarning() string {
+	if x != nil {
+		return x.Warning
+	}
+	return ""
+}
+
+func (x *TargetDiff) GetUnread() []*Unread {
+	if x != nil {
+		return x.Unread
+	}
+	return nil
+}
+
+func (x *TargetDiff) GetSkipped() []string {
+	if x != nil {
+		return x.Skipped
+	}
+	return nil
+}
+
+// Unread is a subtree that a device could not give. What it holds is unknown.
+type Unread struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Path          string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
+	Reason        string                 `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Unread) Reset() {
+	*x = Unread{}
+	mi := &file_api_management_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Unread) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Unread) ProtoMessage() {}
+
+func (x *Unread) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Unread.ProtoReflect.Descriptor instead.
+func (*Unread) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Unread) GetPath() string {
+	if x != nil {
+		return x.Path
+	}
+	return ""
+}
+
+func (x *Unread) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
 type DryRunRequest struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Request string                 `protobuf:"bytes,1,opt,name=request,proto3" json:"request,omitempty"`
@@ -783,7 +890,7 @@ type DryRunRequest struct {
 
 func (x *DryRunRequest) Reset() {
 	*x = DryRunRequest{}
-	mi := &file_api_management_proto_msgTypes[9]
+	mi := &file_api_management_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -795,7 +902,7 @@ func (x *DryRunRequest) String() string {
 func (*DryRunRequest) ProtoMessage() {}
 
 func (x *DryRunRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[9]
+	mi := &file_api_management_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -808,7 +915,7 @@ func (x *DryRunRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DryRunRequest.ProtoReflect.Descriptor instead.
 func (*DryRunRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{9}
+	return file_api_management_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *DryRunRequest) GetRequest() string {
@@ -841,7 +948,7 @@ type ConfirmRequest struct {
 
 func (x *ConfirmRequest) Reset() {
 	*x = ConfirmRequest{}
-	mi := &file_api_management_proto_msgTypes[10]
+	mi := &file_api_management_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -853,7 +960,7 @@ func (x *ConfirmRequest) String() string {
 func (*ConfirmRequest) ProtoMessage() {}
 
 func (x *ConfirmRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[10]
+	mi := &file_api_management_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -866,7 +973,7 @@ func (x *ConfirmRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfirmRequest.ProtoReflect.Descriptor instead.
 func (*ConfirmRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{10}
+	return file_api_management_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ConfirmRequest) GetIndex() uint64 {
@@ -891,7 +998,7 @@ type ShowRequest struct {
 
 func (x *ShowRequest) Reset() {
 	*x = ShowRequest{}
-	mi := &file_api_management_proto_msgTypes[11]
+	mi := &file_api_management_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -903,7 +1010,7 @@ func (x *ShowRequest) String() string {
 func (*ShowRequest) ProtoMessage() {}
 
 func (x *ShowRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[11]
+	mi := &file_api_management_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -916,7 +1023,7 @@ func (x *ShowRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShowRequest.ProtoReflect.Descriptor instead.
 func (*ShowRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{11}
+	return file_api_management_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ShowRequest) GetTransaction() isShowRequest_Transaction {
@@ -983,7 +1090,7 @@ type Filter struct {
 
 func (x *Filter) Reset() {
 	*x = Filter{}
-	mi := &file_api_management_proto_msgTypes[12]
+	mi := &file_api_management_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -995,7 +1102,7 @@ func (x *Filter) String() string {
 func (*Filter) ProtoMessage() {}
 
 func (x *Filter) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[12]
+	mi := &file_api_management_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1008,7 +1115,7 @@ func (x *Filter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Filter.ProtoReflect.Descriptor instead.
 func (*Filter) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{12}
+	return file_api_management_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Filter) GetTarget() string {
@@ -1065,7 +1172,7 @@ type LogRequest struct {
 
 func (x *LogRequest) Reset() {
 	*x = LogRequest{}
-	mi := &file_api_management_proto_msgTypes[13]
+	mi := &file_api_management_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1077,7 +1184,7 @@ func (x *LogRequest) String() string {
 func (*LogRequest) ProtoMessage() {}
 
 func (x *LogRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[13]
+	mi := &file_api_management_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1090,7 +1197,7 @@ func (x *LogRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogRequest.ProtoReflect.Descriptor instead.
 func (*LogRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{13}
+	return file_api_management_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *LogRequest) GetFilter() *Filter {
@@ -1125,7 +1232,7 @@ type LogResponse struct {
 
 func (x *LogResponse) Reset() {
 	*x = LogResponse{}
-	mi := &file_api_management_proto_msgTypes[14]
+	mi := &file_api_management_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1137,7 +1244,7 @@ func (x *LogResponse) String() string {
 func (*LogResponse) ProtoMessage() {}
 
 func (x *LogResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[14]
+	mi := &file_api_management_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1150,7 +1257,7 @@ func (x *LogResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogResponse.ProtoReflect.Descriptor instead.
 func (*LogResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{14}
+	return file_api_management_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *LogResponse) GetTransactions() []*Transaction {
@@ -1175,7 +1282,7 @@ type LastRequest struct {
 
 func (x *LastRequest) Reset() {
 	*x = LastRequest{}
-	mi := &file_api_management_proto_msgTypes[15]
+	mi := &file_api_management_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1187,7 +1294,7 @@ func (x *LastRequest) String() string {
 func (*LastRequest) ProtoMessage() {}
 
 func (x *LastRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[15]
+	mi := &file_api_management_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1200,7 +1307,7 @@ func (x *LastRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LastRequest.ProtoReflect.Descriptor instead.
 func (*LastRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{15}
+	return file_api_management_proto_rawDescGZIP(), []int{16}
 }
 
 type LastResponse struct {
@@ -1213,7 +1320,7 @@ type LastResponse struct {
 
 func (x *LastResponse) Reset() {
 	*x = LastResponse{}
-	mi := &file_api_management_proto_msgTypes[16]
+	mi := &file_api_management_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1225,7 +1332,7 @@ func (x *LastResponse) String() string {
 func (*LastResponse) ProtoMessage() {}
 
 func (x *LastResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[16]
+	mi := &file_api_management_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1238,7 +1345,7 @@ func (x *LastResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LastResponse.ProtoReflect.Descriptor instead.
 func (*LastResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{16}
+	return file_api_management_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *LastResponse) GetIndex() uint64 {
@@ -1258,7 +1365,7 @@ type FollowRequest struct {
 
 func (x *FollowRequest) Reset() {
 	*x = FollowRequest{}
-	mi := &file_api_management_proto_msgTypes[17]
+	mi := &file_api_management_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1270,7 +1377,7 @@ func (x *FollowRequest) String() string {
 func (*FollowRequest) ProtoMessage() {}
 
 func (x *FollowRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[17]
+	mi := &file_api_management_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1283,7 +1390,7 @@ func (x *FollowRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FollowRequest.ProtoReflect.Descriptor instead.
 func (*FollowRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{17}
+	return file_api_management_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *FollowRequest) GetFilter() *Filter {
@@ -1313,7 +1420,7 @@ type FollowResponse struct {
 
 func (x *FollowResponse) Reset() {
 	*x = FollowResponse{}
-	mi := &file_api_management_proto_msgTypes[18]
+	mi := &file_api_management_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1325,7 +1432,7 @@ func (x *FollowResponse) String() string {
 func (*FollowResponse) ProtoMessage() {}
 
 func (x *FollowResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[18]
+	mi := &file_api_management_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1338,7 +1445,7 @@ func (x *FollowResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FollowResponse.ProtoReflect.Descriptor instead.
 func (*FollowResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{18}
+	return file_api_management_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *FollowResponse) GetTransaction() *Transaction {
@@ -1370,7 +1477,7 @@ type GetRequest struct {
 
 func (x *GetRequest) Reset() {
 	*x = GetRequest{}
-	mi := &file_api_management_proto_msgTypes[19]
+	mi := &file_api_management_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1382,7 +1489,7 @@ func (x *GetRequest) String() string {
 func (*GetRequest) ProtoMessage() {}
 
 func (x *GetRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[19]
+	mi := &file_api_management_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1395,7 +1502,7 @@ func (x *GetRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRequest.ProtoReflect.Descriptor instead.
 func (*GetRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{19}
+	return file_api_management_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *GetRequest) GetTargets() []string {
@@ -1435,7 +1542,7 @@ type Leaves struct {
 
 func (x *Leaves) Reset() {
 	*x = Leaves{}
-	mi := &file_api_management_proto_msgTypes[20]
+	mi := &file_api_management_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1447,7 +1554,7 @@ func (x *Leaves) String() string {
 func (*Leaves) ProtoMessage() {}
 
 func (x *Leaves) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[20]
+	mi := &file_api_management_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1460,7 +1567,7 @@ func (x *Leaves) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Leaves.ProtoReflect.Descriptor instead.
 func (*Leaves) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{20}
+	return file_api_management_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Leaves) GetLeaves() []*Leaf {
@@ -1483,7 +1590,7 @@ type Leaf struct {
 
 func (x *Leaf) Reset() {
 	*x = Leaf{}
-	mi := &file_api_management_proto_msgTypes[21]
+	mi := &file_api_management_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1495,7 +1602,7 @@ func (x *Leaf) String() string {
 func (*Leaf) ProtoMessage() {}
 
 func (x *Leaf) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[21]
+	mi := &file_api_management_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1508,7 +1615,7 @@ func (x *Leaf) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Leaf.ProtoReflect.Descriptor instead.
 func (*Leaf) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{21}
+	return file_api_management_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Leaf) GetTarget() string {
@@ -1549,7 +1656,7 @@ type BlameRequest struct {
 
 func (x *BlameRequest) Reset() {
 	*x = BlameRequest{}
-	mi := &file_api_management_proto_msgTypes[22]
+	mi := &file_api_management_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1561,7 +1668,7 @@ func (x *BlameRequest) String() string {
 func (*BlameRequest) ProtoMessage() {}
 
 func (x *BlameRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[22]
+	mi := &file_api_management_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1574,7 +1681,7 @@ func (x *BlameRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlameRequest.ProtoReflect.Descriptor instead.
 func (*BlameRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{22}
+	return file_api_management_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *BlameRequest) GetTargets() []string {
@@ -1600,7 +1707,7 @@ type BlameResponse struct {
 
 func (x *BlameResponse) Reset() {
 	*x = BlameResponse{}
-	mi := &file_api_management_proto_msgTypes[23]
+	mi := &file_api_management_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1612,7 +1719,7 @@ func (x *BlameResponse) String() string {
 func (*BlameResponse) ProtoMessage() {}
 
 func (x *BlameResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[23]
+	mi := &file_api_management_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1625,7 +1732,7 @@ func (x *BlameResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlameResponse.ProtoReflect.Descriptor instead.
 func (*BlameResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{23}
+	return file_api_management_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *BlameResponse) GetLeaves() []*Blame {
@@ -1648,7 +1755,7 @@ type Blame struct {
 
 func (x *Blame) Reset() {
 	*x = Blame{}
-	mi := &file_api_management_proto_msgTypes[24]
+	mi := &file_api_management_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1660,7 +1767,7 @@ func (x *Blame) String() string {
 func (*Blame) ProtoMessage() {}
 
 func (x *Blame) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[24]
+	mi := &file_api_management_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1673,7 +1780,7 @@ func (x *Blame) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Blame.ProtoReflect.Descriptor instead.
 func (*Blame) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{24}
+	return file_api_management_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Blame) GetLeaf() *Leaf {
@@ -1716,7 +1823,7 @@ type DiffRequest struct {
 
 func (x *DiffRequest) Reset() {
 	*x = DiffRequest{}
-	mi := &file_api_management_proto_msgTypes[25]
+	mi := &file_api_management_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1728,7 +1835,7 @@ func (x *DiffRequest) String() string {
 func (*DiffRequest) ProtoMessage() {}
 
 func (x *DiffRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[25]
+	mi := &file_api_management_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1741,7 +1848,7 @@ func (x *DiffRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffRequest.ProtoReflect.Descriptor instead.
 func (*DiffRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{25}
+	return file_api_management_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *DiffRequest) GetFrom() uint64 {
@@ -1775,7 +1882,7 @@ type TargetsRequest struct {
 
 func (x *TargetsRequest) Reset() {
 	*x = TargetsRequest{}
-	mi := &file_api_management_proto_msgTypes[26]
+	mi := &file_api_management_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1787,7 +1894,7 @@ func (x *TargetsRequest) String() string {
 func (*TargetsRequest) ProtoMessage() {}
 
 func (x *TargetsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[26]
+	mi := &file_api_management_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1800,7 +1907,7 @@ func (x *TargetsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TargetsRequest.ProtoReflect.Descriptor instead.
 func (*TargetsRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{26}
+	return file_api_management_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *TargetsRequest) GetTargets() []string {
@@ -1819,7 +1926,7 @@ type TargetsResponse struct {
 
 func (x *TargetsResponse) Reset() {
 	*x = TargetsResponse{}
-	mi := &file_api_management_proto_msgTypes[27]
+	mi := &file_api_management_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1831,7 +1938,7 @@ func (x *TargetsResponse) String() string {
 func (*TargetsResponse) ProtoMessage() {}
 
 func (x *TargetsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[27]
+	mi := &file_api_management_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1844,7 +1951,7 @@ func (x *TargetsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TargetsResponse.ProtoReflect.Descriptor instead.
 func (*TargetsResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{27}
+	return file_api_management_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *TargetsResponse) GetTargets() []*Target {
@@ -1880,14 +1987,16 @@ type Target struct {
 	// How many nodes of its first configuration lay outside its model.
 	Skipped uint32 `protobuf:"varint,14,opt,name=skipped,proto3" json:"skipped,omitempty"`
 	// What its model does not accept of its stored configuration.
-	Misfit        string `protobuf:"bytes,15,opt,name=misfit,proto3" json:"misfit,omitempty"`
+	Misfit string `protobuf:"bytes,15,opt,name=misfit,proto3" json:"misfit,omitempty"`
+	// The subtrees that its device could not give. No change may touch them.
+	Unread        []*Unread `protobuf:"bytes,16,rep,name=unread,proto3" json:"unread,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Target) Reset() {
 	*x = Target{}
-	mi := &file_api_management_proto_msgTypes[28]
+	mi := &file_api_management_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1899,7 +2008,7 @@ func (x *Target) String() string {
 func (*Target) ProtoMessage() {}
 
 func (x *Target) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[28]
+	mi := &file_api_management_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1912,7 +2021,7 @@ func (x *Target) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Target.ProtoReflect.Descriptor instead.
 func (*Target) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{28}
+	return file_api_management_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Target) GetName() string {
@@ -2020,6 +2129,13 @@ func (x *Target) GetMisfit() string {
 	return ""
 }
 
+func (x *Target) GetUnread() []*Unread {
+	if x != nil {
+		return x.Unread
+	}
+	return nil
+}
+
 type DriftRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// None means all.
@@ -2030,7 +2146,7 @@ type DriftRequest struct {
 
 func (x *DriftRequest) Reset() {
 	*x = DriftRequest{}
-	mi := &file_api_management_proto_msgTypes[29]
+	mi := &file_api_management_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2042,7 +2158,7 @@ func (x *DriftRequest) String() string {
 func (*DriftRequest) ProtoMessage() {}
 
 func (x *DriftRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[29]
+	mi := &file_api_management_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2055,7 +2171,7 @@ func (x *DriftRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DriftRequest.ProtoReflect.Descriptor instead.
 func (*DriftRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{29}
+	return file_api_management_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *DriftRequest) GetTargets() []string {
@@ -2077,7 +2193,7 @@ type ReloadRequest struct {
 
 func (x *ReloadRequest) Reset() {
 	*x = ReloadRequest{}
-	mi := &file_api_management_proto_msgTypes[30]
+	mi := &file_api_management_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2089,7 +2205,7 @@ func (x *ReloadRequest) String() string {
 func (*ReloadRequest) ProtoMessage() {}
 
 func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[30]
+	mi := &file_api_management_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2102,7 +2218,7 @@ func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadRequest.ProtoReflect.Descriptor instead.
 func (*ReloadRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{30}
+	return file_api_management_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *ReloadRequest) GetForce() bool {
@@ -2120,18 +2236,21 @@ func (x *ReloadRequest) GetDryRun() bool {
 }
 
 type ReloadResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Added         []string               `protobuf:"bytes,1,rep,name=added,proto3" json:"added,omitempty"`
-	Changed       []string               `protobuf:"bytes,2,rep,name=changed,proto3" json:"changed,omitempty"`
-	Removed       []string               `protobuf:"bytes,3,rep,name=removed,proto3" json:"removed,omitempty"`
-	Warnings      []string               `protobuf:"bytes,4,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Added    []string               `protobuf:"bytes,1,rep,name=added,proto3" json:"added,omitempty"`
+	Changed  []string               `protobuf:"bytes,2,rep,name=changed,proto3" json:"changed,omitempty"`
+	Removed  []string               `protobuf:"bytes,3,rep,name=removed,proto3" json:"removed,omitempty"`
+	Warnings []string               `protobuf:"bytes,4,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// The new name of each renamed target, by its old one.
+	Renamed       map[string]string `protobuf:"bytes,5,rep,name=renamed,proto3" json:"renamed,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Scopes        []*ScopeChange    `protobuf:"bytes,6,rep,name=scopes,proto3" json:"scopes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ReloadResponse) Reset() {
 	*x = ReloadResponse{}
-	mi := &file_api_management_proto_msgTypes[31]
+	mi := &file_api_management_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2143,7 +2262,7 @@ func (x *ReloadResponse) String() string {
 func (*ReloadResponse) ProtoMessage() {}
 
 func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[31]
+	mi := &file_api_management_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2156,7 +2275,7 @@ func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadResponse.ProtoReflect.Descriptor instead.
 func (*ReloadResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{31}
+	return file_api_management_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *ReloadResponse) GetAdded() []string {
@@ -2187,6 +2306,81 @@ func (x *ReloadResponse) GetWarnings() []string {
 	return nil
 }
 
+func (x *ReloadResponse) GetRenamed() map[string]string {
+	if x != nil {
+		return x.Renamed
+	}
+	return nil
+}
+
+func (x *ReloadResponse) GetScopes() []*ScopeChange {
+	if x != nil {
+		return x.Scopes
+	}
+	return nil
+}
+
+// ScopeChange says which paths Lockstep begins and ceases to manage on some targets.
+type ScopeChange struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Targets       []string               `protobuf:"bytes,1,rep,name=targets,proto3" json:"targets,omitempty"`
+	Enters        []string               `protobuf:"bytes,2,rep,name=enters,proto3" json:"enters,omitempty"`
+	Leaves        []string               `protobuf:"bytes,3,rep,name=leaves,proto3" json:"leaves,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ScopeChange) Reset() {
+	*x = ScopeChange{}
+	mi := &file_api_management_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ScopeChange) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ScopeChange) ProtoMessage() {}
+
+func (x *ScopeChange) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ScopeChange.ProtoReflect.Descriptor instead.
+func (*ScopeChange) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{33}
+}
+
+func (x *ScopeChange) GetTargets() []string {
+	if x != nil {
+		return x.Targets
+	}
+	return nil
+}
+
+func (x *ScopeChange) GetEnters() []string {
+	if x != nil {
+		return x.Enters
+	}
+	return nil
+}
+
+func (x *ScopeChange) GetLeaves() []string {
+	if x != nil {
+		return x.Leaves
+	}
+	return nil
+}
+
 type VerifyRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Trace         bool                   `protobuf:"varint,1,opt,name=trace,proto3" json:"trace,omitempty"`
@@ -2196,7 +2390,7 @@ type VerifyRequest struct {
 
 func (x *VerifyRequest) Reset() {
 	*x = VerifyRequest{}
-	mi := &file_api_management_proto_msgTypes[32]
+	mi := &file_api_management_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2208,7 +2402,7 @@ func (x *VerifyRequest) String() string {
 func (*VerifyRequest) ProtoMessage() {}
 
 func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[32]
+	mi := &file_api_management_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2221,7 +2415,7 @@ func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyRequest.ProtoReflect.Descriptor instead.
 func (*VerifyRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{32}
+	return file_api_management_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *VerifyRequest) GetTrace() bool {
@@ -2244,7 +2438,7 @@ type VerifyResponse struct {
 
 func (x *VerifyResponse) Reset() {
 	*x = VerifyResponse{}
-	mi := &file_api_management_proto_msgTypes[33]
+	mi := &file_api_management_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2256,7 +2450,7 @@ func (x *VerifyResponse) String() string {
 func (*VerifyResponse) ProtoMessage() {}
 
 func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[33]
+	mi := &file_api_management_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2269,7 +2463,7 @@ func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyResponse.ProtoReflect.Descriptor instead.
 func (*VerifyResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{33}
+	return file_api_management_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *VerifyResponse) GetPart() isVerifyResponse_Part {
@@ -2328,7 +2522,7 @@ type Verdict struct {
 
 func (x *Verdict) Reset() {
 	*x = Verdict{}
-	mi := &file_api_management_proto_msgTypes[34]
+	mi := &file_api_management_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2340,7 +2534,7 @@ func (x *Verdict) String() string {
 func (*Verdict) ProtoMessage() {}
 
 func (x *Verdict) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[34]
+	mi := &file_api_management_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2353,7 +2547,7 @@ func (x *Verdict) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Verdict.ProtoReflect.Descriptor instead.
 func (*Verdict) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{34}
+	return file_api_management_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Verdict) GetEvents() uint64 {
@@ -2403,7 +2597,7 @@ type Violation struct {
 
 func (x *Violation) Reset() {
 	*x = Violation{}
-	mi := &file_api_management_proto_msgTypes[35]
+	mi := &file_api_management_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2415,7 +2609,7 @@ func (x *Violation) String() string {
 func (*Violation) ProtoMessage() {}
 
 func (x *Violation) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[35]
+	mi := &file_api_management_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2428,7 +2622,7 @@ func (x *Violation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Violation.ProtoReflect.Descriptor instead.
 func (*Violation) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{35}
+	return file_api_management_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Violation) GetInvariant() string {
@@ -2468,7 +2662,7 @@ type BeginCandidateRequest struct {
 
 func (x *BeginCandidateRequest) Reset() {
 	*x = BeginCandidateRequest{}
-	mi := &file_api_management_proto_msgTypes[36]
+	mi := &file_api_management_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2480,7 +2674,7 @@ func (x *BeginCandidateRequest) String() string {
 func (*BeginCandidateRequest) ProtoMessage() {}
 
 func (x *BeginCandidateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[36]
+	mi := &file_api_management_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2493,7 +2687,7 @@ func (x *BeginCandidateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginCandidateRequest.ProtoReflect.Descriptor instead.
 func (*BeginCandidateRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{36}
+	return file_api_management_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *BeginCandidateRequest) GetMessage() string {
@@ -2523,7 +2717,7 @@ type Candidate struct {
 
 func (x *Candidate) Reset() {
 	*x = Candidate{}
-	mi := &file_api_management_proto_msgTypes[37]
+	mi := &file_api_management_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2535,7 +2729,7 @@ func (x *Candidate) String() string {
 func (*Candidate) ProtoMessage() {}
 
 func (x *Candidate) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[37]
+	mi := &file_api_management_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2548,7 +2742,7 @@ func (x *Candidate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Candidate.ProtoReflect.Descriptor instead.
 func (*Candidate) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{37}
+	return file_api_management_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *Candidate) GetId() string {
@@ -2615,7 +2809,7 @@ type ListCandidatesRequest struct {
 
 func (x *ListCandidatesRequest) Reset() {
 	*x = ListCandidatesRequest{}
-	mi := &file_api_management_proto_msgTypes[38]
+	mi := &file_api_management_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2627,7 +2821,7 @@ func (x *ListCandidatesRequest) String() string {
 func (*ListCandidatesRequest) ProtoMessage() {}
 
 func (x *ListCandidatesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[38]
+	mi := &file_api_management_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2640,7 +2834,7 @@ func (x *ListCandidatesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListCandidatesRequest.ProtoReflect.Descriptor instead.
 func (*ListCandidatesRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{38}
+	return file_api_management_proto_rawDescGZIP(), []int{40}
 }
 
 type ListCandidatesResponse struct {
@@ -2652,7 +2846,7 @@ type ListCandidatesResponse struct {
 
 func (x *ListCandidatesResponse) Reset() {
 	*x = ListCandidatesResponse{}
-	mi := &file_api_management_proto_msgTypes[39]
+	mi := &file_api_management_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2664,7 +2858,7 @@ func (x *ListCandidatesResponse) String() string {
 func (*ListCandidatesResponse) ProtoMessage() {}
 
 func (x *ListCandidatesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[39]
+	mi := &file_api_management_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2677,7 +2871,7 @@ func (x *ListCandidatesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListCandidatesResponse.ProtoReflect.Descriptor instead.
 func (*ListCandidatesResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{39}
+	return file_api_management_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *ListCandidatesResponse) GetCandidates() []*Candidate {
@@ -2698,7 +2892,7 @@ type WriteCandidateRequest struct {
 
 func (x *WriteCandidateRequest) Reset() {
 	*x = WriteCandidateRequest{}
-	mi := &file_api_management_proto_msgTypes[40]
+	mi := &file_api_management_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2710,7 +2904,7 @@ func (x *WriteCandidateRequest) String() string {
 func (*WriteCandidateRequest) ProtoMessage() {}
 
 func (x *WriteCandidateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[40]
+	mi := &file_api_management_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2723,7 +2917,7 @@ func (x *WriteCandidateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteCandidateRequest.ProtoReflect.Descriptor instead.
 func (*WriteCandidateRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{40}
+	return file_api_management_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *WriteCandidateRequest) GetCandidate() string {
@@ -2753,7 +2947,7 @@ type Blocker struct {
 
 func (x *Blocker) Reset() {
 	*x = Blocker{}
-	mi := &file_api_management_proto_msgTypes[41]
+	mi := &file_api_management_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2765,7 +2959,7 @@ func (x *Blocker) String() string {
 func (*Blocker) ProtoMessage() {}
 
 func (x *Blocker) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[41]
+	mi := &file_api_management_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2778,7 +2972,7 @@ func (x *Blocker) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Blocker.ProtoReflect.Descriptor instead.
 func (*Blocker) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{41}
+	return file_api_management_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *Blocker) GetCandidate() string {
@@ -2818,7 +3012,7 @@ type CandidateRequest struct {
 
 func (x *CandidateRequest) Reset() {
 	*x = CandidateRequest{}
-	mi := &file_api_management_proto_msgTypes[42]
+	mi := &file_api_management_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2830,7 +3024,7 @@ func (x *CandidateRequest) String() string {
 func (*CandidateRequest) ProtoMessage() {}
 
 func (x *CandidateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[42]
+	mi := &file_api_management_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2843,7 +3037,7 @@ func (x *CandidateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CandidateRequest.ProtoReflect.Descriptor instead.
 func (*CandidateRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{42}
+	return file_api_management_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *CandidateRequest) GetCandidate() string {
@@ -2861,7 +3055,7 @@ type AbortCandidateResponse struct {
 
 func (x *AbortCandidateResponse) Reset() {
 	*x = AbortCandidateResponse{}
-	mi := &file_api_management_proto_msgTypes[43]
+	mi := &file_api_management_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2873,7 +3067,7 @@ func (x *AbortCandidateResponse) String() string {
 func (*AbortCandidateResponse) ProtoMessage() {}
 
 func (x *AbortCandidateResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[43]
+	mi := &file_api_management_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2886,7 +3080,7 @@ func (x *AbortCandidateResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortCandidateResponse.ProtoReflect.Descriptor instead.
 func (*AbortCandidateResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{43}
+	return file_api_management_proto_rawDescGZIP(), []int{45}
 }
 
 var File_api_management_proto protoreflect.FileDescriptor
@@ -2906,7 +3100,7 @@ const file_api_management_proto_rawDesc = "" +
 	"\bprogress\x18\x03 \x01(\bR\bprogress\"X\n" +
 	"\x06Update\x12:\n" +
 	"\vtransaction\x18\x01 \x01(\v2\x18.lockstep.v1.TransactionR\vtransaction\x12\x12\n" +
-	"\x04last\x18\x02 \x01(\bR\x04last\"\xc6\x04\n" +
+	"\x04last\x18\x02 \x01(\bR\x04last\"\xfe\x04\n" +
 	"\vTransaction\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x12\n" +
@@ -2926,14 +3120,17 @@ const file_api_management_proto_rawDesc = "" +
 	"\afailure\x18\x0e \x01(\v2\x14.lockstep.v1.FailureR\afailure\x12\x18\n" +
 	"\atargets\x18\x0f \x03(\tR\atargets\x123\n" +
 	"\tproposals\x18\x10 \x03(\v2\x15.lockstep.v1.ProposalR\tproposals\x12\x16\n" +
-	"\x06pruned\x18\x11 \x01(\bR\x06pruned\"\xb2\x01\n" +
+	"\x06pruned\x18\x11 \x01(\bR\x06pruned\x12\x1c\n" +
+	"\tunchanged\x18\x12 \x01(\bR\tunchanged\x12\x18\n" +
+	"\awarning\x18\x13 \x01(\tR\awarning\"\xcc\x01\n" +
 	"\bProposal\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12\x1f\n" +
 	"\vwaiting_for\x18\x03 \x01(\tR\n" +
 	"waitingFor\x12.\n" +
 	"\afailure\x18\x04 \x01(\v2\x14.lockstep.v1.FailureR\afailure\x12'\n" +
-	"\x05edits\x18\x05 \x03(\v2\x11.lockstep.v1.EditR\x05edits\"7\n" +
+	"\x05edits\x18\x05 \x03(\v2\x11.lockstep.v1.EditR\x05edits\x12\x18\n" +
+	"\awarning\x18\x06 \x01(\tR\awarning\"7\n" +
 	"\aFailure\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\rR\x04code\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\"V\n" +
@@ -2943,7 +3140,7 @@ const file_api_management_proto_rawDesc = "" +
 	"\x03new\x18\x03 \x01(\tR\x03new\x12\x16\n" +
 	"\x06secret\x18\x04 \x01(\bR\x06secret\":\n" +
 	"\x05Diffs\x121\n" +
-	"\atargets\x18\x01 \x03(\v2\x17.lockstep.v1.TargetDiffR\atargets\"\xae\x01\n" +
+	"\atargets\x18\x01 \x03(\v2\x17.lockstep.v1.TargetDiffR\atargets\"\x8f\x02\n" +
 	"\n" +
 	"TargetDiff\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12'\n" +
@@ -2951,7 +3148,13 @@ const file_api_management_proto_rawDesc = "" +
 	"\x03set\x18\x03 \x01(\fR\x03set\x12.\n" +
 	"\afailure\x18\x04 \x01(\v2\x14.lockstep.v1.FailureR\afailure\x12\x1d\n" +
 	"\n" +
-	"masked_set\x18\x05 \x01(\fR\tmaskedSet\"[\n" +
+	"masked_set\x18\x05 \x01(\fR\tmaskedSet\x12\x18\n" +
+	"\awarning\x18\x06 \x01(\tR\awarning\x12+\n" +
+	"\x06unread\x18\a \x03(\v2\x13.lockstep.v1.UnreadR\x06unread\x12\x18\n" +
+	"\askipped\x18\b \x03(\tR\askipped\"4\n" +
+	"\x06Unread\x12\x12\n" +
+	"\x04path\x18\x01 \x01(\tR\x04path\x12\x16\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reason\"[\n" +
 	"\rDryRunRequest\x12\x18\n" +
 	"\arequest\x18\x01 \x01(\tR\arequest\x12\x12\n" +
 	"\x04sets\x18\x02 \x01(\bR\x04sets\x12\x1c\n" +
@@ -3017,7 +3220,7 @@ const file_api_management_proto_rawDesc = "" +
 	"\x0eTargetsRequest\x12\x18\n" +
 	"\atargets\x18\x01 \x03(\tR\atargets\"@\n" +
 	"\x0fTargetsResponse\x12-\n" +
-	"\atargets\x18\x01 \x03(\v2\x13.lockstep.v1.TargetR\atargets\"\xc8\x03\n" +
+	"\atargets\x18\x01 \x03(\v2\x13.lockstep.v1.TargetR\atargets\"\xf5\x03\n" +
 	"\x06Target\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x14\n" +
@@ -3038,7 +3241,8 @@ const file_api_management_proto_rawDesc = "" +
 	"\x04held\x18\f \x01(\tR\x04held\x12\x18\n" +
 	"\adrifted\x18\r \x01(\rR\adrifted\x12\x18\n" +
 	"\askipped\x18\x0e \x01(\rR\askipped\x12\x16\n" +
-	"\x06misfit\x18\x0f \x01(\tR\x06misfit\x1a9\n" +
+	"\x06misfit\x18\x0f \x01(\tR\x06misfit\x12+\n" +
+	"\x06unread\x18\x10 \x03(\v2\x13.lockstep.v1.UnreadR\x06unread\x1a9\n" +
 	"\vLabelsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"(\n" +
@@ -3046,12 +3250,21 @@ const file_api_management_proto_rawDesc = "" +
 	"\atargets\x18\x01 \x03(\tR\atargets\">\n" +
 	"\rReloadRequest\x12\x14\n" +
 	"\x05force\x18\x01 \x01(\bR\x05force\x12\x17\n" +
-	"\adry_run\x18\x02 \x01(\bR\x06dryRun\"v\n" +
+	"\adry_run\x18\x02 \x01(\bR\x06dryRun\"\xa8\x02\n" +
 	"\x0eReloadResponse\x12\x14\n" +
 	"\x05added\x18\x01 \x03(\tR\x05added\x12\x18\n" +
 	"\achanged\x18\x02 \x03(\tR\achanged\x12\x18\n" +
 	"\aremoved\x18\x03 \x03(\tR\aremoved\x12\x1a\n" +
-	"\bwarnings\x18\x04 \x03(\tR\bwarnings\"%\n" +
+	"\bwarnings\x18\x04 \x03(\tR\bwarnings\x12B\n" +
+	"\arenamed\x18\x05 \x03(\v2(.lockstep.v1.ReloadResponse.RenamedEntryR\arenamed\x120\n" +
+	"\x06scopes\x18\x06 \x03(\v2\x18.lockstep.v1.ScopeChangeR\x06scopes\x1a:\n" +
+	"\fRenamedEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"W\n" +
+	"\vScopeChange\x12\x18\n" +
+	"\atargets\x18\x01 \x03(\tR\atargets\x12\x16\n" +
+	"\x06enters\x18\x02 \x03(\tR\x06enters\x12\x16\n" +
+	"\x06leaves\x18\x03 \x03(\tR\x06leaves\"%\n" +
 	"\rVerifyRequest\x12\x14\n" +
 	"\x05trace\x18\x01 \x01(\bR\x05trace\"b\n" +
 	"\x0eVerifyResponse\x12\x16\n" +
@@ -3105,7 +3318,7 @@ const file_api_management_proto_rawDesc = "" +
 	"\rUNTIL_APPLIED\x10\x00\x12\x13\n" +
 	"\x0fUNTIL_COMMITTED\x10\x01\x12\x0f\n" +
 	"\vUNTIL_ENDED\x10\x02\x12\x10\n" +
-	"\fUNTIL_LOGGED\x10\x032\x80\v\n" +
+	"\fUNTIL_LOGGED\x10\x032\xc7\v\n" +
 	"\n" +
 	"Management\x12;\n" +
 	"\x06Submit\x12\x1a.lockstep.v1.SubmitRequest\x1a\x13.lockstep.v1.Update0\x01\x127\n" +
@@ -3120,7 +3333,8 @@ const file_api_management_proto_rawDesc = "" +
 	"\x05Blame\x12\x19.lockstep.v1.BlameRequest\x1a\x1a.lockstep.v1.BlameResponse\x124\n" +
 	"\x04Diff\x12\x18.lockstep.v1.DiffRequest\x1a\x12.lockstep.v1.Diffs\x12D\n" +
 	"\aTargets\x12\x1b.lockstep.v1.TargetsRequest\x1a\x1c.lockstep.v1.TargetsResponse\x126\n" +
-	"\x05Drift\x12\x19.lockstep.v1.DriftRequest\x1a\x12.lockstep.v1.Diffs\x12A\n" +
+	"\x05Drift\x12\x19.lockstep.v1.DriftRequest\x1a\x12.lockstep.v1.Diffs\x12E\n" +
+	"\bTakeover\x12\x1b.lockstep.v1.TargetsRequest\x1a\x1c.lockstep.v1.TargetsResponse\x12A\n" +
 	"\x06Reload\x12\x1a.lockstep.v1.ReloadRequest\x1a\x1b.lockstep.v1.ReloadResponse\x12C\n" +
 	"\x06Verify\x12\x1a.lockstep.v1.VerifyRequest\x1a\x1b.lockstep.v1.VerifyResponse0\x01\x12L\n" +
 	"\x0eBeginCandidate\x12\".lockstep.v1.BeginCandidateRequest\x1a\x16.lockstep.v1.Candidate\x12Y\n" +
@@ -3143,7 +3357,7 @@ func file_api_management_proto_rawDescGZIP() []byte {
 }
 
 var file_api_management_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_api_management_proto_msgTypes = make([]protoimpl.MessageInfo, 45)
+var file_api_management_proto_msgTypes = make([]protoimpl.MessageInfo, 48)
 var file_api_management_proto_goTypes = []any{
 	(Until)(0),                     // 0: lockstep.v1.Until
 	(*SubmitRequest)(nil),          // 1: lockstep.v1.SubmitRequest
@@ -3155,51 +3369,54 @@ var file_api_management_proto_goTypes = []any{
 	(*Edit)(nil),                   // 7: lockstep.v1.Edit
 	(*Diffs)(nil),                  // 8: lockstep.v1.Diffs
 	(*TargetDiff)(nil),             // 9: lockstep.v1.TargetDiff
-	(*DryRunRequest)(nil),          // 10: lockstep.v1.DryRunRequest
-	(*ConfirmRequest)(nil),         // 11: lockstep.v1.ConfirmRequest
-	(*ShowRequest)(nil),            // 12: lockstep.v1.ShowRequest
-	(*Filter)(nil),                 // 13: lockstep.v1.Filter
-	(*LogRequest)(nil),             // 14: lockstep.v1.LogRequest
-	(*LogResponse)(nil),            // 15: lockstep.v1.LogResponse
-	(*LastRequest)(nil),            // 16: lockstep.v1.LastRequest
-	(*LastResponse)(nil),           // 17: lockstep.v1.LastResponse
-	(*FollowRequest)(nil),          // 18: lockstep.v1.FollowRequest
-	(*FollowResponse)(nil),         // 19: lockstep.v1.FollowResponse
-	(*GetRequest)(nil),             // 20: lockstep.v1.GetRequest
-	(*Leaves)(nil),                 // 21: lockstep.v1.Leaves
-	(*Leaf)(nil),                   // 22: lockstep.v1.Leaf
-	(*BlameRequest)(nil),           // 23: lockstep.v1.BlameRequest
-	(*BlameResponse)(nil),          // 24: lockstep.v1.BlameResponse
-	(*Blame)(nil),                  // 25: lockstep.v1.Blame
-	(*DiffRequest)(nil),            // 26: lockstep.v1.DiffRequest
-	(*TargetsRequest)(nil),         // 27: lockstep.v1.TargetsRequest
-	(*TargetsResponse)(nil),        // 28: lockstep.v1.TargetsResponse
-	(*Target)(nil),                 // 29: lockstep.v1.Target
-	(*DriftRequest)(nil),           // 30: lockstep.v1.DriftRequest
-	(*ReloadRequest)(nil),          // 31: lockstep.v1.ReloadRequest
-	(*ReloadResponse)(nil),         // 32: lockstep.v1.ReloadResponse
-	(*VerifyRequest)(nil),          // 33: lockstep.v1.VerifyRequest
-	(*VerifyResponse)(nil),         // 34: lockstep.v1.VerifyResponse
-	(*Verdict)(nil),                // 35: lockstep.v1.Verdict
-	(*Violation)(nil),              // 36: lockstep.v1.Violation
-	(*BeginCandidateRequest)(nil),  // 37: lockstep.v1.BeginCandidateRequest
-	(*Candidate)(nil),              // 38: lockstep.v1.Candidate
-	(*ListCandidatesRequest)(nil),  // 39: lockstep.v1.ListCandidatesRequest
-	(*ListCandidatesResponse)(nil), // 40: lockstep.v1.ListCandidatesResponse
-	(*WriteCandidateRequest)(nil),  // 41: lockstep.v1.WriteCandidateRequest
-	(*Blocker)(nil),                // 42: lockstep.v1.Blocker
-	(*CandidateRequest)(nil),       // 43: lockstep.v1.CandidateRequest
-	(*AbortCandidateResponse)(nil), // 44: lockstep.v1.AbortCandidateResponse
-	nil,                            // 45: lockstep.v1.Target.LabelsEntry
-	(*timestamppb.Timestamp)(nil),  // 46: google.protobuf.Timestamp
+	(*Unread)(nil),                 // 10: lockstep.v1.Unread
+	(*DryRunRequest)(nil),          // 11: lockstep.v1.DryRunRequest
+	(*ConfirmRequest)(nil),         // 12: lockstep.v1.ConfirmRequest
+	(*ShowRequest)(nil),            // 13: lockstep.v1.ShowRequest
+	(*Filter)(nil),                 // 14: lockstep.v1.Filter
+	(*LogRequest)(nil),             // 15: lockstep.v1.LogRequest
+	(*LogResponse)(nil),            // 16: lockstep.v1.LogResponse
+	(*LastRequest)(nil),            // 17: lockstep.v1.LastRequest
+	(*LastResponse)(nil),           // 18: lockstep.v1.LastResponse
+	(*FollowRequest)(nil),          // 19: lockstep.v1.FollowRequest
+	(*FollowResponse)(nil),         // 20: lockstep.v1.FollowResponse
+	(*GetRequest)(nil),             // 21: lockstep.v1.GetRequest
+	(*Leaves)(nil),                 // 22: lockstep.v1.Leaves
+	(*Leaf)(nil),                   // 23: lockstep.v1.Leaf
+	(*BlameRequest)(nil),           // 24: lockstep.v1.BlameRequest
+	(*BlameResponse)(nil),          // 25: lockstep.v1.BlameResponse
+	(*Blame)(nil),                  // 26: lockstep.v1.Blame
+	(*DiffRequest)(nil),            // 27: lockstep.v1.DiffRequest
+	(*TargetsRequest)(nil),         // 28: lockstep.v1.TargetsRequest
+	(*TargetsResponse)(nil),        // 29: lockstep.v1.TargetsResponse
+	(*Target)(nil),                 // 30: lockstep.v1.Target
+	(*DriftRequest)(nil),           // 31: lockstep.v1.DriftRequest
+	(*ReloadRequest)(nil),          // 32: lockstep.v1.ReloadRequest
+	(*ReloadResponse)(nil),         // 33: lockstep.v1.ReloadResponse
+	(*ScopeChange)(nil),            // 34: lockstep.v1.ScopeChange
+	(*VerifyRequest)(nil),          // 35: lockstep.v1.VerifyRequest
+	(*VerifyResponse)(nil),         // 36: lockstep.v1.VerifyResponse
+	(*Verdict)(nil),                // 37: lockstep.v1.Verdict
+	(*Violation)(nil),              // 38: lockstep.v1.Violation
+	(*BeginCandidateRequest)(nil),  // 39: lockstep.v1.BeginCandidateRequest
+	(*Candidate)(nil),              // 40: lockstep.v1.Candidate
+	(*ListCandidatesRequest)(nil),  // 41: lockstep.v1.ListCandidatesRequest
+	(*ListCandidatesResponse)(nil), // 42: lockstep.v1.ListCandidatesResponse
+	(*WriteCandidateRequest)(nil),  // 43: lockstep.v1.WriteCandidateRequest
+	(*Blocker)(nil),                // 44: lockstep.v1.Blocker
+	(*CandidateRequest)(nil),       // 45: lockstep.v1.CandidateRequest
+	(*AbortCandidateResponse)(nil), // 46: lockstep.v1.AbortCandidateResponse
+	nil,                            // 47: lockstep.v1.Target.LabelsEntry
+	nil,                            // 48: lockstep.v1.ReloadResponse.RenamedEntry
+	(*timestamppb.Timestamp)(nil),  // 49: google.protobuf.Timestamp
 }
 var file_api_management_proto_depIdxs = []int32{
 	0,  // 0: lockstep.v1.SubmitRequest.until:type_name -> lockstep.v1.Until
 	0,  // 1: lockstep.v1.WaitRequest.until:type_name -> lockstep.v1.Until
 	4,  // 2: lockstep.v1.Update.transaction:type_name -> lockstep.v1.Transaction
-	46, // 3: lockstep.v1.Transaction.created:type_name -> google.protobuf.Timestamp
-	46, // 4: lockstep.v1.Transaction.ended:type_name -> google.protobuf.Timestamp
-	46, // 5: lockstep.v1.Transaction.confirm_by:type_name -> google.protobuf.Timestamp
+	49, // 3: lockstep.v1.Transaction.created:type_name -> google.protobuf.Timestamp
+	49, // 4: lockstep.v1.Transaction.ended:type_name -> google.protobuf.Timestamp
+	49, // 5: lockstep.v1.Transaction.confirm_by:type_name -> google.protobuf.Timestamp
 	6,  // 6: lockstep.v1.Transaction.failure:type_name -> lockstep.v1.Failure
 	5,  // 7: lockstep.v1.Transaction.proposals:type_name -> lockstep.v1.Proposal
 	6,  // 8: lockstep.v1.Proposal.failure:type_name -> lockstep.v1.Failure
@@ -3207,71 +3424,77 @@ var file_api_management_proto_depIdxs = []int32{
 	9,  // 10: lockstep.v1.Diffs.targets:type_name -> lockstep.v1.TargetDiff
 	7,  // 11: lockstep.v1.TargetDiff.edits:type_name -> lockstep.v1.Edit
 	6,  // 12: lockstep.v1.TargetDiff.failure:type_name -> lockstep.v1.Failure
-	46, // 13: lockstep.v1.Filter.since:type_name -> google.protobuf.Timestamp
-	46, // 14: lockstep.v1.Filter.until:type_name -> google.protobuf.Timestamp
-	13, // 15: lockstep.v1.LogRequest.filter:type_name -> lockstep.v1.Filter
-	4,  // 16: lockstep.v1.LogResponse.transactions:type_name -> lockstep.v1.Transaction
-	13, // 17: lockstep.v1.FollowRequest.filter:type_name -> lockstep.v1.Filter
-	4,  // 18: lockstep.v1.FollowResponse.transaction:type_name -> lockstep.v1.Transaction
-	22, // 19: lockstep.v1.Leaves.leaves:type_name -> lockstep.v1.Leaf
-	25, // 20: lockstep.v1.BlameResponse.leaves:type_name -> lockstep.v1.Blame
-	22, // 21: lockstep.v1.Blame.leaf:type_name -> lockstep.v1.Leaf
-	46, // 22: lockstep.v1.Blame.time:type_name -> google.protobuf.Timestamp
-	29, // 23: lockstep.v1.TargetsResponse.targets:type_name -> lockstep.v1.Target
-	45, // 24: lockstep.v1.Target.labels:type_name -> lockstep.v1.Target.LabelsEntry
-	35, // 25: lockstep.v1.VerifyResponse.verdict:type_name -> lockstep.v1.Verdict
-	36, // 26: lockstep.v1.Verdict.violations:type_name -> lockstep.v1.Violation
-	46, // 27: lockstep.v1.Candidate.created:type_name -> google.protobuf.Timestamp
-	46, // 28: lockstep.v1.Candidate.expires:type_name -> google.protobuf.Timestamp
-	42, // 29: lockstep.v1.Candidate.waiting_for:type_name -> lockstep.v1.Blocker
-	38, // 30: lockstep.v1.ListCandidatesResponse.candidates:type_name -> lockstep.v1.Candidate
-	1,  // 31: lockstep.v1.Management.Submit:input_type -> lockstep.v1.SubmitRequest
-	2,  // 32: lockstep.v1.Management.Wait:input_type -> lockstep.v1.WaitRequest
-	10, // 33: lockstep.v1.Management.DryRun:input_type -> lockstep.v1.DryRunRequest
-	11, // 34: lockstep.v1.Management.Confirm:input_type -> lockstep.v1.ConfirmRequest
-	12, // 35: lockstep.v1.Management.Show:input_type -> lockstep.v1.ShowRequest
-	14, // 36: lockstep.v1.Management.Log:input_type -> lockstep.v1.LogRequest
-	16, // 37: lockstep.v1.Management.Last:input_type -> lockstep.v1.LastRequest
-	18, // 38: lockstep.v1.Management.Follow:input_type -> lockstep.v1.FollowRequest
-	20, // 39: lockstep.v1.Management.Get:input_type -> lockstep.v1.GetRequest
-	23, // 40: lockstep.v1.Management.Blame:input_type -> lockstep.v1.BlameRequest
-	26, // 41: lockstep.v1.Management.Diff:input_type -> lockstep.v1.DiffRequest
-	27, // 42: lockstep.v1.Management.Targets:input_type -> lockstep.v1.TargetsRequest
-	30, // 43: lockstep.v1.Management.Drift:input_type -> lockstep.v1.DriftRequest
-	31, // 44: lockstep.v1.Management.Reload:input_type -> lockstep.v1.ReloadRequest
-	33, // 45: lockstep.v1.Management.Verify:input_type -> lockstep.v1.VerifyRequest
-	37, // 46: lockstep.v1.Management.BeginCandidate:input_type -> lockstep.v1.BeginCandidateRequest
-	39, // 47: lockstep.v1.Management.ListCandidates:input_type -> lockstep.v1.ListCandidatesRequest
-	41, // 48: lockstep.v1.Management.WriteCandidate:input_type -> lockstep.v1.WriteCandidateRequest
-	41, // 49: lockstep.v1.Management.PreviewWrite:input_type -> lockstep.v1.WriteCandidateRequest
-	43, // 50: lockstep.v1.Management.DiffCandidate:input_type -> lockstep.v1.CandidateRequest
-	43, // 51: lockstep.v1.Management.AbortCandidate:input_type -> lockstep.v1.CandidateRequest
-	3,  // 52: lockstep.v1.Management.Submit:output_type -> lockstep.v1.Update
-	3,  // 53: lockstep.v1.Management.Wait:output_type -> lockstep.v1.Update
-	8,  // 54: lockstep.v1.Management.DryRun:output_type -> lockstep.v1.Diffs
-	4,  // 55: lockstep.v1.Management.Confirm:output_type -> lockstep.v1.Transaction
-	4,  // 56: lockstep.v1.Management.Show:output_type -> lockstep.v1.Transaction
-	15, // 57: lockstep.v1.Management.Log:output_type -> lockstep.v1.LogResponse
-	17, // 58: lockstep.v1.Management.Last:output_type -> lockstep.v1.LastResponse
-	19, // 59: lockstep.v1.Management.Follow:output_type -> lockstep.v1.FollowResponse
-	21, // 60: lockstep.v1.Management.Get:output_type -> lockstep.v1.Leaves
-	24, // 61: lockstep.v1.Management.Blame:output_type -> lockstep.v1.BlameResponse
-	8,  // 62: lockstep.v1.Management.Diff:output_type -> lockstep.v1.Diffs
-	28, // 63: lockstep.v1.Management.Targets:output_type -> lockstep.v1.TargetsResponse
-	8,  // 64: lockstep.v1.Management.Drift:output_type -> lockstep.v1.Diffs
-	32, // 65: lockstep.v1.Management.Reload:output_type -> lockstep.v1.ReloadResponse
-	34, // 66: lockstep.v1.Management.Verify:output_type -> lockstep.v1.VerifyResponse
-	38, // 67: lockstep.v1.Management.BeginCandidate:output_type -> lockstep.v1.Candidate
-	40, // 68: lockstep.v1.Management.ListCandidates:output_type -> lockstep.v1.ListCandidatesResponse
-	42, // 69: lockstep.v1.Management.WriteCandidate:output_type -> lockstep.v1.Blocker
-	8,  // 70: lockstep.v1.Management.PreviewWrite:output_type -> lockstep.v1.Diffs
-	8,  // 71: lockstep.v1.Management.DiffCandidate:output_type -> lockstep.v1.Diffs
-	44, // 72: lockstep.v1.Management.AbortCandidate:output_type -> lockstep.v1.AbortCandidateResponse
-	52, // [52:73] is the sub-list for method output_type
-	31, // [31:52] is the sub-list for method input_type
-	31, // [31:31] is the sub-list for extension type_name
-	31, // [31:31] is the sub-list for extension extendee
-	0,  // [0:31] is the sub-list for field type_name
+	10, // 13: lockstep.v1.TargetDiff.unread:type_name -> lockstep.v1.Unread
+	49, // 14: lockstep.v1.Filter.since:type_name -> google.protobuf.Timestamp
+	49, // 15: lockstep.v1.Filter.until:type_name -> google.protobuf.Timestamp
+	14, // 16: lockstep.v1.LogRequest.filter:type_name -> lockstep.v1.Filter
+	4,  // 17: lockstep.v1.LogResponse.transactions:type_name -> lockstep.v1.Transaction
+	14, // 18: lockstep.v1.FollowRequest.filter:type_name -> lockstep.v1.Filter
+	4,  // 19: lockstep.v1.FollowResponse.transaction:type_name -> lockstep.v1.Transaction
+	23, // 20: lockstep.v1.Leaves.leaves:type_name -> lockstep.v1.Leaf
+	26, // 21: lockstep.v1.BlameResponse.leaves:type_name -> lockstep.v1.Blame
+	23, // 22: lockstep.v1.Blame.leaf:type_name -> lockstep.v1.Leaf
+	49, // 23: lockstep.v1.Blame.time:type_name -> google.protobuf.Timestamp
+	30, // 24: lockstep.v1.TargetsResponse.targets:type_name -> lockstep.v1.Target
+	47, // 25: lockstep.v1.Target.labels:type_name -> lockstep.v1.Target.LabelsEntry
+	10, // 26: lockstep.v1.Target.unread:type_name -> lockstep.v1.Unread
+	48, // 27: lockstep.v1.ReloadResponse.renamed:type_name -> lockstep.v1.ReloadResponse.RenamedEntry
+	34, // 28: lockstep.v1.ReloadResponse.scopes:type_name -> lockstep.v1.ScopeChange
+	37, // 29: lockstep.v1.VerifyResponse.verdict:type_name -> lockstep.v1.Verdict
+	38, // 30: lockstep.v1.Verdict.violations:type_name -> lockstep.v1.Violation
+	49, // 31: lockstep.v1.Candidate.created:type_name -> google.protobuf.Timestamp
+	49, // 32: lockstep.v1.Candidate.expires:type_name -> google.protobuf.Timestamp
+	44, // 33: lockstep.v1.Candidate.waiting_for:type_name -> lockstep.v1.Blocker
+	40, // 34: lockstep.v1.ListCandidatesResponse.candidates:type_name -> lockstep.v1.Candidate
+	1,  // 35: lockstep.v1.Management.Submit:input_type -> lockstep.v1.SubmitRequest
+	2,  // 36: lockstep.v1.Management.Wait:input_type -> lockstep.v1.WaitRequest
+	11, // 37: lockstep.v1.Management.DryRun:input_type -> lockstep.v1.DryRunRequest
+	12, // 38: lockstep.v1.Management.Confirm:input_type -> lockstep.v1.ConfirmRequest
+	13, // 39: lockstep.v1.Management.Show:input_type -> lockstep.v1.ShowRequest
+	15, // 40: lockstep.v1.Management.Log:input_type -> lockstep.v1.LogRequest
+	17, // 41: lockstep.v1.Management.Last:input_type -> lockstep.v1.LastRequest
+	19, // 42: lockstep.v1.Management.Follow:input_type -> lockstep.v1.FollowRequest
+	21, // 43: lockstep.v1.Management.Get:input_type -> lockstep.v1.GetRequest
+	24, // 44: lockstep.v1.Management.Blame:input_type -> lockstep.v1.BlameRequest
+	27, // 45: lockstep.v1.Management.Diff:input_type -> lockstep.v1.DiffRequest
+	28, // 46: lockstep.v1.Management.Targets:input_type -> lockstep.v1.TargetsRequest
+	31, // 47: lockstep.v1.Management.Drift:input_type -> lockstep.v1.DriftRequest
+	28, // 48: lockstep.v1.Management.Takeover:input_type -> lockstep.v1.TargetsRequest
+	32, // 49: lockstep.v1.Management.Reload:input_type -> lockstep.v1.ReloadRequest
+	35, // 50: lockstep.v1.Management.Verify:input_type -> lockstep.v1.VerifyRequest
+	39, // 51: lockstep.v1.Management.BeginCandidate:input_type -> lockstep.v1.BeginCandidateRequest
+	41, // 52: lockstep.v1.Management.ListCandidates:input_type -> lockstep.v1.ListCandidatesRequest
+	43, // 53: lockstep.v1.Management.WriteCandidate:input_type -> lockstep.v1.WriteCandidateRequest
+	43, // 54: lockstep.v1.Management.PreviewWrite:input_type -> lockstep.v1.WriteCandidateRequest
+	45, // 55: lockstep.v1.Management.DiffCandidate:input_type -> lockstep.v1.CandidateRequest
+	45, // 56: lockstep.v1.Management.AbortCandidate:input_type -> lockstep.v1.CandidateRequest
+	3,  // 57: lockstep.v1.Management.Submit:output_type -> lockstep.v1.Update
+	3,  // 58: lockstep.v1.Management.Wait:output_type -> lockstep.v1.Update
+	8,  // 59: lockstep.v1.Management.DryRun:output_type -> lockstep.v1.Diffs
+	4,  // 60: lockstep.v1.Management.Confirm:output_type -> lockstep.v1.Transaction
+	4,  // 61: lockstep.v1.Management.Show:output_type -> lockstep.v1.Transaction
+	16, // 62: lockstep.v1.Management.Log:output_type -> lockstep.v1.LogResponse
+	18, // 63: lockstep.v1.Management.Last:output_type -> lockstep.v1.LastResponse
+	20, // 64: lockstep.v1.Management.Follow:output_type -> lockstep.v1.FollowResponse
+	22, // 65: lockstep.v1.Management.Get:output_type -> lockstep.v1.Leaves
+	25, // 66: lockstep.v1.Management.Blame:output_type -> lockstep.v1.BlameResponse
+	8,  // 67: lockstep.v1.Management.Diff:output_type -> lockstep.v1.Diffs
+	29, // 68: lockstep.v1.Management.Targets:output_type -> lockstep.v1.TargetsResponse
+	8,  // 69: lockstep.v1.Management.Drift:output_type -> lockstep.v1.Diffs
+	29, // 70: lockstep.v1.Management.Takeover:output_type -> lockstep.v1.TargetsResponse
+	33, // 71: lockstep.v1.Management.Reload:output_type -> lockstep.v1.ReloadResponse
+	36, // 72: lockstep.v1.Management.Verify:output_type -> lockstep.v1.VerifyResponse
+	40, // 73: lockstep.v1.Management.BeginCandidate:output_type -> lockstep.v1.Candidate
+	42, // 74: lockstep.v1.Management.ListCandidates:output_type -> lockstep.v1.ListCandidatesResponse
+	44, // 75: lockstep.v1.Management.WriteCandidate:output_type -> lockstep.v1.Blocker
+	8,  // 76: lockstep.v1.Management.PreviewWrite:output_type -> lockstep.v1.Diffs
+	8,  // 77: lockstep.v1.Management.DiffCandidate:output_type -> lockstep.v1.Diffs
+	46, // 78: lockstep.v1.Management.AbortCandidate:output_type -> lockstep.v1.AbortCandidateResponse
+	57, // [57:79] is the sub-list for method output_type
+	35, // [35:57] is the sub-list for method input_type
+	35, // [35:35] is the sub-list for extension type_name
+	35, // [35:35] is the sub-list for extension extendee
+	0,  // [0:35] is the sub-list for field type_name
 }
 
 func init() { file_api_management_proto_init() }
@@ -3279,11 +3502,11 @@ func file_api_management_proto_init() {
 	if File_api_management_proto != nil {
 		return
 	}
-	file_api_management_proto_msgTypes[11].OneofWrappers = []any{
+	file_api_management_proto_msgTypes[12].OneofWrappers = []any{
 		(*ShowRequest_Index)(nil),
 		(*ShowRequest_Id)(nil),
 	}
-	file_api_management_proto_msgTypes[33].OneofWrappers = []any{
+	file_api_management_proto_msgTypes[35].OneofWrappers = []any{
 		(*VerifyResponse_Trace)(nil),
 		(*VerifyResponse_Verdict)(nil),
 	}
@@ -3293,7 +3516,7 @@ func file_api_management_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_management_proto_rawDesc), len(file_api_management_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   45,
+			NumMessages:   48,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -32,6 +32,7 @@ const (
 	Management_Diff_FullMethodName           = "/lockstep.v1.Management/Diff"
 	Management_Targets_FullMethodName        = "/lockstep.v1.Management/Targets"
 	Management_Drift_FullMethodName          = "/lockstep.v1.Management/Drift"
+	Management_Takeover_FullMethodName       = "/lockstep.v1.Management/Takeover"
 	Management_Reload_FullMethodName         = "/lockstep.v1.Management/Reload"
 	Management_Verify_FullMethodName         = "/lockstep.v1.Management/Verify"
 	Management_BeginCandidate_FullMethodName = "/lockstep.v1.Management/BeginCandidate"
@@ -80,7 +81,9 @@ type ManagementClient interface {
 	Targets(ctx context.Context, in *TargetsRequest, opts ...grpc.CallOption) (*TargetsResponse, error)
 	// Drift compares what was applied (old) with what the devices hold (new).
 	Drift(ctx context.Context, in *DriftRequest, opts ...grpc.CallOption) (*Diffs, error)
-	// Reload makes the node that answers read its configuration file and models again. Administrators only.
+	// Takeover wins the arbitration of devices that follow a higher election ID, and returns how their targets fare then.
+	Takeover(ctx context.Context, in *TargetsRequest, opts ...grpc.CallOption) (*TargetsResponse, error)
+	// Reload makes every node read its configuration file and models again. Administrators only.
 	Reload(ctx context.Context, in *ReloadRequest, opts ...grpc.CallOption) (*ReloadResponse, error)
 	// Verify checks the recorded events and the devices. The report comes last. Administrators only.
 	Verify(ctx context.Context, in *VerifyRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[VerifyResponse], error)
@@ -263,6 +266,16 @@ func (c *managementClient) Drift(ctx context.Context, in *DriftRequest, opts ...
 	return out, nil
 }
 
+func (c *managementClient) Takeover(ctx context.Context, in *TargetsRequest, opts ...grpc.CallOption) (*TargetsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(TargetsResponse)
+	err := c.cc.Invoke(ctx, Management_Takeover_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *managementClient) Reload(ctx context.Context, in *ReloadRequest, opts ...grpc.CallOption) (*ReloadResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ReloadResponse)
@@ -399,7 +412,9 @@ type ManagementServer interface {
 	Targets(context.Context, *TargetsRequest) (*TargetsResponse, error)
 	// Drift compares what was applied (old) with what the devices hold (new).
 	Drift(context.Context, *DriftRequest) (*Diffs, error)
-	// Reload makes the node that answers read its configuration file and models again. Administrators only.
+	// Takeover wins the arbitration of devices that follow a higher election ID, and returns how their targets fare then.
+	Takeover(context.Context, *TargetsRequest) (*TargetsResponse, error)
+	// Reload makes every node read its configuration file and models again. Administrators only.
 	Reload(context.Context, *ReloadRequest) (*ReloadResponse, error)
 	// Verify checks the recorded events and the devices. The report comes last. Administrators only.
 	Verify(*VerifyRequest, grpc.ServerStreamingServer[VerifyResponse]) error
@@ -463,6 +478,9 @@ func (UnimplementedManagementServer) Targets(context.Context, *TargetsRequest) (
 }
 func (UnimplementedManagementServer) Drift(context.Context, *DriftRequest) (*Diffs, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method Drift not implemented")
+}
+func (UnimplementedManagementServer) Takeover(context.Context, *TargetsRequest) (*TargetsResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method Takeover not implemented")
 }
 func (UnimplementedManagementServer) Reload(context.Context, *ReloadRequest) (*ReloadResponse, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method Reload not implemented")
@@ -722,6 +740,24 @@ func _Management_Drift_Handler(srv interface{}, ctx context.Context, dec func(in
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Management_Takeover_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(TargetsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ManagementServer).Takeover(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Management_Takeover_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ManagementServer).Takeover(ctx, req.(*TargetsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Management_Reload_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(ReloadRequest)
 	if err := dec(in); err != nil {
@@ -898,6 +934,10 @@ var Management_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Drift",
 			Handler:    _Management_Drift_Handler,
+		},
+		{
+			MethodName: "Takeover",
+			Handler:    _Management_Takeover_Handler,
 		},
 		{
 			MethodName: "Reload",

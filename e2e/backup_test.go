@@ -68,10 +68,11 @@ func TestBackupRestoresAServer(t *testing.T) {
 	bed.Devices["away"].Online()
 	assert.Equal(t, change.Applied, runJSON[starter.Transaction](t, bed, "wait", indexOf(unfinished)).Status)
 	assert.Equal(t, `"late"`, bed.Devices["away"].Leaf(hostnamePath))
-	bed.MustRun("set", "a,b", hostnamePath, "restored")
+	assert.Contains(t, runRefused(t, bed, "set", "a,b", hostnamePath, "restored"), "restored from a backup")
 	assert.Contains(t, runRefused(t, bed, "drift"), "drift on 2 of 3")
 	bed.MustRun("sync", "a,b")
 	assert.Empty(t, bed.Devices["a"].Leaf(domainPath))
+	bed.MustRun("set", "a,b", hostnamePath, "restored")
 	bed.MustRun("verify")
 }
 

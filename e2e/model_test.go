@@ -25,10 +25,10 @@ func TestANarrowerModelLosesNothingAndHoldsNobody(t *testing.T) {
 	narrower := strings.NewReplacer("leaf motd-banner", "leaf greeting",
 		"leaf login-banner {\n        type string;", "leaf login-banner { type string { length 1..3; }")
 	require.NoError(t, os.WriteFile(module, []byte(narrower.Replace(string(original))), 0o600))
-	require.Contains(t, bed.MustRun("reload"), "2 stored leaves")
+	require.Contains(t, bed.MustRun("reload"), "no longer accepts 1 stored")
 
 	bed.MustRun("set", "a", banner, "hi")
-	bed.MustRun("rollback", "3")
+	bed.MustRun("rollback", "last")
 	require.Equal(t, `"hello"`, bed.Devices["a"].Leaf(banner))
 
 	refused := bed.Run("rollback", "2")

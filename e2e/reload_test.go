@@ -56,8 +56,8 @@ func TestReload(t *testing.T) {
 			return nil
 		})
 		configure("", "a")
-		editModel("type host-name;", "type no-such-type;")
-		assert.Regexp(t, `lockstep-demo.yang:\d+`, runRefused(t, bed, "reload"))
+		editModel("module lockstep-demo {", "")
+		assert.Regexp(t, `lockstep-demo`, runRefused(t, bed, "reload"))
 		editModel("", "")
 		bed.MustRun("set", "a,b", hostnamePath, "still-here")
 	})
@@ -97,11 +97,11 @@ func TestReload(t *testing.T) {
 		bed.MustRun("drift")
 	})
 	t.Run("a model that rejects stored data loses none", func(t *testing.T) {
-		editModel("leaf login-banner", "leaf greeting")
+		editModel("leaf login-banner {", "leaf greeting { type string; } leaf login-banner { must 'false()';")
 		assert.Len(t, runJSON[starter.Reloaded](t, bed, "reload", "--dry-run").Warnings, 2)
 		assert.NotContains(t, bed.MustRun("targets"), "login-banner")
 		assert.Regexp(t, "Warning: a: .*login-banner", bed.MustRun("reload"))
-		assert.Regexp(t, "a: .*login-banner", bed.MustRun("targets"))
+		assert.Regexp(t, "a, b: .*login-banner", bed.MustRun("targets"))
 		assert.Contains(t, bed.MustRun("get", "a"), "login-banner")
 		bed.MustRun("set", "a", "/system/config/greeting", "new leaf")
 		bed.MustRun("delete", "a", "/system/config/greeting")
@@ -141,8 +141,8 @@ func TestAWiderModelKeepsWhatTheDevicesHad(t *testing.T) {
 			return nil
 		})
 		bed.MustRun("sync", name)
-		assert.Equal(t, map[string]string{bannerPath: `"factory"`, hostnamePath: `"ours"`}, device.Leaves(), "only what the store lacked is imported")
+		assert.Equal(t, map[string]string{bannerPath: `"factory"`, hostnamePath: `"ours"`}, device.Leaves(), "only what came into the scope is imported")
 	}
-	assert.Contains(t, bed.MustRun("log"), "import what the changed model covers")
+	assert.Contains(t, bed.MustRun("log"), "what Lockstep manages of the device has changed")
 	bed.MustRun("verify")
 }

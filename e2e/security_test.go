@@ -117,6 +117,7 @@ func methodProbes(candidate string) []methodProbe {
 		{method: m + "Diff", request: `from:1 to:2 targets:"spine1"`},
 		{method: m + "Targets", filtered: true},
 		{method: m + "Drift", request: `targets:"spine1"`},
+		{method: m + "Takeover", request: `targets:"spine1"`, writes: true},
 		{method: m + "Reload", writes: true},
 		{method: m + "Verify", writes: true},
 		{method: m + "BeginCandidate", writes: true, filtered: true},

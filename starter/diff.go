@@ -24,6 +24,24 @@ type TargetDiff struct {
 	MaskedSet *Set `json:"-"`
 	// Failure is why Drift could not check the device.
 	Failure *Failure `json:"error,omitempty"`
+	// Warning says, in a dry run, what the request would leave out.
+	Warning string `json:"warning,omitempty"`
+	// Unread holds the subtrees that Drift could not compare, and Skipped the device's nodes that its model lacks.
+	Unread  []Unread `json:"unread,omitempty"`
+	Skipped []string `json:"skipped,omitempty"`
+}
+
+// Unread is a subtree that a device could not give. What it holds is unknown.
+type Unread struct {
+	Path   string `json:"path"`
+	Reason string `json:"reason"`
+}
+
+func unreadOf(list []*api.Unread) (all []Unread) {
+	for _, u := range list {
+		all = append(all, Unread{Path: u.GetPath(), Reason: u.GetReason()})
+	}
+	return all
 }
 
 // Set is a gNMI request whose JSON is protobuf's.
@@ -83,7 +101,10 @@ func diffsOf(out *api.Diffs, err error) ([]TargetDiff, error) {
 	}
 	diffs := make([]TargetDiff, len(out.GetTargets()))
 	for n, d := range out.GetTargets() {
-		diffs[n] = TargetDiff{Target: change.Target(d.GetTarget()), Edits: convert.Each(d.GetEdits(), editOf), Failure: failureOf(d.GetFailure())}
+		diffs[n] = TargetDiff{
+			Target: change.Target(d.GetTarget()), Edits: convert.Each(d.GetEdits(), editOf), Failure: failureOf(d.GetFailure()),
+			Warning: d.GetWarning(), Unread: unreadOf(d.GetUnread()), Skipped: d.GetSkipped(),
+		}
 		if diffs[n].Set, err = setOf(d.GetSet()); err == nil {
 			diffs[n].MaskedSet, err = setOf(d.GetMaskedSet())
 		}

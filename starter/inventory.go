@@ -45,17 +45,28 @@ type Target struct {
 	Skipped int `json:"skipped"`
 	// Misfit says what its model does not accept of its stored configuration.
 	Misfit string `json:"misfit,omitempty"`
+	// Unread holds the subtrees that its device could not give. No change may touch them.
+	Unread []Unread `json:"unread,omitempty"`
 }
 
 // Targets returns the named or selected targets, or all that the caller may read, sorted by name.
 func (c *Client) Targets(ctx context.Context, targets ...change.Target) ([]Target, error) {
-	out, err := unary(ctx, c, c.api.Targets, &api.TargetsRequest{Targets: convert.Texts[string](targets)})
+	return targetsOf(unary(ctx, c, c.api.Targets, &api.TargetsRequest{Targets: convert.Texts[string](targets)}))
+}
+
+// Takeover wins the arbitration of devices that follow a higher election ID, as they do after another server
+// has managed them. It returns how their targets fare then. A device that is away is taken over when it returns.
+func (c *Client) Takeover(ctx context.Context, targets ...change.Target) ([]Target, error) {
+	return targetsOf(unary(ctx, c, c.api.Takeover, &api.TargetsRequest{Targets: convert.Texts[string](targets)}))
+}
+
+func targetsOf(out *api.TargetsResponse, err error) ([]Target, error) {
 	return convert.Each(out.GetTargets(), func(t *api.Target) Target {
 		return Target{
 			Name: change.Target(t.GetName()), Address: t.GetAddress(), Model: t.GetModel(), Labels: t.GetLabels(),
 			Link: Link(t.GetLink()), Reason: t.GetReason(), Node: t.GetNode(), Term: t.GetTerm(),
 			Head: change.Index(t.GetHead()), Unfinished: int(t.GetUnfinished()), Confirming: change.Index(t.GetConfirming()),
-			Held: t.GetHeld(), Drifted: int(t.GetDrifted()), Skipped: int(t.GetSkipped()), Misfit: t.GetMisfit(),
+			Held: t.GetHeld(), Drifted: int(t.GetDrifted()), Skipped: int(t.GetSkipped()), Misfit: t.GetMisfit(), Unread: unreadOf(t.GetUnread()),
 		}
 	}), err
 }
@@ -75,14 +86,34 @@ type Reloaded struct {
 	Removed []change.Target `json:"removed"`
 	// Warnings names the stored configuration that a changed model does not accept, and the work that was given up.
 	Warnings []string `json:"warnings"`
+	// Renamed gives the new name of each renamed target.
+	Renamed map[change.Target]change.Target `json:"renamed,omitempty"`
+	Scopes  []ScopeChange                   `json:"scopes,omitempty"`
+}
+
+// ScopeChange says which paths Lockstep begins and ceases to manage on some targets.
+type ScopeChange struct {
+	Targets []change.Target `json:"targets"`
+	Enters  []string        `json:"enters,omitempty"`
+	Leaves  []string        `json:"leaves,omitempty"`
 }
 
 // Reload makes the server read its configuration file and its models again. If it refuses them, it runs on as before.
-// In a cluster, that is the one node which the client is connected to.
+// In a cluster, every node then reads its own file, and a warning names each that could not.
 func (c *Client) Reload(ctx context.Context, o ReloadOptions) (Reloaded, error) {
 	out, err := unary(ctx, c, c.api.Reload, &api.ReloadRequest{Force: o.Force, DryRun: o.DryRun})
-	return Reloaded{
+	r := Reloaded{
 		Added: convert.Texts[change.Target](out.GetAdded()), Changed: convert.Texts[change.Target](out.GetChanged()),
 		Removed: convert.Texts[change.Target](out.GetRemoved()), Warnings: convert.Texts[string](out.GetWarnings()),
-	}, err
+	}
+	for from, to := range out.GetRenamed() {
+		if r.Renamed == nil {
+			r.Renamed = map[change.Target]change.Target{}
+		}
+		r.Renamed[change.Target(from)] = change.Target(to)
+	}
+	for _, c := range out.GetScopes() {
+		r.Scopes = append(r.Scopes, ScopeChange{Targets: convert.Texts[change.Target](c.GetTargets()), Enters: c.GetEnters(), Leaves: c.GetLeaves()})
+	}
+	return r, err
 }

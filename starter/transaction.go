@@ -36,6 +36,10 @@ type Transaction struct {
 	Proposals []Proposal `json:"proposals,omitempty"`
 	// Pruned is set by Show when retention has removed the edits.
 	Pruned bool `json:"pruned,omitempty"`
+	// Unchanged is set when it changed nothing, in the store or on a device. Its status is that of any other.
+	Unchanged bool `json:"unchanged,omitempty"`
+	// Warning says what it left out, such as a target that is no longer in the inventory.
+	Warning string `json:"warning,omitempty"`
 }
 
 // Proposal is one target's part of a transaction.
@@ -45,6 +49,8 @@ type Proposal struct {
 	// WaitingFor says what holds the target up, such as "a connection to the device".
 	WaitingFor string   `json:"waiting_for,omitempty"`
 	Failure    *Failure `json:"error,omitempty"`
+	// Warning says how the device differed when it was read back.
+	Warning string `json:"warning,omitempty"`
 	// Edits is set by Show and ShowID.
 	Edits []Edit `json:"edits,omitempty"`
 }
@@ -66,7 +72,7 @@ func transactionOf(t *api.Transaction) Transaction {
 		Subject: subjectOf(t), RolledBackBy: change.Index(t.GetRolledBackBy()),
 		Created: timeOf(t.GetCreated()), Ended: timeOf(t.GetEnded()), ConfirmBy: timeOf(t.GetConfirmBy()),
 		Failure: failureOf(t.GetFailure()), Targets: convert.Texts[change.Target](t.GetTargets()),
-		Proposals: convert.Each(t.GetProposals(), proposalOf), Pruned: t.GetPruned(),
+		Proposals: convert.Each(t.GetProposals(), proposalOf), Pruned: t.GetPruned(), Unchanged: t.GetUnchanged(), Warning: t.GetWarning(),
 	}
 }
 
@@ -81,7 +87,7 @@ func subjectOf(t *api.Transaction) change.Index {
 func proposalOf(p *api.Proposal) Proposal {
 	return Proposal{
 		Target: change.Target(p.GetTarget()), State: change.ProposalState(p.GetState()), WaitingFor: p.GetWaitingFor(),
-		Failure: failureOf(p.GetFailure()), Edits: convert.Each(p.GetEdits(), editOf),
+		Failure: failureOf(p.GetFailure()), Edits: convert.Each(p.GetEdits(), editOf), Warning: p.GetWarning(),
 	}
 }
 

@@ -18,6 +18,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/inventory/memory"
 	"github.com/lockstep-config/lockstep/internal/server/metrics"
 	"github.com/lockstep-config/lockstep/internal/service"
+	"github.com/lockstep-config/lockstep/internal/service/targets"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/temporal/dispatch"
 	"github.com/lockstep-config/lockstep/internal/temporal/remote"
@@ -84,6 +85,9 @@ func (n *Node) start(ctx context.Context) error {
 	}
 	n.core = service.New(string(n.name), n.store, inv, dispatch.New(n.temporal.Client, n.store, n.log), n.log)
 	n.guard.Follow(n.core.Inventory)
+	if err := targets.New(n.core).Begin(ctx); err != nil {
+		return err
+	}
 	if err := n.startWorkers(ctx, activities.New(n.core, n.metrics.Phase, n.temporal.Searchable)); err != nil {
 		return err
 	}

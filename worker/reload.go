@@ -11,7 +11,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/service/targets"
 )
 
-// Reload reads the configuration file and the models again, as SIGHUP does. If they are
+// Reload has this node read its configuration file and the models again, as SIGHUP does. If they are
 // refused, the running configuration stays in place. Either way the log says what happened.
 func (n *Node) Reload(ctx context.Context) error {
 	_, err := n.reload(auth.With(ctx, auth.System("signal")), targets.ReloadOptions{})

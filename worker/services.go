@@ -24,13 +24,13 @@ func serviceMethods() map[string]auth.Access {
 
 func (n *Node) registerServices(server grpc.ServiceRegistrar) {
 	gnmiserver.New(n.core).Register(server)
-	api.RegisterManagementServer(server, management.New(n.core, n.reload))
+	api.RegisterManagementServer(server, management.New(n.core, n.reloadAll))
 }
 
 // startServices runs what the services do by themselves.
 func (n *Node) startServices() {
 	dispatcher, drifts := n.core.Dispatcher, drift.New(n.core)
-	n.background(dispatcher.Resume, dispatcher.Sweep, drifts.Watch, drifts.FollowModels, targets.New(n.core).Review,
+	n.background(dispatcher.Resume, dispatcher.Sweep, drifts.Watch, n.followReloads, targets.New(n.core).Review,
 		history.New(n.core).Prune, candidate.New(n.core).Sweep,
 		func(ctx context.Context) { dispatcher.WakeMoved(ctx, n.moved) })
 }

@@ -24,6 +24,8 @@ const (
 	MessageKey  = "lockstep-message"   // the message for the log
 	OnRejectKey = "lockstep-on-reject" // "undo" or "hold"
 	IndexKey    = "lockstep-index"     // a trailer of a Set that failed after it was logged
+	// WarningKey is a trailer of a Set that succeeded, once for each of the first few devices that read back differently.
+	WarningKey = "lockstep-warning"
 	// WaitingKey is a header of a Set in a candidate that has to wait: the ID of the candidate that it waits for.
 	WaitingKey = "lockstep-waiting-for"
 )

@@ -128,6 +128,8 @@ const (
 	Unisolated  Fault = "unisolated"   // a change overtook an earlier serializable one
 	Unfenced    Fault = "unfenced"     // an election ID fell
 	Stuck       Fault = "stuck"        // a transaction did not end
+	Meddled     Fault = "meddled"      // a leaf that nobody asked to change was changed
+	Blocked     Fault = "blocked"      // the printed way out did not unblock a target
 )
 
 // Finding is one broken promise.

@@ -20,6 +20,7 @@ import (
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/e2e/chaos"
 	"github.com/lockstep-config/lockstep/internal/data/path"
+	"github.com/lockstep-config/lockstep/internal/data/pause"
 	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 	"github.com/lockstep-config/lockstep/starter"
 )
@@ -98,7 +99,7 @@ func (r *run) applyAt(ctx context.Context, node func() *testbed.Server, call cha
 	if until == chaos.Committed {
 		options = append(options, starter.UntilCommitted())
 	}
-	for call.Began = time.Now(); ctx.Err() == nil; pause(ctx, retryPause) {
+	for call.Began = time.Now(); ctx.Err() == nil; pause.For(ctx, retryPause) {
 		tx, err := ask(ctx, node(), func(ctx context.Context, c *starter.Client) (starter.Transaction, error) {
 			ctx, cancel := context.WithTimeout(ctx, attemptTime)
 			defer cancel()
@@ -132,7 +133,7 @@ func (r *run) set(ctx context.Context, random *mathrand.Rand, call chaos.Call, u
 	}
 	r.note(call)
 	if code := status.Code(err); code == codes.Unavailable || code == codes.Canceled {
-		pause(ctx, retryPause)
+		pause.For(ctx, retryPause)
 	}
 }
 
@@ -213,7 +214,7 @@ func (r *run) operate(ctx context.Context, random *mathrand.Rand) error {
 }
 
 func (r *run) operator(ctx context.Context, random *mathrand.Rand) {
-	for ; ctx.Err() == nil; pause(ctx, retryPause) {
+	for ; ctx.Err() == nil; pause.For(ctx, retryPause) {
 		_ = r.operate(ctx, random) // Nothing is expected to be at rest yet.
 	}
 }

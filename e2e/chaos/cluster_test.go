@@ -13,6 +13,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/lockstep-config/lockstep/internal/data/pause"
 	"github.com/lockstep-config/lockstep/internal/testkit/pgtest"
 	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 )
@@ -82,7 +83,7 @@ func TestCluster(t *testing.T) {
 		s.awaitSpread()
 		step()
 	}
-	s.edit("timeout: 1m", "timeout: 1s", s.nodes...)
+	s.edit("timeout: 1m", "timeout: 1s", s.nodes[0])
 	s.storm(plan{transactions: 300, gap: 10, limit: 4 * time.Minute}, slices.Concat(s.deviceFaults(), s.deviceFaults(), s.workflowFaults(), s.clusterFaults()))
 }
 
@@ -117,7 +118,7 @@ func (s *site) clusterFaults() []fault {
 	outage := func(name string, length time.Duration, begin func(node int) (end func())) fault {
 		return always(name, func(random *rand.Rand) {
 			end := begin(random.IntN(len(s.nodes)))
-			pause(s.Context(), length)
+			pause.For(s.Context(), length)
 			end()
 		})
 	}

@@ -184,11 +184,14 @@ func (s *site) aCutOffNodeHoldsNobodyUp() {
 }
 
 func (s *site) differingInventoriesAreDetected() {
-	s.edit(`"leaf1": {`, `"leaf1": {labels: {only: here}, `, s.nodes[2])
+	s.edit(`"leaf1": {`, `"leaf1": {labels: {only: here}, `)
+	s.nodes[2].Signal(syscall.SIGHUP) // Unlike the command, the signal reaches one node.
 	s.awaitSaying(0, "/metrics", "lockstep_nodes_differing 1\n")
 	s.awaitSaying(2, "/metrics", "lockstep_nodes_differing 2\n")
 	assert.Contains(s, s.nodes[0].Log(), "different inventory")
 	s.through(0, chaos.Applied, s.targets...)
+	assert.NotContains(s, s.nodes[0].MustRun("reload"), "Warning")
+	assert.Contains(s, s.nodes[1].MustRun("targets", "only=here"), "leaf1", "a reload reaches every node")
 	s.edit("labels: {only: here}, ", "", s.nodes[2])
 	s.awaitSaying(0, "/metrics", "lockstep_nodes_differing 0\n")
 }

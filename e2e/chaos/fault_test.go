@@ -18,6 +18,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/e2e/chaos"
+	"github.com/lockstep-config/lockstep/internal/data/pause"
 	"github.com/lockstep-config/lockstep/internal/simulator"
 	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 	"github.com/lockstep-config/lockstep/starter"
@@ -107,7 +108,7 @@ func (r *run) interfere(random *mathrand.Rand, with interference, workflow, stat
 	require.NoError(r, err)
 	defer c.Close()
 	query := fmt.Sprintf("WorkflowType = %q AND ExecutionStatus = %q", workflow, status)
-	for ; ctx.Err() == nil; pause(ctx, 150*time.Millisecond) {
+	for ; ctx.Err() == nil; pause.For(ctx, 150*time.Millisecond) {
 		list, err := c.ListWorkflow(ctx, &workflowservice.ListWorkflowExecutionsRequest{Query: query, PageSize: 50})
 		if err == nil && len(list.Executions) > 0 && with(ctx, c, pick(random, list.Executions).Execution, random) == nil {
 			return true
@@ -205,6 +206,6 @@ func (r *run) awaitProgress(transactions int) {
 	ctx, cancel := context.WithTimeout(r.Context(), time.Duration(transactions)*100*time.Millisecond)
 	defer cancel()
 	for goal := r.newest.Load() + uint64(transactions); r.newest.Load() < goal && ctx.Err() == nil; {
-		pause(ctx, 5*time.Millisecond)
+		pause.For(ctx, 5*time.Millisecond)
 	}
 }

@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"google.golang.org/grpc/codes"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/simulator"
 	"github.com/lockstep-config/lockstep/starter"
 )
 
@@ -191,4 +193,16 @@ func (j *judge) checkIsolation() {
 			}
 		}
 	}
+}
+
+// Unasked returns a finding for each leaf at or beneath a path that a Set has changed since a time, though nobody asked for that.
+func Unasked(name change.Target, journal []simulator.Record, since time.Time, path string) (findings []Finding) {
+	for _, r := range journal {
+		for _, c := range r.Changes {
+			if isSet(r) && r.Applied && r.Time.After(since) && strings.HasPrefix(c.Path, path) && c.Old != c.New {
+				findings = append(findings, Finding{Meddled, fmt.Sprintf("%s: %s went from %q to %q", name, c.Path, c.Old, c.New)})
+			}
+		}
+	}
+	return findings
 }

@@ -30,7 +30,9 @@ func buildMutant(t *testing.T) string {
 		{"target.go", "CanApply(i Index) bool {", `if mutant == "order" { return true };`},
 		{"job.go", "p := s.Proposal(t.Queue[0], t.Name)\n", `if mutant == "order" { p = s.Proposal(t.Queue[len(t.Queue)-1], t.Name) }` + "\n"},
 		{"target.go", "Excludes(i Index) bool {", `if mutant == "isolation" { return false };`},
-		{"job.go", "case job.Action == ActionUndo:\n", `if mutant == "undo" { job.Diff = nil }` + "\n"},
+		{"job.go", "job.Diff = Effect(s, p).Invert()\n", `if mutant == "undo" { job.Diff = nil }` + "\n"},
+		{"baseline.go", "waiting := Waiting(s, t.Name)\n", `if mutant == "baseline" && t.Baseline != 0 { a.Diff = nil }` + "\n"},
+		{"commit.go", "func Admit(tx *Transaction, t *Target) *Failure {", `if mutant == "way out" && t.Differs { return t.Held() };`},
 	} {
 		if sources[m.file] == "" {
 			text, err := os.ReadFile(filepath.Join(rules, m.file))
@@ -70,6 +72,12 @@ func (r *run) awaitMark(name change.Target, mark chaos.Mark) {
 	})
 }
 
+func startMutant(bed *testbed.Bed, binary, name string) {
+	// The wrapper drops the real binary from the command line.
+	bed.Env, bed.Wrapper = []string{"MUTANT=" + name}, []string{"sh", "-c", `shift; exec "$0" "$@"`, binary}
+	bed.Start()
+}
+
 func TestBothCheckersCatchABrokenRule(t *testing.T) {
 	mutant := buildMutant(t)
 	for _, c := range []struct {
@@ -95,9 +103,7 @@ func TestBothCheckersCatchABrokenRule(t *testing.T) {
 	} {
 		t.Run(c.mutant, func(t *testing.T) {
 			r := newRun(t, 2)
-			// The wrapper drops the real binary from the command line.
-			r.bed.Env, r.bed.Wrapper = []string{"MUTANT=" + c.mutant}, []string{"sh", "-c", `shift; exec "$0" "$@"`, mutant}
-			r.bed.Start()
+			startMutant(r.bed, mutant, c.mutant)
 			r.awaitTargets(r.bed.Server, ready)
 			c.story(r)
 			assert.Contains(t, faultsOf(chaos.Judge(r.settle())), c.fault)
@@ -105,6 +111,22 @@ func TestBothCheckersCatchABrokenRule(t *testing.T) {
 			require.NoError(t, err)
 			require.NotEmpty(t, verdict.Violations)
 			assert.Equal(t, c.invariant, verdict.Violations[0].Invariant)
+		})
+	}
+	for _, c := range []struct {
+		mutant    string
+		operation func(*estate)
+		fault     chaos.Fault
+	}{{"baseline", (*estate).widen, chaos.Meddled}, {"way out", (*estate).move, chaos.Blocked}} {
+		t.Run(c.mutant, func(t *testing.T) {
+			e := newEstate(t)
+			startMutant(e.bed, mutant, c.mutant)
+			e.do(func() { e.change() })
+			e.do(func() {
+				c.operation(e)
+				e.change()
+			})
+			assert.Contains(t, faultsOf(e.findings), c.fault)
 		})
 	}
 }

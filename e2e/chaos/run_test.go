@@ -18,6 +18,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/e2e/chaos"
+	"github.com/lockstep-config/lockstep/internal/data/pause"
 	"github.com/lockstep-config/lockstep/internal/simulator"
 	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 	"github.com/lockstep-config/lockstep/starter"
@@ -113,7 +114,7 @@ func (r *run) settle() chaos.Evidence {
 	r.heal()
 	random := rand.New(rand.NewPCG(0, 0))
 	var e chaos.Evidence
-	for deadline := time.Now().Add(testbed.Patience); ; pause(r.Context(), 100*time.Millisecond) {
+	for deadline := time.Now().Add(testbed.Patience); ; pause.For(r.Context(), 100*time.Millisecond) {
 		late := time.Now().After(deadline)
 		busy := r.operate(r.Context(), random)
 		if busy != nil && !late {
@@ -185,12 +186,4 @@ func (r *run) conclude() chaos.Evidence {
 	assert.Equal(r, len(r.targets), verdict.Devices)
 	assert.GreaterOrEqual(r, verdict.Transactions, len(e.Log))
 	return e
-}
-
-// pause lets time pass where that is the point: the length of an outage, or the gap between two attempts.
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
 }

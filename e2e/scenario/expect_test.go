@@ -41,6 +41,13 @@ func (s *story) check(what string, args []string) error {
 	case "output":
 		require.NoError(s.t, contains(s.last.Stdout+s.last.Stderr, args...))
 		return nil
+	case "no-output":
+		require.NotContains(s.t, s.last.Stdout+s.last.Stderr, strings.Join(args, " "))
+		return nil
+	case "logged":
+		return contains(s.Log(), args...)
+	case "order":
+		return is(strings.Join(s.device(args[0]).Order(args[1]), " "), strings.Join(args[2:], " "))
 	case "tx", "proposal":
 		return s.checkTransaction(args)
 	case "store":

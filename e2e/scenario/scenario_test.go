@@ -39,13 +39,16 @@ type story struct {
 	last       testbed.Result
 	it         string
 	background []chan testbed.Result
+	// options is what the configuration file says.
+	options testbed.Options
 }
 
 var word = regexp.MustCompile(`'[^']*'|\S+`)
 
 func tell(t *testing.T, file, text string) {
 	targets := append(testbed.Targets("leaf1", "leaf2", "leaf3"), testbed.Target{Name: "volatile", Settings: "persistent: false"})
-	s := &story{t: t, Bed: testbed.New(t, testbed.Options{Targets: targets})}
+	s := &story{t: t, options: testbed.Options{Targets: targets}}
+	s.Bed = testbed.New(t, s.options)
 	line := 0
 	defer func() {
 		if t.Failed() {
@@ -60,7 +63,7 @@ func tell(t *testing.T, file, text string) {
 			continue
 		}
 		for n := range words {
-			words[n] = strings.ReplaceAll(strings.Trim(words[n], "'"), "$it", s.it)
+			words[n] = strings.NewReplacer("$it", s.it, "$dir", s.Dir).Replace(strings.Trim(words[n], "'"))
 		}
 		if !started {
 			if started = true; words[0] == "hold-start" {
@@ -101,7 +104,7 @@ func (s *story) do(words []string) {
 		s.device(args[0]).ClearFaults()
 	case "alter":
 		require.NoError(s.t, s.device(args[0]).Alter(args[1], args[2]))
-	case "refuse", "hang", "apply-then-fail":
+	case "refuse", "hang", "apply-then-fail", "ignore", "ignore-deletes", "fail-get":
 		s.inject(words, 0)
 	case "once":
 		s.inject(args, 1)
@@ -121,6 +124,26 @@ func (s *story) do(words []string) {
 		s.record(args[0], args[1])
 	case "!":
 		s.command(args, 1)
+	case "edit":
+		s.edit(args[0], args[1:])
+	case "outbid":
+		s.outbid(args[0])
+	case "restore-backup":
+		s.RestoreBackup(args[0])
+	case "sqlite-only":
+		if s.Postgres != nil {
+			s.t.Skip("this story is about SQLite")
+		}
+	case "until":
+		testbed.Eventually(s.t, func() error {
+			s.last = s.run(args[1:])
+			return contains(s.last.Stdout+s.last.Stderr, args[0])
+		})
+	case "paste":
+		command := regexp.MustCompile(`"(lockstep ` + args[0] + ` [^"]*)"`).FindStringSubmatch(s.last.Stdout + s.last.Stderr)
+		require.NotNil(s.t, command, "no such command in:\n%s%s", s.last.Stdout, s.last.Stderr)
+		s.last = s.Paste(command[1])
+		require.Zero(s.t, s.last.Status, "%s: %s%s", command[1], s.last.Stdout, s.last.Stderr)
 	default:
 		s.command(words, 0)
 	}
@@ -142,7 +165,10 @@ func (s *story) setStore(works bool) {
 }
 
 func (s *story) inject(words []string, count int) {
-	kinds := map[string]simulator.FaultKind{"refuse": simulator.Refuse, "hang": simulator.Hang, "apply-then-fail": simulator.ApplyThenFail}
+	kinds := map[string]simulator.FaultKind{
+		"refuse": simulator.Refuse, "hang": simulator.Hang, "apply-then-fail": simulator.ApplyThenFail,
+		"ignore": simulator.Ignore, "ignore-deletes": simulator.IgnoreDeletes, "fail-get": simulator.FailGet,
+	}
 	fault := simulator.Fault{Kind: kinds[words[0]], Path: words[2], Count: count, Code: codes.OutOfRange, Text: "no room in the TCAM"}
 	if len(words) > 3 {
 		fault.Value = words[3]
@@ -157,7 +183,7 @@ func (s *story) command(words []string, status int) {
 		s.background = append(s.background, result)
 		go func() { result <- s.run(words[:last]) }()
 		return
-	case words[0] == "wait":
+	case len(words) == 1 && words[0] == "wait":
 		s.last, s.background = <-s.background[0], s.background[1:]
 	default:
 		s.last = s.run(words)

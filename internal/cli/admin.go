@@ -18,7 +18,7 @@ func reloadCommand() *cobra.Command {
 		Use:   "reload",
 		Short: "Make the server read its configuration file again",
 		Long: `Make the server read its configuration file and its models again, as SIGHUP does. If it refuses them,
-it runs on as before. In a cluster, reload each node.`,
+it runs on as before. In a cluster, every node then reads its own file.`,
 		Example: `  lockstep reload --dry-run
   lockstep reload`,
 	})

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -40,17 +41,22 @@ func driftCommand() *cobra.Command {
 		Use:   "drift",
 		Short: "Compare devices with what was applied to them",
 		Long: `Compare the given devices, or all, with what was applied to them. "+" marks what only the device has, and "-" what it lacks.
-The exit status is 1 if a device differs or cannot be read.`,
+The exit status is 1 if a device differs, or a part of it cannot be read.`,
 		Example: `  lockstep drift
   lockstep drift role=leaf`,
 	}, targetArgument(&names).orNone())
 	diffFlags(cmd)
+	skipped := cmd.Flags().Bool("skipped", false, "also list the devices' nodes that their models lack")
 	return remote(cmd, func(ctx context.Context, s *session) error {
 		drifts, err := s.Drift(ctx, names...)
 		if err != nil {
 			return err
 		}
-		return errors.Join(result(s.out, drifts, s.out.Drift), driftError(drifts))
+		return errors.Join(result(s.out, drifts, func(drifts []starter.TargetDiff) {
+			if s.out.Drift(drifts); *skipped {
+				s.out.Skipped(drifts)
+			}
+		}), driftError(drifts))
 	})
 }
 
@@ -61,9 +67,10 @@ func driftError(drifts []starter.TargetDiff) (err error) {
 	var drifted []string
 	unchecked := 0
 	for _, d := range drifts {
-		if d.Failure != nil {
+		if d.Failure != nil || len(d.Unread) > 0 {
 			unchecked++
-		} else if len(d.Edits) > 0 {
+		}
+		if len(d.Edits) > 0 {
 			drifted = append(drifted, string(d.Target))
 		}
 	}
@@ -80,7 +87,7 @@ func driftError(drifts []starter.TargetDiff) (err error) {
 			len(drifted), all, failure.Command("sync", names), which, failure.Command("import", names), what)
 	}
 	if unchecked > 0 {
-		err = errors.Join(err, fmt.Errorf("%d of %s could not be checked", unchecked, all))
+		err = errors.Join(err, fmt.Errorf("%d of %s could not be checked in full", unchecked, all))
 	}
 	return err
 }
@@ -105,4 +112,27 @@ func importCommand() *cobra.Command {
 		Example: `  lockstep import leaf1 --dry-run
   lockstep import leaf1 -m "keep last night's fix"`,
 	}, targetArgument(&r.Import)), change.KindImport, &r)
+}
+
+func takeoverCommand() *cobra.Command {
+	var names []change.Target
+	cmd := takes(&cobra.Command{
+		Use:   "takeover",
+		Short: "Become the master of devices that follow another",
+		Long: `Raise the election ID until the devices accept this server as their master. A device follows a higher one after
+another server, or this one on a restored backup, has managed it. Stop that server first: it loses the devices.`,
+		Example: `  lockstep takeover leaf1
+  lockstep takeover '*'`,
+	}, targetArgument(&names))
+	allFlag(cmd)
+	return remote(cmd, func(ctx context.Context, s *session) error {
+		targets, err := s.Takeover(ctx, names...)
+		if err != nil {
+			return err
+		}
+		if slices.ContainsFunc(targets, func(t starter.Target) bool { return t.Link != starter.Ready && t.Held == "" }) {
+			err = errors.New("not every device has answered; each is taken over when it does")
+		}
+		return errors.Join(result(s.out, targets, s.out.Targets), err)
+	})
 }

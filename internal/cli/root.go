@@ -84,7 +84,7 @@ The exit status is 0 when done, 1 when refused or failed, and 2 for wrong usage.
 		{"Change", []*cobra.Command{setCommand(), deleteCommand(), applyCommand(), candidateCommand(), waitCommand()}},
 		{"Take back", []*cobra.Command{rollbackCommand(), revertCommand(), restoreCommand(), confirmCommand()}},
 		{"Look", []*cobra.Command{getCommand(), logCommand(), showCommand(), diffCommand(), blameCommand(), targetsCommand(), verifyCommand()}},
-		{"Devices", []*cobra.Command{driftCommand(), syncCommand(), importCommand()}},
+		{"Devices", []*cobra.Command{driftCommand(), syncCommand(), importCommand(), takeoverCommand()}},
 		{"Server", []*cobra.Command{servecli.Serve(), servecli.Demo(), reloadCommand(), backupCommand(), migrateCommand()}},
 		{"Without a server", []*cobra.Command{modelsCommand(), simcli.Command(), hashPasswordCommand(), versionCommand()}},
 	} {

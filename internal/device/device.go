@@ -27,7 +27,7 @@ type Conn interface {
 	Read(ctx context.Context, places ...Place) (Reading, error)
 	// Apply sends a diff, all or nothing. An empty diff sends nothing.
 	Apply(ctx context.Context, diff leaf.Diff, config Config, timer Timer) error
-	// Preview returns what Apply would send without a Timer.
+	// Preview returns what Apply would send without a Timer. It may read the device.
 	Preview(ctx context.Context, diff leaf.Diff, config Config) (Request, error)
 	// Confirm keeps the write that armed a timer. With nothing pending, it is a Refusal.
 	Confirm(ctx context.Context, id string) error
@@ -45,7 +45,7 @@ type Conn interface {
 	Close()
 }
 
-// Stream is a running subscription.
+// Stream is a running subscription. It ends with io.EOF, a Refusal or a transient error.
 type Stream interface {
 	Recv() (*gnmi.SubscribeResponse, error)
 	// Send asks for a poll.
@@ -83,7 +83,8 @@ func (u Unread) Refusal() *Refusal {
 }
 
 // Config returns the leaves at or beneath a path that the device is to hold once the operation is done.
-// It is asked only for an ordered list that must go whole, and for an entry that the device has lost.
+// It is asked only for what must go whole: an ordered list, an entry that the device has lost, or an ancestor
+// that stands in for many operations.
 type Config func(ctx context.Context, under leaf.Path) ([]leaf.Leaf, error)
 
 // Timer has the device take a Set back unless it is confirmed in time. The zero Timer arms nothing.

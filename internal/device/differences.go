@@ -11,9 +11,6 @@ import (
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
-// maxGets bounds the round trips of one look at a device. Past it, fewer and wider paths are read.
-const maxGets = 16
-
 // Differences reads the neighbourhood of a diff's paths, and returns the edits that the device still needs
 // for them to hold their New values; Old is what it has. An entry that the device has lost is needed whole.
 // A leaf that should be absent and reads as its default needs nothing. A secret that reads back changed
@@ -24,15 +21,7 @@ func Differences(ctx context.Context, conn Conn, model *schema.Model, diff leaf.
 	if err != nil {
 		return nil, err
 	}
-	around := map[leaf.Path]Place{}
-	for _, e := range edits {
-		at := e.Place
-		if len(at.Elems) > 1 {
-			at = at.Parent()
-		}
-		around[at.Path] = at
-	}
-	held, err := c.readAround(ctx, around)
+	held, err := c.readAround(ctx, neighbourhood(edits))
 	if err != nil {
 		return nil, err
 	}
@@ -52,6 +41,33 @@ func Differences(ctx context.Context, conn Conn, model *schema.Model, diff leaf.
 	return slices.SortedFunc(maps.Values(all), func(a, b leaf.Edit) int { return cmp.Compare(a.Path, b.Path) }), nil
 }
 
+// Missing reads a device back after it has acknowledged a diff, and returns the edits that it does not show; Old is what it has.
+// A secret that was set is taken on trust, since it reads back changed or not at all.
+func Missing(ctx context.Context, conn Conn, model *schema.Model, diff leaf.Diff) (missing leaf.Diff, err error) {
+	edits, err := LocateAll(model, diff)
+	if err != nil {
+		return nil, err
+	}
+	held, err := comparison{conn, model}.readAround(ctx, neighbourhood(edits))
+	if err != nil {
+		return nil, err
+	}
+	for _, e := range edits {
+		has := held[e.Path]
+		if e.IsList() {
+			// An entry that somebody else has added is drift, and no fault of this diff.
+			ours := setOf(slices.Concat(leaf.OrderOf(e.Old), leaf.OrderOf(e.New)))
+			has = slices.DeleteFunc(leaf.OrderOf(has), func(predicate string) bool { return !ours[predicate] }).Value()
+		}
+		if _, marks := e.Marks(); marks && (has == leaf.Absent) == (e.New == leaf.Absent) || !marks && e.same(has, e.New) ||
+			e.Node.Secret() && e.New != leaf.Absent {
+			continue
+		}
+		missing = append(missing, leaf.Edit{Path: e.Path, Old: has, New: e.New})
+	}
+	return missing, nil
+}
+
 // comparison is one look at a device.
 type comparison struct {
 	conn  Conn
@@ -64,7 +80,7 @@ func stillNeeded(edits []Edit, held map[leaf.Path]leaf.Value) []Edit {
 	for _, e := range edits {
 		telling := e.effective(e.Old) != e.effective(e.New)
 		switch e.Old = held[e.Path]; {
-		case e.Old == e.New || e.Old == e.effective(e.New):
+		case e.Node.Equal(e.Old, e.effective(e.New)):
 			witnessed = witnessed || telling
 		case e.Node.Secret() && e.Old != leaf.Absent && e.New != leaf.Absent:
 			unsure = append(unsure, e)
@@ -143,55 +159,4 @@ func (c comparison) restore(ctx context.Context, places map[leaf.Path]Place, con
 	}
 	held, err := c.readAround(ctx, places)
 	return stillNeeded(edits, held), err
-}
-
-// readAround returns the device's configuration at the places, and perhaps more.
-func (c comparison) readAround(ctx context.Context, places map[leaf.Path]Place) (map[leaf.Path]leaf.Value, error) {
-	if len(places) == 0 {
-		return nil, nil
-	}
-	r, err := c.conn.Read(ctx, cover(places)...)
-	if err == nil && len(r.Unread) > 0 {
-		err = r.Unread[0].Refusal()
-	}
-	held := make(map[leaf.Path]leaf.Value, len(r.Leaves))
-	for _, l := range r.Leaves {
-		held[l.Path] = l.Value
-	}
-	return held, err
-}
-
-// cover returns disjoint places that contain all the given ones: at most maxGets, or top-level nodes only.
-func cover(places map[leaf.Path]Place) []Place {
-	depth := 0
-	for _, at := range places {
-		depth = max(depth, len(at.Elems))
-	}
-	for ; len(places) > maxGets && depth > 0; depth-- {
-		wider := map[leaf.Path]Place{}
-		for _, at := range places {
-			if len(at.Elems) >= depth && (depth > 1 || at.IsEntry()) {
-				at = at.Parent().Addressable()
-			}
-			wider[at.Path] = at
-		}
-		places = wider
-	}
-	return outermost(places)
-}
-
-// outermost returns the places that lie in none of the others.
-func outermost(places map[leaf.Path]Place) []Place {
-	paths := slices.Sorted(maps.Keys(places))
-	given := make(map[leaf.Path]bool, len(paths))
-	for _, p := range paths {
-		given[p] = true
-	}
-	var outer []Place
-	for _, p := range paths {
-		if !places[p].Parent().within(given) {
-			outer = append(outer, places[p])
-		}
-	}
-	return outer
 }

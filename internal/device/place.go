@@ -135,3 +135,41 @@ func (p Place) Entries(model *schema.Model, order leaf.Value) ([]Place, error) {
 	}
 	return entries, nil
 }
+
+// Enclosing returns the list entries and presence containers that must exist for the place to, itself included.
+func (p Place) Enclosing() (around []Place) {
+	for at := range p.Upwards() {
+		if at.IsEntry() || at.Node.Presence {
+			around = append(around, at)
+		}
+	}
+	return around
+}
+
+// Marker returns a leaf that exists exactly when the entry or presence container does.
+func (p Place) Marker() leaf.Path {
+	if p.IsEntry() {
+		return p.FirstKey().Path
+	}
+	return p.Path
+}
+
+// Essentials returns the leaves that an entry or a presence container cannot exist without:
+// its keys, the leaves that they repeat, and the mandatory ones.
+func (p Place) Essentials() []leaf.Path {
+	paths := []leaf.Path{p.Marker()}
+	var walk func(Place)
+	walk = func(parent Place) {
+		for _, n := range parent.Node.Children() {
+			switch {
+			case !n.Config:
+			case n.Kind == schema.Container && !n.Presence:
+				walk(parent.Child(n))
+			case n.HasValue() && (n.Mandatory || n.IsKey()), slices.ContainsFunc(p.Node.KeyLeaves(), func(key *schema.Node) bool { return key.Mirror() == n }):
+				paths = append(paths, parent.Child(n).Path)
+			}
+		}
+	}
+	walk(p)
+	return paths
+}

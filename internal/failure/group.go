@@ -26,12 +26,17 @@ func Group(errs []OnTarget) []string {
 		names := targets[text]
 		if rest, sentence := strings.CutPrefix(text, anyTarget); sentence && len(names) == 1 {
 			texts[n] = names[0] + " " + rest
+		} else if len(names) > mostNamed {
+			texts[n] = Few(names) + ": " + text
 		} else {
 			texts[n] = strings.Join(names, ", ") + ": " + text
 		}
 	}
 	return texts
 }
+
+// mostNamed is the longest list of targets that a line starts with. A longer one would hide the error.
+const mostNamed = 20
 
 // anyTarget takes the place of a name that is the subject of a sentence.
 const anyTarget = "the target "

@@ -13,6 +13,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory/config"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
+	"github.com/lockstep-config/lockstep/internal/inventory/scope"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
@@ -25,13 +26,19 @@ type Target struct {
 	Persistent bool
 	Labels     map[string]string
 	Drift      config.Drift
+	ReadBack   config.ReadBack
+	// Scope is what Lockstep manages of the device.
+	Scope       *scope.Scope
+	RenamedFrom change.Target
+	// Rivals holds the other targets that would manage the same configuration of the same device, sorted.
+	Rivals []Rival
 }
 
 // SameDevice reports whether a connection made for t also serves other. Only labels, the drift
 // check and the model's name can change without a new one.
 func (t *Target) SameDevice(other *Target) bool {
 	return t.Name == other.Name && t.Endpoint == other.Endpoint && t.Persistent == other.Persistent &&
-		t.Model.Digest() == other.Model.Digest()
+		t.Model.Digest() == other.Model.Digest() && t.Scope.ID() == other.Scope.ID() && t.ReadBack == other.ReadBack && slices.Equal(t.Rivals, other.Rivals)
 }
 
 // Inventory is one version of the configuration file, with its models loaded.
@@ -42,8 +49,10 @@ type Inventory struct {
 	CandidateIdle time.Duration
 
 	models      map[string]*schema.Model
+	scopes      map[*schema.Model]*scope.Scope
 	targets     []*Target // sorted by name
 	byName      map[change.Target]*Target
+	byAddress   map[string]*Target
 	fingerprint string
 }
 
@@ -56,7 +65,10 @@ func Build(cfg *config.Config, previous *Inventory) (*Inventory, error) {
 	}
 	inv := &Inventory{
 		Limits: cfg.Limits, Retention: cfg.History.Retention, CandidateIdle: cfg.Candidates.Idle,
-		models: models, byName: make(map[change.Target]*Target, len(cfg.Targets)),
+		models: models, byName: make(map[change.Target]*Target, len(cfg.Targets)), byAddress: map[string]*Target{},
+	}
+	if err := inv.outline(cfg.Ignore, previous); err != nil {
+		return nil, err
 	}
 	for _, name := range slices.Sorted(maps.Keys(cfg.Targets)) {
 		t := cfg.Targets[name]
@@ -66,14 +78,56 @@ func Build(cfg *config.Config, previous *Inventory) (*Inventory, error) {
 		if models[t.Model] == nil {
 			return nil, failure.Invalid.Errorf("%s: there is no model %q", name, t.Model)
 		}
+		managed, err := inv.scopeOf(models[t.Model], cfg.Ignore, t.Ignore)
+		if err != nil {
+			return nil, failure.Invalid.Errorf("%s: ignore: %w", name, err)
+		}
 		inv.byName[name] = &Target{
 			Name: name, Endpoint: t.Endpoint, ModelName: t.Model, Model: models[t.Model],
 			Persistent: t.Persistent, Labels: maps.Clone(t.Labels), Drift: t.Drift,
+			ReadBack: t.ReadBack, Scope: managed, RenamedFrom: t.RenamedFrom,
 		}
-		inv.targets = append(inv.targets, inv.byName[name])
+		inv.targets, inv.byAddress[t.Endpoint.Address] = append(inv.targets, inv.byName[name]), inv.byName[name]
 	}
+	inv.findRivals(cfg)
 	inv.fingerprint = inv.digest()
 	return inv, nil
+}
+
+// outline gives each model its scope, less what the defaults ignore. A path that no model has is most likely mistyped.
+func (inv *Inventory) outline(ignored []string, previous *Inventory) error {
+	inv.scopes = map[*schema.Model]*scope.Scope{}
+	for _, model := range inv.models {
+		if previous != nil && previous.scopes[model] != nil {
+			inv.scopes[model] = previous.scopes[model].Ignoring(ignored)
+		} else if inv.scopes[model] == nil {
+			inv.scopes[model] = scope.Of(model).Ignoring(ignored)
+		}
+	}
+	for _, text := range ignored {
+		var err error
+		for _, name := range slices.Sorted(maps.Keys(inv.models)) {
+			if _, err = scope.Pattern(inv.models[name], text); err == nil {
+				break
+			}
+		}
+		if err != nil {
+			return failure.Invalid.Errorf("defaults: ignore: %w", err)
+		}
+	}
+	return nil
+}
+
+func (inv *Inventory) scopeOf(model *schema.Model, common, own []string) (*scope.Scope, error) {
+	if len(own) == 0 {
+		return inv.scopes[model], nil
+	}
+	for _, text := range own {
+		if _, err := scope.Pattern(model, text); err != nil {
+			return nil, err
+		}
+	}
+	return inv.scopes[model].Ignoring(slices.Concat(common, own)), nil
 }
 
 // Target returns the named target, or failure.NotFound. Only SelectAmong suggests another name, since it knows who asks.
@@ -83,6 +137,9 @@ func (inv *Inventory) Target(name change.Target) (*Target, error) {
 	}
 	return nil, unknown(name, "")
 }
+
+// At returns a target that has this address, or nil.
+func (inv *Inventory) At(address string) *Target { return inv.byAddress[address] }
 
 // Targets returns every target, sorted by name.
 func (inv *Inventory) Targets() []*Target { return inv.targets }
@@ -103,6 +160,7 @@ func (inv *Inventory) digest() string {
 		e := t.Endpoint
 		_, _ = fmt.Fprintf(hash, "target %q %q %t %q %v %q %t %v %v\n",
 			t.Name, t.ModelName, t.Persistent, t.Labels, t.Drift, e.Address, e.Insecure, e.Encoding, e.Profile)
+		_, _ = fmt.Fprintf(hash, "%q %v\n", t.Scope.ID().Ignored, t.ReadBack)
 	}
 	return hex.EncodeToString(hash.Sum(nil)[:8])
 }

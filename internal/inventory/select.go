@@ -8,6 +8,7 @@ import (
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/failure/near"
+	"github.com/lockstep-config/lockstep/internal/inventory/config"
 )
 
 // Named returns the targets that are given by name: one, or each in a list such as "leaf1,leaf2".
@@ -45,7 +46,7 @@ func (inv *Inventory) Select(selector change.Target) ([]change.Target, error) {
 	}
 	var names []change.Target
 	for _, t := range inv.targets {
-		if t.has(labels) {
+		if labels.Matches(t.Labels) {
 			names = append(names, t.Name)
 		}
 	}
@@ -92,29 +93,13 @@ func noMatch(selector change.Target) error {
 	return failure.NotFound.Errorf("no target matches %.200q%s", selector, seeTargets)
 }
 
-type label struct{ key, value string }
-
-func parseSelector(selector change.Target) ([]label, error) {
+func parseSelector(selector change.Target) (config.Selector, error) {
 	if selector == "*" {
 		return nil, nil
 	}
-	var labels []label
-	for term := range strings.SplitSeq(string(selector), ",") {
-		key, value, _ := strings.Cut(term, "=")
-		l := label{strings.TrimSpace(key), strings.TrimSpace(value)}
-		if l.key == "" || l.value == "" || strings.ContainsAny(l.key+l.value, "=*") {
-			return nil, failure.Invalid.Errorf("%.200q is neither names of targets, nor *, nor labels such as role=leaf,site=ams", selector)
-		}
-		labels = append(labels, l)
+	labels, err := config.ParseSelector(string(selector))
+	if err != nil {
+		return nil, failure.Invalid.Errorf("%w", err)
 	}
 	return labels, nil
-}
-
-func (t *Target) has(labels []label) bool {
-	for _, l := range labels {
-		if t.Labels[l.key] != l.value {
-			return false
-		}
-	}
-	return true
 }

@@ -36,12 +36,7 @@ func (c *Core) Accept(ctx context.Context, id string, r change.Request) (store.S
 	if err := auth.From(ctx).Require(auth.Write, sub.Targets...); err != nil || known {
 		return sub, err
 	}
-	return sub, c.Admit(ctx, sub)
-}
-
-// Admit sets memory aside for a resolved request, which has an ID of its own, until ctx ends, or refuses it with failure.OverLimit.
-func (c *Core) Admit(ctx context.Context, sub store.Submission) error {
-	return c.admission.admit(ctx, sub)
+	return sub, c.admission.admit(ctx, sub)
 }
 
 func (c *Core) known(ctx context.Context, id string) (sub store.Submission, known bool, err error) {

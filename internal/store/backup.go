@@ -8,6 +8,9 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 )
 
 // backupTermGap is added to every term in a backup. Devices remember the highest term that they have seen,
@@ -20,7 +23,7 @@ func Backup(ctx context.Context, sqliteFile, to string) error {
 	if _, err := os.Lstat(to); err == nil {
 		return fmt.Errorf("%s exists, and a backup overwrites nothing; choose another name", to)
 	}
-	if err := requireFile(sqliteFile); err != nil {
+	if err := errors.Join(requireFile(sqliteFile), refuseMoved(sqliteFile)); err != nil {
 		return err
 	}
 	if err := backup(ctx, sqliteFile, to); err != nil {
@@ -56,6 +59,11 @@ func backup(ctx context.Context, from, to string) error {
 		"UPDATE targets SET record = json_set(record, '$.term', COALESCE(record ->> '$.term', 0) + ?)", backupTermGap); err != nil {
 		return err
 	}
+	// By the time that the copy is served, the devices may have moved on.
+	if err := execOn(ctx, name, "rw",
+		"UPDATE targets SET record = json_set(record, '$.doubt', ?) WHERE record ->> '$.baseline' > 0", string(rules.DoubtRestored)); err != nil {
+		return err
+	}
 	if err := partial.Sync(); err != nil {
 		return err
 	}
@@ -89,4 +97,33 @@ func syncFolder(name string) error {
 		return err
 	}
 	return errors.Join(folder.Sync(), folder.Close())
+}
+
+// NoticeRestore doubts every device if a PostgreSQL store is not in the table that it was last served from,
+// as after pg_restore. A standby that takes over has the same one. It reports whether that is so.
+func (s *Store) NoticeRestore(ctx context.Context) (restored bool, err error) {
+	if !s.Shared() {
+		return false, nil
+	}
+	err = s.Step(ctx, func(st *State) error {
+		var was, is string
+		st.sql.query(`SELECT home, (SELECT system_identifier FROM pg_control_system()) || '/' ||
+			(SELECT oid FROM pg_database WHERE datname = current_database()) || '/' || tableoid FROM counters`, nil, into(&was, &is))
+		if restored = was != "" && was != is; restored {
+			st.sql.exec("DELETE FROM nodes")
+			var names []change.Target
+			st.sql.query("SELECT name FROM targets", nil, column(&names))
+			for _, name := range names {
+				rules.Assign(st, name, "")
+				t := st.Target(name)
+				t.Doubt, t.Term = "", t.Term+backupTermGap
+				t.Suspect(rules.DoubtRestored)
+			}
+		}
+		if was != is {
+			st.sql.exec("UPDATE counters SET home = ?", is)
+		}
+		return nil
+	})
+	return restored, err
 }

@@ -103,6 +103,12 @@ func (s *State) keepStep() {
 		if t.Mastership != was.Mastership || t.Turns().Apply != was.Turns().Apply || len(t.Serializable) < len(was.Serializable) {
 			s.announce(OnTarget(t.Name))
 		}
+		if t.Identity != was.Identity || t.Differs != was.Differs || len(t.Gaps) != len(was.Gaps) {
+			s.announce(OnJob(t.Name), OnTarget(t.Name))
+		}
+		if t.Scope != was.Scope {
+			s.announce(OnTarget(t.Name))
+		}
 		if t.Turns().Commit != was.Turns().Commit {
 			s.announce(OnCommitTurn(t.Name))
 		}
@@ -138,6 +144,8 @@ func (s *State) endBatch() ([]Topic, []rules.Event) {
 	return topics, events
 }
 
+const upsertProposal = "ON CONFLICT (idx, target) DO UPDATE SET record = excluded.record"
+
 func (s *State) writeRecords() {
 	b, c := &s.batch, s.counters
 	s.sql.insert("INSERT INTO transactions (idx, id, status, created, record)",
@@ -145,14 +153,14 @@ func (s *State) writeRecords() {
 		rowsOf(b.transactions, func(tx *rules.Transaction) row {
 			return row{int64(tx.Index), tx.ID, string(tx.Status), tx.Created.UnixNano(), encode(tx)}
 		}))
-	s.sql.insert("INSERT INTO proposals (idx, target, record)", "ON CONFLICT (idx, target) DO UPDATE SET record = excluded.record",
+	s.sql.insert("INSERT INTO proposals (idx, target, record)", upsertProposal,
 		rowsOf(b.proposals, func(p *rules.Proposal) row { return row{int64(p.Index), string(p.Target), encode(p)} }))
 	s.sql.insert("INSERT INTO targets (name, record)", "ON CONFLICT (name) DO UPDATE SET record = excluded.record",
 		rowsOf(b.targets, func(t *rules.Target) row { return row{string(t.Name), encode(t)} }))
-	s.sql.insert("INSERT INTO diffs (idx, target, scopes, diff)",
-		"ON CONFLICT (idx, target) DO UPDATE SET scopes = excluded.scopes, diff = excluded.diff",
+	s.sql.insert("INSERT INTO diffs (idx, target, scopes, diff, along)",
+		"ON CONFLICT (idx, target) DO UPDATE SET scopes = excluded.scopes, diff = excluded.diff, along = excluded.along",
 		rowsOf(b.contents, func(p *rules.Proposal) row {
-			return row{int64(p.Index), string(p.Target), packPaths(s.contents(p).scopes), packDiff(s.Diff(p))}
+			return row{int64(p.Index), string(p.Target), packClaims(s.Claims(p)), packDiff(s.Diff(p)), packDiff(s.Along(p))}
 		}))
 	if len(b.events) > 0 {
 		s.sql.exec("INSERT INTO events (seq, recorded, events) VALUES (?, ?, ?)", c.writes, s.now.UnixNano(), encode(b.events))
@@ -193,7 +201,7 @@ func (s *State) trimCache() {
 			s.evict(e)
 		}
 	}
-	s.cache.ended = 0
+	s.cache.ended, s.cache.baselines = 0, nil
 }
 
 func (s *State) evict(e *entry) {

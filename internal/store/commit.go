@@ -85,19 +85,21 @@ type Commit struct {
 	Index rules.Index
 	Time  time.Time
 	Diff  leaf.Diff
-	// Scopes holds the paths that the transaction wrote without changing them.
-	Scopes []leaf.Path
+	// Claims holds what the transaction wrote without changing it.
+	Claims []rules.Claim
+	// Along holds the ignored leaves that went or returned with its entries.
+	Along leaf.Diff
 }
 
 func (s *Store) commits(ctx context.Context, target change.Target, after rules.Revision, limit int) ([]Commit, error) {
 	var commits []Commit
-	err := s.read(ctx, `SELECT c.revision, c.idx, c.committed, c.diff, d.scopes
+	err := s.read(ctx, `SELECT c.revision, c.idx, c.committed, c.diff, d.scopes, d.along
 		FROM commits c LEFT JOIN diffs d ON d.idx = c.idx AND d.target = c.target
 		WHERE c.target = ? AND c.revision > ? ORDER BY c.revision LIMIT ?`,
 		row{string(target), int64(after), limit}, func(rows *sql.Rows) error {
 			var c Commit
 			var nanos int64
-			err := rows.Scan(&c.Revision, &c.Index, &nanos, packedDiff{&c.Diff}, packedPaths{&c.Scopes})
+			err := rows.Scan(&c.Revision, &c.Index, &nanos, packedDiff{&c.Diff}, packedClaims{&c.Claims}, packedDiff{&c.Along})
 			c.Time = time.Unix(0, nanos)
 			commits = append(commits, c)
 			return err
@@ -133,8 +135,12 @@ func (s *Store) History(ctx context.Context, target change.Target, after rules.R
 // Between returns the net change of a target's configuration from one revision to a later one.
 // It costs what was committed between them.
 func (s *Store) Between(ctx context.Context, target change.Target, from, to rules.Revision) (leaf.Diff, error) {
+	return compose(s.History(ctx, target, from), to)
+}
+
+func compose(commits iter.Seq2[Commit, error], to rules.Revision) (leaf.Diff, error) {
 	var diffs []leaf.Diff
-	for c, err := range s.History(ctx, target, from) {
+	for c, err := range commits {
 		if err != nil {
 			return nil, err
 		}

@@ -70,6 +70,8 @@ func TestAServerIsRestoredFromABackupTakenUnderLoad(t *testing.T) {
 	require.Len(t, leaves, 2)
 	assert.Equal(t, leaves[0].Value, leaves[1].Value, "no transaction is in the backup by half")
 	assert.NotContains(t, string(leaves[0].Value), "later")
+	require.ErrorContains(t, rename(client, "restored"), "restored from a backup")
+	bed.MustRun("sync", "*")
 	require.NoError(t, rename(client, "restored"))
 	assert.Equal(t, `"restored"`, bed.Devices["leaf2"].Leaf(string(storetest.Path)))
 	targets, err := client.Targets(t.Context())

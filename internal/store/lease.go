@@ -19,18 +19,21 @@ type Lease struct {
 	// Fingerprint differs between nodes whose inventories or models do.
 	Fingerprint string
 	Expires     time.Time
+	// Reloads is the latest call to reload that the node has answered, and Trouble says why it could not follow it.
+	Reloads int64
+	Trouble string
 }
 
 // ErrLeaseLost tells a node that the others have given it up, and share its targets.
 var ErrLeaseLost = errors.New("the node's lease has ended")
 
-const selectLeases = "SELECT node, name, fingerprint, expires FROM nodes ORDER BY name"
+const selectLeases = "SELECT node, name, fingerprint, expires, reloads, trouble FROM nodes ORDER BY name"
 
 func scanLeases(leases *[]Lease) func(*sql.Rows) error {
 	return func(rows *sql.Rows) error {
 		var l Lease
 		var nanos int64
-		err := rows.Scan(&l.Node, &l.Name, &l.Fingerprint, &nanos)
+		err := rows.Scan(&l.Node, &l.Name, &l.Fingerprint, &nanos, &l.Reloads, &l.Trouble)
 		l.Expires = time.Unix(0, nanos)
 		*leases = append(*leases, l)
 		return err
@@ -119,7 +122,7 @@ func (s *Store) Claim(ctx context.Context, node rules.Node, targets []change.Tar
 			return ErrLeaseLost
 		}
 		for _, name := range targets {
-			if master := state.Target(name).Master; master == node || !leased(leases, master) {
+			if t := state.Target(name); t.RenamedTo == "" && (t.Master == node || !leased(leases, t.Master)) {
 				claimed = append(claimed, rules.Assign(state, name, node))
 			}
 		}

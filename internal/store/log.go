@@ -155,3 +155,9 @@ func (s *Store) Targets(ctx context.Context) ([]*rules.Target, error) {
 	err := s.read(ctx, "SELECT record FROM targets ORDER BY name", nil, records(&targets))
 	return targets, err
 }
+
+// TargetNames returns the name of every target that the store knows.
+func (s *Store) TargetNames(ctx context.Context) (names []change.Target, err error) {
+	err = s.read(ctx, "SELECT name FROM targets ORDER BY name", nil, column(&names))
+	return names, err
+}

@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 )
 
 // A packed diff is a run of edits: the length that the path shares with the one before, the rest of the path,
@@ -55,23 +56,23 @@ func (d packedDiff) Scan(column any) error {
 	return nil
 }
 
-// Paths are packed as edits without values.
-func packPaths(paths []leaf.Path) []byte {
-	diff := make(leaf.Diff, len(paths))
-	for i, path := range paths {
-		diff[i].Path = path
+// Claims are packed as edits, with Whole as the new value.
+func packClaims(claims []rules.Claim) []byte {
+	diff := make(leaf.Diff, len(claims))
+	for i, c := range claims {
+		diff[i] = leaf.Edit{Path: c.Path, New: leaf.Value(c.Whole)}
 	}
 	return packDiff(diff)
 }
 
-type packedPaths struct{ paths *[]leaf.Path }
+type packedClaims struct{ claims *[]rules.Claim }
 
-func (p packedPaths) Scan(column any) error {
+func (p packedClaims) Scan(column any) error {
 	var diff leaf.Diff
 	err := packedDiff{&diff}.Scan(column)
-	*p.paths = nil
+	*p.claims = nil
 	for _, e := range diff {
-		*p.paths = append(*p.paths, e.Path)
+		*p.claims = append(*p.claims, rules.Claim{Path: e.Path, Whole: string(e.New)})
 	}
 	return err
 }

@@ -55,6 +55,9 @@ func (s *Store) Collect(ctx context.Context, cutoff time.Time) error {
 	for more := true; more && err == nil; {
 		more, err = s.collectTransactions(ctx, horizon, cutoff)
 	}
+	if err == nil {
+		err = s.collectPassedOver(ctx, horizon, cutoff)
+	}
 	if err != nil {
 		return err
 	}
@@ -126,27 +129,19 @@ func (s *Store) removeSuperseded(ctx context.Context, parts []oldCommit) error {
 }
 
 // collectTransactions removes the diffs and requests of the oldest transactions that still have them.
-// A request keeps its digest and its targets, so that repeating its ID is still recognized and authorized.
+// It passes over those that are unfinished or hold a target, so that one absent device stops nothing.
 func (s *Store) collectTransactions(ctx context.Context, horizon rules.Revision, cutoff time.Time) (more bool, err error) {
 	err = s.Step(ctx, func(state *State) error {
 		var pruned rules.Index
 		state.sql.query("SELECT pruned_index FROM counters", nil, into(&pruned))
-		for room := pruneStep; room > 0; {
+		for room := pruneStep; room > 0; pruned, more = pruned+1, true {
 			tx := state.Transaction(pruned + 1)
-			if tx == nil || !tx.Status.Ended() || tx.Ended.After(cutoff) || tx.Revision > horizon {
+			if tx == nil || tx.Created.After(cutoff) {
 				break
 			}
-			proposals := state.Proposals(tx.Index)
-			if slices.ContainsFunc(proposals, func(p *rules.Proposal) bool { return p.Revision > horizon }) {
-				break
+			if room -= 1 + len(state.Proposals(tx.Index)); !state.prune(tx, horizon, cutoff) {
+				state.sql.exec("INSERT INTO unpruned (idx) VALUES (?)", int64(tx.Index))
 			}
-			var kept Submission
-			for _, p := range proposals {
-				kept.Targets = append(kept.Targets, p.Target)
-			}
-			state.sql.exec("DELETE FROM diffs WHERE idx = ?", int64(tx.Index))
-			state.sql.exec("UPDATE submissions SET body = ? WHERE id = ?", []byte(encode(kept)), tx.ID)
-			pruned, room, more = tx.Index, room-1-len(proposals), true
 		}
 		if more {
 			state.sql.exec("UPDATE counters SET pruned_index = ?", int64(pruned))
@@ -154,6 +149,48 @@ func (s *Store) collectTransactions(ctx context.Context, horizon rules.Revision,
 		return nil
 	})
 	return more, err
+}
+
+// collectPassedOver returns to those transactions, and removes the baselines that nothing lies on top of any more.
+func (s *Store) collectPassedOver(ctx context.Context, horizon rules.Revision, cutoff time.Time) error {
+	var passed []rules.Index
+	if err := s.read(ctx, "SELECT idx FROM unpruned ORDER BY idx", nil, column(&passed)); err != nil {
+		return err
+	}
+	for some := range slices.Chunk(passed, pruneStep) {
+		if err := s.Step(ctx, func(state *State) error {
+			for _, i := range some {
+				if state.prune(state.Transaction(i), horizon, cutoff) {
+					state.sql.exec("DELETE FROM unpruned WHERE idx = ?", int64(i))
+				}
+			}
+			return nil
+		}); err != nil {
+			return err
+		}
+	}
+	return s.Step(ctx, func(state *State) error {
+		state.sql.exec(`DELETE FROM baselines WHERE revision < ? AND NOT EXISTS (
+			SELECT 1 FROM unpruned u JOIN proposals p ON p.idx = u.idx WHERE p.target = baselines.target)`, int64(horizon))
+		return nil
+	})
+}
+
+// prune removes a transaction's diffs and request, unless they are still needed.
+// A request keeps its digest and its targets, so that repeating its ID is still recognized and authorized.
+func (s *State) prune(tx *rules.Transaction, horizon rules.Revision, cutoff time.Time) bool {
+	proposals := s.Proposals(tx.Index)
+	if rules.Pinned(s, tx.Index) || tx.Ended.After(cutoff) || tx.Revision > horizon ||
+		slices.ContainsFunc(proposals, func(p *rules.Proposal) bool { return p.Revision > horizon }) {
+		return false
+	}
+	var rest Submission
+	for _, p := range proposals {
+		rest.Targets = append(rest.Targets, p.Target)
+	}
+	s.sql.exec("DELETE FROM diffs WHERE idx = ?", int64(tx.Index))
+	s.sql.exec("UPDATE submissions SET body = ? WHERE id = ?", []byte(encode(rest)), tx.ID)
+	return true
 }
 
 func (s *Store) collectUnlogged(ctx context.Context, before time.Time) error {

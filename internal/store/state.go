@@ -31,9 +31,10 @@ type counters struct {
 }
 
 type cache struct {
-	entries map[rules.Index]*entry
-	indexes map[string]rules.Index
-	targets map[change.Target]*rules.Target
+	entries   map[rules.Index]*entry
+	indexes   map[string]rules.Index
+	targets   map[change.Target]*rules.Target
+	baselines map[change.Target][]rules.Baseline
 	// ended counts the proposals of the entries that may be evicted.
 	ended int
 }
@@ -52,8 +53,8 @@ type entry struct {
 
 // contents is a row of the table diffs.
 type contents struct {
-	diff   leaf.Diff
-	scopes []leaf.Path
+	diff, along leaf.Diff
+	claims      []rules.Claim
 }
 
 func newState(s *Store) *State {
@@ -156,44 +157,55 @@ func (s *State) Append(tx *rules.Transaction, proposals []*rules.Proposal) {
 		e.proposals[p.Target], e.contents[p.Target] = p, &contents{}
 		put(&s.current.proposals, p, rules.Proposal{})
 	}
+	if tx.Noted() {
+		s.submitNote(tx)
+	}
 }
 
 func (s *State) contents(p *rules.Proposal) *contents {
 	e := s.entry(p.Index)
 	if e.contents[p.Target] == nil {
 		c := &contents{}
-		s.sql.query("SELECT scopes, diff FROM diffs WHERE idx = ? AND target = ?", row{int64(p.Index), string(p.Target)},
-			into(packedPaths{&c.scopes}, packedDiff{&c.diff}))
+		s.sql.query("SELECT scopes, diff, along FROM diffs WHERE idx = ? AND target = ?", row{int64(p.Index), string(p.Target)},
+			into(packedClaims{&c.claims}, packedDiff{&c.diff}, packedDiff{&c.along}))
 		e.contents[p.Target] = c
 		s.cache.ended += len(c.diff)
 	}
 	return e.contents[p.Target]
 }
 
-func (s *State) setContents(p *rules.Proposal, to contents) {
+// Diff implements rules.State. A diff is never changed in place, so the caller may keep it.
+func (s *State) Diff(p *rules.Proposal) leaf.Diff { return s.contents(p).diff }
+
+// Claims implements rules.State.
+func (s *State) Claims(p *rules.Proposal) []rules.Claim { return s.contents(p).claims }
+
+// edit returns a proposal's contents, to be changed.
+func (s *State) edit(p *rules.Proposal) *contents {
 	c := s.contents(p)
 	if _, ok := s.current.contents[p]; !ok {
 		put(&s.current.contents, p, *c)
 	}
-	*c = to
+	return c
 }
-
-// Diff implements rules.State. A diff is never changed in place, so the caller may keep it.
-func (s *State) Diff(p *rules.Proposal) leaf.Diff { return s.contents(p).diff }
 
 // SetDiff implements rules.State.
-func (s *State) SetDiff(p *rules.Proposal, diff leaf.Diff) {
-	s.setContents(p, contents{diff: diff, scopes: s.contents(p).scopes})
-}
+func (s *State) SetDiff(p *rules.Proposal, diff leaf.Diff) { s.edit(p).diff = diff }
 
-// SetScopes records the paths that a proposal writes without changing them: a subtree that it deletes or
-// replaces, a leaf that it sets to the value it has. They count when writes are checked for overlap.
-func (s *State) SetScopes(p *rules.Proposal, scopes []leaf.Path) {
-	diff := s.Diff(p)
-	s.setContents(p, contents{diff: diff, scopes: slices.DeleteFunc(slices.Clone(scopes), func(path leaf.Path) bool {
-		_, edited := slices.BinarySearchFunc(diff, path, func(e leaf.Edit, path leaf.Path) int { return cmp.Compare(e.Path, path) })
-		return edited
-	})})
+// Along implements rules.State.
+func (s *State) Along(p *rules.Proposal) leaf.Diff { return s.contents(p).along }
+
+// SetAlong implements rules.State.
+func (s *State) SetAlong(p *rules.Proposal, along leaf.Diff) { s.edit(p).along = along }
+
+// SetClaims records what a proposal writes beside its diff: a subtree that it deletes or replaces, a leaf
+// that it sets to the value it has. They count when writes are checked for overlap, and the device is held to them.
+func (s *State) SetClaims(p *rules.Proposal, claims []rules.Claim) {
+	c := s.edit(p)
+	c.claims = slices.DeleteFunc(slices.Clone(claims), func(claim rules.Claim) bool {
+		_, edited := c.diff.At(claim.Path)
+		return edited && claim.Whole == ""
+	})
 }
 
 // Write implements rules.State.

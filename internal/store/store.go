@@ -28,6 +28,7 @@ type Store struct {
 	reads   sync.Map // query text to *sql.Stmt
 	jobs    chan *job
 	watches watches
+	fresh   fresh
 	observe func([]rules.Event)
 
 	closing <-chan struct{}

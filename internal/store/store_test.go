@@ -268,7 +268,7 @@ func testApplied(t *testing.T, fresh location) {
 	commitDiff(t, s, "2", "leaf1", leaf.Diff{{Path: "/x", Old: "1", New: "2"}, {Path: "/y", New: "2"}})
 	require.NoError(t, s.Step(t.Context(), func(st *store.State) error {
 		m := rules.Assign(st, "leaf1", "node")
-		err := rules.Synchronized(st, m)
+		err := rules.Synchronized(st, m, nil)
 		rules.Release(st, 1)
 		return errors.Join(err, rules.Report(st, m, &rules.Job{Index: 1, Action: rules.ActionSend}, rules.Outcome{}))
 	}))
@@ -343,5 +343,5 @@ func testLeases(t *testing.T, fresh location) {
 	require.ErrorIs(t, err, store.ErrLeaseLost)
 	_, err = s.Claim(ctx, a.Node, targets)
 	require.ErrorIs(t, err, store.ErrLeaseLost)
-	require.ErrorIs(t, s.Step(ctx, func(st *store.State) error { return rules.Synchronized(st, old[0]) }), rules.ErrDeposed)
+	require.ErrorIs(t, s.Step(ctx, func(st *store.State) error { return rules.Synchronized(st, old[0], nil) }), rules.ErrDeposed)
 }

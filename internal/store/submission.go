@@ -26,7 +26,7 @@ type Submission struct {
 	Selected map[change.Target][]change.Target `json:"selected,omitempty"`
 	// Snapshot is set when a candidate made the request: it aborts if a later commit overlaps it.
 	Snapshot *rules.Revision `json:"snapshot,omitempty"`
-	// ExtrasOnly limits an import to what the store lacks.
+	// ExtrasOnly limits an import to what the store lacks. Only store format 3 has such requests, for a changed model.
 	ExtrasOnly bool `json:"extras_only,omitempty"`
 	// Inline is set when the request was a workflow's input, so that Temporal has seen its values anyway.
 	Inline bool `json:"inline,omitempty"`
@@ -42,6 +42,8 @@ func (s *Store) Submit(ctx context.Context, sub Submission) error {
 	return s.Step(ctx, func(state *State) error {
 		if state.sql.exec(`INSERT INTO submissions (id, digest, caller, message, created, body) VALUES (?, ?, ?, ?, ?, ?)
 			ON CONFLICT (id) DO NOTHING`, sub.ID, digest, sub.Caller, sub.Request.Message, state.now.UnixNano(), body) == 1 {
+			sub.Size = len(body)
+			s.fresh.add(kept{sub, state.now.UnixNano()})
 			return nil
 		}
 		var stored string
@@ -53,8 +55,27 @@ func (s *Store) Submit(ctx context.Context, sub Submission) error {
 	})
 }
 
+// NoteCaller is the caller of the log's entries that nobody asked for.
+const NoteCaller = "lockstep"
+
+// submitNote gives such an entry the row that every entry of the log has.
+func (s *State) submitNote(tx *rules.Transaction) {
+	message := "its configuration was sent to the device again"
+	if tx.Kind == change.KindScope {
+		message = "what Lockstep manages of the device has changed"
+	}
+	s.sql.exec("INSERT INTO submissions (id, digest, caller, message, created, body) VALUES (?, '', ?, ?, ?, ?)",
+		tx.ID, NoteCaller, message, s.now.UnixNano(), []byte(encode(Submission{})))
+}
+
 // Submission returns the submission with this ID.
 func (s *Store) Submission(ctx context.Context, id string) (Submission, error) {
+	if k, ok := s.fresh.get(id); ok {
+		var created int64 // It differs if the request was withdrawn, and another has taken its ID.
+		if err := s.read(ctx, "SELECT created FROM submissions WHERE id = ?", row{id}, into(&created)); err != nil || created == k.created {
+			return k.Submission, err
+		}
+	}
 	sub, found := Submission{ID: id}, false
 	err := s.read(ctx, "SELECT caller, length(body), body FROM submissions WHERE id = ?", row{id}, func(rows *sql.Rows) error {
 		found = true

@@ -12,6 +12,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/convert"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/starter"
@@ -129,6 +130,9 @@ func (s *Screen) DryRun(diffs []starter.TargetDiff) {
 		leaves, targets = leaves+len(d.Edits), targets+min(len(d.Edits), 1)
 	}
 	s.Line("Dry run: %s would change on %s.", Count(leaves, "leaf"), Count(targets, "target"))
+	s.Notes("Warning: ", failure.Group(convert.Each(diffs, func(d starter.TargetDiff) failure.OnTarget {
+		return failure.OnTarget{Target: string(d.Target), Text: d.Warning}
+	})))
 }
 
 // Drift writes how devices differ from what was applied to them.
@@ -139,13 +143,31 @@ func (s *Screen) Drift(drifts []starter.TargetDiff) {
 		case d.Failure != nil:
 			p.state, p.notes = ": not checked", []string{failure.Unnamed(string(d.Target), d.Failure.Message)}
 			parts = append(parts, p)
-		case len(d.Edits) > 0:
+		case len(d.Edits)+len(d.Unread) > 0:
+			if p.notes = convert.Each(d.Unread, unread); len(d.Edits) == 0 {
+				p.state = ": no drift in what could be read"
+			}
 			parts = append(parts, p)
 		}
 	}
 	if s.parts(parts); len(parts) == 0 {
 		s.Line("No drift on %s.", Count(len(drifts), "target"))
 	}
+}
+
+// Skipped writes the paths of the devices' nodes that their models lack.
+func (s *Screen) Skipped(drifts []starter.TargetDiff) {
+	var rows [][]string
+	for _, d := range drifts {
+		for _, p := range d.Skipped {
+			rows = append(rows, []string{string(d.Target), p})
+		}
+	}
+	if len(rows) == 0 {
+		s.Line("The models have every node that was read.")
+		return
+	}
+	s.table([]string{"TARGET", "OUTSIDE ITS MODEL"}, rows)
 }
 
 // setRows lays out a Set, one operation a row, in the order in which the device takes them.

@@ -77,7 +77,7 @@ func (s *Screen) Targets(targets []starter.Target) {
 	for _, t := range targets {
 		notes := troubles(t)
 		if t.Skipped > 0 {
-			notes = append(notes, Count(t.Skipped, "node")+" of its first configuration lay outside its model")
+			notes = append(notes, Count(t.Skipped, "node")+` of its configuration lay outside its model; "lockstep drift --skipped" lists them`)
 		}
 		for _, note := range notes {
 			all = append(all, failure.OnTarget{Target: string(t.Name), Text: strings.TrimPrefix(note, string(t.Name)+" is ")})
@@ -103,10 +103,17 @@ func troubles(t starter.Target) []string {
 	if t.Confirming != 0 {
 		notes = append(notes, fmt.Sprintf("transaction %d awaits confirmation", t.Confirming))
 	}
+	for _, u := range t.Unread {
+		notes = append(notes, unread(u)+"; no change may touch it")
+	}
 	if t.Drifted > 0 {
 		notes = append(notes, fmt.Sprintf("%s differed at the latest check; see %s", Count(t.Drifted, "leaf"), failure.Command("drift", t.Name)))
 	}
 	return slices.DeleteFunc(notes, func(note string) bool { return note == "" })
+}
+
+func unread(u starter.Unread) string {
+	return fmt.Sprintf("%s could not be read (%s)", u.Path, u.Reason)
 }
 
 // Candidates writes a table.
@@ -130,11 +137,25 @@ func (s *Screen) Reloaded(r starter.Reloaded, dryRun bool) {
 	if dryRun {
 		headline = "Dry run"
 	}
-	s.Line("%s: %d added, %d changed, %d removed.", headline, len(r.Added), len(r.Changed), len(r.Removed))
+	renamed := ""
+	if len(r.Renamed) > 0 {
+		renamed = fmt.Sprintf(", %d renamed", len(r.Renamed))
+	}
+	s.Line("%s: %d added, %d changed, %d removed%s.", headline, len(r.Added), len(r.Changed), len(r.Removed), renamed)
 	for n, list := range [][]change.Target{r.Added, r.Changed, r.Removed} {
 		if len(list) > 0 {
 			s.Line("  %c %s", "+~-"[n], names(s, list, mostNames))
 		}
+	}
+	var renames []string
+	for _, from := range slices.Sorted(maps.Keys(r.Renamed)) {
+		renames = append(renames, fmt.Sprintf("%s -> %s", from, r.Renamed[from]))
+	}
+	s.Notes("  ", renames)
+	for _, c := range r.Scopes {
+		s.Line("The scope of %s:", names(s, c.Targets, mostNames))
+		s.Notes("  enters ", c.Enters)
+		s.Notes("  leaves ", c.Leaves)
 	}
 	s.Notes("Warning: ", r.Warnings)
 }

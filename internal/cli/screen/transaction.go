@@ -22,11 +22,23 @@ func (s *Screen) Outcome(tx starter.Transaction) {
 	case tx.Status == change.Unconfirmed:
 		s.styled(yellow, "Transaction %d applied on %s, and not confirmed yet.", tx.Index, on)
 		s.Line("It is rolled back in %s unless you run: lockstep confirm %d", remaining(tx.ConfirmBy), tx.Index)
+	case tx.Status == change.Applied && tx.Unchanged:
+		s.styled(green, "Transaction %d applied on %s: no change.", tx.Index, on)
 	case tx.Status == change.Applied:
 		s.styled(green, "Transaction %d applied on %s.", tx.Index, on)
 	default:
 		s.Line("Transaction %d %s for %s. To follow it: lockstep wait %[1]d", tx.Index, tx.Status, on)
 	}
+	var warnings []failure.OnTarget
+	for _, p := range tx.Proposals {
+		if p.Warning != "" {
+			warnings = append(warnings, failure.OnTarget{Target: string(p.Target), Text: p.Warning})
+		}
+	}
+	if tx.Warning != "" {
+		s.Text("Warning: ", tx.Warning)
+	}
+	s.Notes("Warning: ", failure.Group(warnings))
 }
 
 func failed(status change.Status) string {
@@ -79,6 +91,7 @@ func (s *Screen) Transaction(tx starter.Transaction) {
 	if tx.Failure != nil {
 		field("Error", fmt.Sprintf("%s: %s", tx.Failure.Code, tx.Failure.Message))
 	}
+	field("Warning", tx.Warning)
 	if tx.Pruned {
 		field("Edits", "removed by history.retention")
 	}
@@ -87,6 +100,9 @@ func (s *Screen) Transaction(tx starter.Transaction) {
 		parts[n] = part{targets: []change.Target{p.Target}, state: ": " + string(p.State), edits: p.Edits}
 		if p.WaitingFor != "" {
 			parts[n].notes = []string{"waiting for " + p.WaitingFor}
+		}
+		if p.Warning != "" {
+			parts[n].notes = append(parts[n].notes, "warning: "+p.Warning)
 		}
 		if p.Failure != nil && (tx.Failure == nil || *p.Failure != *tx.Failure) {
 			parts[n].notes = append(parts[n].notes, failure.Unnamed(string(p.Target), p.Failure.Message))
@@ -101,6 +117,9 @@ func (s *Screen) Transaction(tx starter.Transaction) {
 func status(tx starter.Transaction) string {
 	if tx.RolledBackBy != 0 {
 		return fmt.Sprintf("%s, rolled back by %d", tx.Status, tx.RolledBackBy)
+	}
+	if tx.Status == change.Applied && tx.Unchanged {
+		return "applied, no change"
 	}
 	return string(tx.Status)
 }

@@ -48,15 +48,47 @@ func (d Diff) Then(next Diff) Diff {
 	return append(append(out, d...), next...)
 }
 
+// Overlay returns the edits of both diffs. Where both have a path, that of top counts.
+func (d Diff) Overlay(top Diff) Diff {
+	if len(top) == 0 {
+		return d
+	}
+	return d.Where(func(e Edit) bool {
+		_, covered := top.At(e.Path)
+		return !covered
+	}).Then(top)
+}
+
 // Under returns the edits at or beneath p.
-func (d Diff) Under(p Path) Diff {
+func (d Diff) Under(p Path) Diff { return d.Where(func(e Edit) bool { return p.Contains(e.Path) }) }
+
+// Where returns the edits that pass a test.
+func (d Diff) Where(passes func(Edit) bool) Diff {
 	var out Diff
 	for _, e := range d {
-		if p.Contains(e.Path) {
+		if passes(e) {
 			out = append(out, e)
 		}
 	}
 	return out
+}
+
+// At returns the edit of a path, if there is one.
+func (d Diff) At(p Path) (Edit, bool) {
+	at, found := slices.BinarySearchFunc(d, p, func(e Edit, p Path) int { return cmp.Compare(e.Path, p) })
+	if !found {
+		return Edit{}, false
+	}
+	return d[at], true
+}
+
+// Paths returns the paths that the diff changes.
+func (d Diff) Paths() []Path {
+	paths := make([]Path, len(d))
+	for n, e := range d {
+		paths[n] = e.Path
+	}
+	return paths
 }
 
 // Apply returns the leaves as they are after d, sorted by path.

@@ -9,7 +9,11 @@
 //     of the entries' key predicates, such as ["[name=b]","[name=a]"].
 package leaf
 
-import "strings"
+import (
+	"cmp"
+	"slices"
+	"strings"
+)
 
 // MaxPathLength is the longest path in bytes. PostgreSQL cannot index much more.
 const MaxPathLength = 2048
@@ -40,4 +44,13 @@ const Absent Value = ""
 type Leaf struct {
 	Path  Path
 	Value Value
+}
+
+// ValueAt returns the value of a path among sorted leaves.
+func ValueAt(leaves []Leaf, p Path) Value {
+	at, found := slices.BinarySearchFunc(leaves, p, func(l Leaf, p Path) int { return cmp.Compare(l.Path, p) })
+	if !found {
+		return Absent
+	}
+	return leaves[at].Value
 }

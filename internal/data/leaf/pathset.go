@@ -9,14 +9,27 @@ import (
 type PathSet struct{ sorted []Path }
 
 // NewPathSet returns the set of these paths.
-func NewPathSet(paths []Path) PathSet { return PathSet{slices.Sorted(slices.Values(paths))} }
+func NewPathSet(paths []Path) PathSet {
+	return PathSet{slices.Compact(slices.Sorted(slices.Values(paths)))}
+}
 
 // Overlaps reports whether p overlaps a path of the set.
 func (s PathSet) Overlaps(p Path) bool {
 	if p == Root {
 		return len(s.sorted) > 0
 	}
-	if s.has(Root) || s.has(p) || s.hasPrefix(p+"/") || s.hasPrefix(p+"[") {
+	return s.Contains(p) || s.hasPrefix(p+"/") || s.hasPrefix(p+"[")
+}
+
+// Paths returns the set's paths, sorted.
+func (s PathSet) Paths() []Path { return s.sorted }
+
+// Contains reports whether p is at or beneath a path of the set.
+func (s PathSet) Contains(p Path) bool {
+	if len(s.sorted) == 0 {
+		return false
+	}
+	if s.has(Root) || s.has(p) {
 		return true
 	}
 	for end := 1; end < len(p); end++ {

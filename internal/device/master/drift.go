@@ -22,9 +22,27 @@ type traffic struct {
 	head rules.Proposal
 }
 
-// Drift returns the edits from what was applied to a target (Old) to what its device holds (New).
+// Drift is how one device differs from what was applied to it.
+type Drift struct {
+	Target change.Target
+	// Diff has what was applied as Old, and what the device holds as New.
+	Diff leaf.Diff
+	// Unread holds the subtrees that could not be compared, and Skipped the nodes of the device that its model lacks.
+	Unread  []rules.Gap
+	Skipped []string
+	// Err is set when the device could not be checked.
+	Err error
+}
+
+// Drift compares a device with what was applied to it.
 // Leaves that transactions were changing during the check are left out.
-func (f *Fleet) Drift(ctx context.Context, target *inventory.Target) (leaf.Diff, error) {
+func (f *Fleet) Drift(ctx context.Context, target *inventory.Target) (drift Drift) {
+	drift.Target = target.Name
+	drift.Diff, drift.Err = f.drift(ctx, target, &drift)
+	return drift
+}
+
+func (f *Fleet) drift(ctx context.Context, target *inventory.Target, found *Drift) (leaf.Diff, error) {
 	var moving []leaf.Diff
 	observe := func() (seen traffic, at rules.Revision, err error) {
 		err = f.store.Step(ctx, func(st *store.State) error {
@@ -46,15 +64,25 @@ func (f *Fleet) Drift(ctx context.Context, target *inventory.Target) (leaf.Diff,
 	if err != nil {
 		return nil, err
 	}
-	drift, err := f.compare(ctx, target)
+	var drift leaf.Diff
+	if err := f.Read(ctx, target, func(conn device.Conn) error {
+		seen, err := look(ctx, f.store, conn, target, nil)
+		if err != nil {
+			return failure.Unavailable.Errorf("cannot read %s: %w", target.Name, err)
+		}
+		drift, found.Unread, found.Skipped = seen.drift(), seen.gaps(), seen.reading.Skipped
+		if s := f.session(target.Name); s != nil && len(seen.record.Gaps) > 0 {
+			s.askToMend()
+		}
+		return nil
+	}); err != nil {
+		return nil, err
+	}
+	now, _, err := observe()
 	if err != nil {
 		return nil, err
 	}
-	after, _, err := observe()
-	if err != nil {
-		return nil, err
-	}
-	if after == before && !before.head.State.InFlight() {
+	if now == before && !before.head.State.InFlight() {
 		return drift, nil
 	}
 	for c, err := range f.store.History(ctx, target.Name, since) {
@@ -70,31 +98,6 @@ func (f *Fleet) Drift(ctx context.Context, target *inventory.Target) (leaf.Diff,
 	return slices.DeleteFunc(drift, func(e leaf.Edit) bool { return changing[e.Path] }), nil
 }
 
-func (f *Fleet) compare(ctx context.Context, target *inventory.Target) (drift leaf.Diff, err error) {
-	applied, err := f.store.Applied(ctx, target.Name, leaf.Root)
-	if err != nil {
-		return nil, err
-	}
-	err = f.Read(ctx, target, func(conn device.Conn) error {
-		held, err := conn.Read(ctx)
-		if err != nil {
-			return failure.Unavailable.Errorf("cannot read %s: %w", target.Name, err)
-		}
-		drift = device.Drift(target.Model, applied, held.Leaves)
-		return nil
-	})
-	return drift, err
-}
-
-// Drift is how one device differs from what was applied to it.
-type Drift struct {
-	Target change.Target
-	// Diff has what was applied as Old, and what the device holds as New.
-	Diff leaf.Diff
-	// Err is set when the device could not be checked.
-	Err error
-}
-
 // parallelChecks bounds the devices that are read at once.
 const parallelChecks = 16
 
@@ -105,10 +108,9 @@ func (f *Fleet) Drifts(ctx context.Context, targets []change.Target) []Drift {
 	checks.SetLimit(parallelChecks)
 	for n, name := range targets {
 		checks.Go(func() error {
-			d := &drifts[n]
 			target, err := inv.Target(name)
-			if d.Target, d.Err = name, err; err == nil {
-				d.Diff, d.Err = f.Drift(ctx, target)
+			if drifts[n] = (Drift{Target: name, Err: err}); err == nil {
+				drifts[n] = f.Drift(ctx, target)
 			}
 			return nil
 		})

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/pause"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
@@ -65,7 +66,7 @@ func (f *Fleet) Run(ctx context.Context) {
 	for ctx.Err() == nil {
 		if err := f.holdLease(ctx); ctx.Err() == nil {
 			f.log.Warn("this node masters no target", "cause", err)
-			pause(ctx, renewEvery)
+			pause.For(ctx, renewEvery)
 		}
 	}
 }
@@ -248,11 +249,4 @@ func (f *Fleet) end(chosen func(*session) bool) []change.Target {
 		names[n] = s.target.Name
 	}
 	return names
-}
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
 }

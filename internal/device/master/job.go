@@ -7,63 +7,80 @@ import (
 	"slices"
 	"time"
 
+	"google.golang.org/grpc/codes"
+
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
-	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/store"
 )
 
 // do carries out a job. An error is transient: the job is done again on the next connection.
 func (s *session) do(ctx context.Context, conn device.Conn, job *rules.Job) (rules.Outcome, error) {
-	var err error
 	timed := !job.Deadline.IsZero() && s.target.Endpoint.Profile.CommitConfirmed
+	if len(job.Along) > 0 {
+		created := job.Diff.Invert().Removed()
+		job.Diff = job.Diff.Overlay(job.Along.Where(func(e leaf.Edit) bool { return e.New != leaf.Absent && created.Contains(e.Path) }))
+	}
 	switch job.Action {
-	case rules.ActionSend:
-		err = s.send(ctx, conn, job, timed)
 	case rules.ActionUndo:
 		if timed {
-			err = conn.Cancel(ctx, timerID(job))
+			if err := conn.Cancel(ctx, timerID(job)); err != nil && !device.IsRefusal(err) {
+				return rules.Outcome{}, err
+			}
 		}
-		if err == nil || device.IsRefusal(err) {
-			err = s.converge(ctx, conn, job.Diff)
-		}
+		return outcomeOf(s.converge(ctx, conn, job.Diff))
 	case rules.ActionSync:
-		err = s.synchronize(ctx, conn, nil)
+		return outcomeOf(rules.Outcome{}, s.sync(ctx, conn))
 	case rules.ActionConfirm:
 		// A refusal means that the device's timer has fired, or that an earlier attempt got through.
-		if err = conn.Confirm(ctx, timerID(job)); device.IsRefusal(err) {
-			err = s.converge(ctx, conn, job.Diff)
+		if err := conn.Confirm(ctx, timerID(job)); !device.IsRefusal(err) {
+			return rules.Outcome{}, err
 		}
+		return outcomeOf(s.converge(ctx, conn, job.Diff))
+	default:
+		return outcomeOf(s.send(ctx, conn, job, timed))
 	}
-	outcome, err := outcomeOf(err)
-	outcome.Armed = timed && job.Action == rules.ActionSend && len(job.Diff) > 0
-	return outcome, err
 }
 
 // doUnsynchronized carries out a job on a device that lacks its applied configuration, where a rollback's diff
 // alone would mean nothing: the device is offered all that is applied after it.
 func (s *session) doUnsynchronized(ctx context.Context, conn device.Conn, job *rules.Job) (rules.Outcome, error) {
 	if job.Action == rules.ActionSend {
-		return outcomeOf(s.synchronize(ctx, conn, job.Diff))
+		_, err := s.synchronize(ctx, conn, job.Diff)
+		return outcomeOf(rules.Outcome{}, err)
 	}
 	return s.do(ctx, conn, job)
 }
 
 // outcomeOf tells a device's last word from a transient error.
-func outcomeOf(err error) (rules.Outcome, error) {
+func outcomeOf(o rules.Outcome, err error) (rules.Outcome, error) {
 	if refusal, ok := errors.AsType[*device.Refusal](err); ok {
-		return rules.Outcome{Refusal: &rules.Refusal{Kind: failure.Kind(refusal.Code), Text: refusal.Text}}, nil
+		return rules.Outcome{Refusal: &rules.Refusal{Kind: failure.Kind(refusal.Code), Text: refusal.Text}, Unsent: o.Unsent}, nil
 	}
-	return rules.Outcome{}, err
+	return o, err
+}
+
+func refusef(format string, args ...any) error {
+	return &device.Refusal{Code: codes.FailedPrecondition, Text: fmt.Sprintf(format, args...)}
 }
 
 func timerID(job *rules.Job) string { return fmt.Sprintf("lockstep-%d", job.Index) }
 
-func (s *session) send(ctx context.Context, conn device.Conn, job *rules.Job, timed bool) error {
+func (s *session) send(ctx context.Context, conn device.Conn, job *rules.Job, timed bool) (rules.Outcome, error) {
+	diff, beyond := s.sendable(job.Diff)
+	unsent := rules.Outcome{Unsent: !job.Again}
+	if len(beyond) > 0 {
+		return unsent, refusef("it cannot be sent, because the target's model no longer has %s", failure.Few(beyond))
+	}
+	never := s.record.Unread(true)
+	if blind := diff.Where(func(e leaf.Edit) bool { return never.Overlaps(e.Path) }); len(blind) > 0 {
+		return unsent, refusef("it is not sent, because what the device holds at %s could not be read", failure.Few(blind.Paths()))
+	}
 	for _, undo := range job.Retry {
-		if err := s.converge(ctx, conn, undo); err != nil {
-			return err
+		if _, err := s.converge(ctx, conn, undo); err != nil {
+			return rules.Outcome{}, err
 		}
 	}
 	var timer device.Timer
@@ -73,57 +90,97 @@ func (s *session) send(ctx context.Context, conn device.Conn, job *rules.Job, ti
 		// While an earlier attempt is pending, the device takes no other Set.
 		if job.Again {
 			if err := conn.Cancel(ctx, timer.ID); err != nil && !device.IsRefusal(err) {
-				return err
+				return rules.Outcome{}, err
 			}
 		}
 	}
-	return conn.Apply(ctx, job.Diff, s.after(job.Diff), timer)
+	repairs, err := s.repairs(ctx, conn, job.Claims, diff)
+	if err != nil {
+		return unsent, err
+	}
+	w, err := s.shield(ctx, conn, repairs.Then(diff), diff)
+	if err == nil && len(w.along) > 0 {
+		err = s.store.Step(ctx, func(st *store.State) error { return rules.Carry(st, s.master, job, w.along) })
+	}
+	if err != nil {
+		return unsent, err
+	}
+	if err := conn.Apply(ctx, w.diff, w.config, timer); err != nil {
+		return rules.Outcome{}, err
+	}
+	outcome, err := s.readBack(ctx, conn, w.diff)
+	outcome.Armed, outcome.Repaired = timed && len(w.diff) > 0, len(repairs) > 0
+	return outcome, err
+}
+
+// sendable splits a diff into what the model has, and the paths of the rest.
+// What goes with a deleted entry needs no sending, so it is in neither.
+func (s *session) sendable(diff leaf.Diff) (modelled leaf.Diff, beyond []leaf.Path) {
+	outside := func(e leaf.Edit) bool { return !s.target.Scope.Models(e.Path) }
+	if !slices.ContainsFunc(diff, outside) {
+		return diff, nil
+	}
+	modelled = diff.Where(func(e leaf.Edit) bool { return !outside(e) })
+	removed := modelled.Removed()
+	return modelled, diff.Where(func(e leaf.Edit) bool { return outside(e) && !removed.Contains(e.Path) }).Paths()
 }
 
 // converge sends what of diff the device still lacks. Often that is nothing, and a device
 // that refuses to have a path set would refuse its undo as well.
-func (s *session) converge(ctx context.Context, conn device.Conn, diff leaf.Diff) error {
-	// What has left the model is not Lockstep's to touch any more.
-	diff = slices.DeleteFunc(slices.Clone(diff), func(e leaf.Edit) bool {
-		p, err := path.Parse(string(e.Path))
-		if err == nil {
-			_, _, err = s.target.Model.Resolve(p)
-		}
-		return err != nil
-	})
-	needed, err := device.Differences(ctx, conn, s.target.Model, diff, s.after(diff))
+func (s *session) converge(ctx context.Context, conn device.Conn, whole leaf.Diff) (rules.Outcome, error) {
+	diff, beyond := s.sendable(whole)
+	w, err := s.shield(ctx, conn, diff, diff)
+	if err != nil {
+		return rules.Outcome{}, err
+	}
+	needed, err := device.Differences(ctx, conn, s.target.Model, w.diff, w.config)
 	if device.IsRefusal(err) {
-		needed, err = diff, nil
+		needed, err = w.diff, nil
+	}
+	if err == nil {
+		err = conn.Apply(ctx, needed, w.config, device.Timer{})
 	}
 	if err != nil {
-		return err
+		return rules.Outcome{}, err
 	}
-	return conn.Apply(ctx, needed, s.after(diff), device.Timer{})
+	if len(beyond) > 0 {
+		return rules.Outcome{}, refusef("Lockstep cannot reach %s, which the target's model no longer has; put that back in the model", failure.Few(beyond))
+	}
+	return s.readBack(ctx, conn, needed)
 }
 
-// after returns what the device is to hold once it has diff.
-func (s *session) after(diff leaf.Diff) device.Config {
-	return func(ctx context.Context, under leaf.Path) ([]leaf.Leaf, error) {
-		applied, err := s.store.Applied(ctx, s.target.Name, under)
-		return diff.Under(under).Apply(applied), err
+// sync makes the device hold its applied configuration, and fails if that did not help.
+func (s *session) sync(ctx context.Context, conn device.Conn) error {
+	sent, err := s.synchronize(ctx, conn, nil)
+	if err != nil || len(sent) == 0 {
+		return err
 	}
+	remains, err := patiently(ctx, func() (leaf.Diff, error) {
+		seen, err := look(ctx, s.store, conn, s.target, nil)
+		if err != nil {
+			return nil, err
+		}
+		return seen.drift().Invert(), nil
+	})
+	if err != nil || len(remains) == 0 {
+		return err
+	}
+	return refusef("it acknowledged the repair, and still differs: %s; to accept that, run %s", s.describe(remains), failure.Command("import", s.target.Name))
 }
 
-// synchronize makes the device hold its applied configuration, and diff on top of that.
-func (s *session) synchronize(ctx context.Context, conn device.Conn, diff leaf.Diff) error {
-	uncovered := s.uncovered.Load() // Once this is false, the import is part of what is read next.
-	applied, err := s.after(diff)(ctx, leaf.Root)
+// synchronize makes the device hold its applied configuration, and diff on top of that. It returns what it sent.
+func (s *session) synchronize(ctx context.Context, conn device.Conn, diff leaf.Diff) (leaf.Diff, error) {
+	seen, err := look(ctx, s.store, conn, s.target, diff)
+	if err == nil && len(seen.reading.Unread)+len(seen.record.Gaps) > 0 {
+		err = s.step(ctx, func(st *store.State) error { rules.Observe(st, s.target.Name, seen.gaps()); return nil })
+	}
 	if err != nil {
-		return err
+		return nil, err
 	}
-	held, err := conn.Read(ctx)
+	repair := seen.drift().Invert()
+	w, err := s.shield(ctx, conn, repair, diff)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	var kept leaf.Diff
-	drift := device.Drift(s.target.Model, applied, held.Leaves)
-	if uncovered {
-		kept, drift = Extras(drift)
-	}
-	return conn.Apply(ctx, drift.Invert(), s.after(diff.Then(kept)), device.Timer{})
+	return repair, conn.Apply(ctx, w.diff, w.config, device.Timer{})
 }

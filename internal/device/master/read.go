@@ -12,6 +12,9 @@ import (
 
 // Unreachable returns the error for a target whose link is not ready.
 func Unreachable(t *rules.Target) error {
+	if t.Differs {
+		return t.Held().Err()
+	}
 	why := t.Reason
 	if why == "" {
 		why = "it is still being connected"

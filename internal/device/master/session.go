@@ -6,10 +6,13 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
+	"strings"
 	"sync/atomic"
 	"time"
 
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/device"
+	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
@@ -20,6 +23,9 @@ const (
 	shortestPause = 50 * time.Millisecond
 	longestPause  = 2 * time.Second
 )
+
+// longestGap is the longest pause before a subtree that could not be read is asked for again.
+const longestGap = time.Minute
 
 // longestResistance is the longest pause before a device that refuses its applied configuration is offered it again.
 const longestResistance = 4 * time.Second
@@ -33,19 +39,27 @@ type session struct {
 
 	// ready is the connection while it is synchronized.
 	ready atomic.Pointer[device.Conn]
-	// uncovered is set while the device may hold configuration that only a changed model makes Lockstep's concern.
-	uncovered atomic.Bool
+	// record is the target's, as of the session's latest step in the store.
+	record rules.Target
+	// news says that the store may have something for the session to do.
+	news *store.Watch
+	// resent is what a resynchronization has sent, until that is on record.
+	resent leaf.Diff
 	// reason is what the store says of an unreachable device, so that a repeated failure writes nothing.
 	reason     string
 	reasonTerm rules.Term
+	explained  time.Time
 	backoff    time.Duration
+
+	// mend asks for the gaps to be read again now.
+	mend chan struct{}
 
 	stop context.CancelFunc
 	done chan struct{}
 }
 
 func startSession(ctx context.Context, st *store.Store, target *inventory.Target, m rules.Master, log *slog.Logger) *session {
-	s := &session{store: st, target: target, master: m, log: log.With("target", target.Name), done: make(chan struct{})}
+	s := &session{store: st, target: target, master: m, log: log.With("target", target.Name), done: make(chan struct{}), mend: make(chan struct{}, 1)}
 	ctx, s.stop = context.WithCancel(ctx)
 	go s.run(ctx)
 	return s
@@ -62,9 +76,14 @@ func (s *session) over() bool {
 
 func (s *session) run(ctx context.Context) {
 	defer close(s.done)
+	s.news = s.store.Watch(store.OnJob(s.target.Name))
+	defer s.news.Close()
 	for {
 		began := time.Now()
 		err := s.connect(ctx)
+		if errors.Is(err, errAgain) {
+			continue
+		}
 		if ctx.Err() == nil && !errors.Is(err, rules.ErrDeposed) {
 			err = s.disconnect(ctx, err)
 		}
@@ -75,126 +94,58 @@ func (s *session) run(ctx context.Context) {
 			s.backoff = 0
 		}
 		s.backoff = min(max(2*s.backoff, shortestPause), longestPause)
-		pause(ctx, s.backoff/2+rand.N(s.backoff/2))
+		select {
+		case <-time.After(s.backoff/2 + rand.N(s.backoff/2)):
+		case <-s.news.C:
+		case <-ctx.Done():
+		}
 	}
 }
 
+// step runs an action in the store, and keeps the record that it leaves.
+func (s *session) step(ctx context.Context, action func(*store.State) error) error {
+	return s.store.Step(ctx, func(st *store.State) error {
+		err := action(st)
+		s.record = *st.Target(s.target.Name)
+		return err
+	})
+}
+
 func (s *session) disconnect(ctx context.Context, cause error) error {
-	if cause.Error() == s.reason && s.master.Term == s.reasonTerm {
+	reason := cause.Error()
+	if errors.Is(cause, device.ErrSuperseded) {
+		reason = fmt.Sprintf("%s, as it does after another server or a restored backup has managed it; if this server should, run %s",
+			device.ErrSuperseded, failure.Command("takeover", s.target.Name))
+	}
+	if reason == s.reason && s.master.Term == s.reasonTerm {
 		return nil
 	}
-	err := s.store.Step(ctx, func(st *store.State) error { return rules.Disconnect(st, s.master, cause.Error()) })
+	err := s.store.Step(ctx, func(st *store.State) error { return rules.Disconnect(st, s.master, reason) })
 	if err == nil {
-		if s.reason == "" {
-			// The cause may quote the device, and so a value: "lockstep targets" shows it to those who may read the target.
-			s.log.Warn("target is unreachable", "term", s.master.Term)
+		// The first reason is often only that the connection was lost. After the next, changes are logged sparingly.
+		if s.reason == "" || reason != s.reason && time.Since(s.explained) > time.Minute {
+			if s.explained = (time.Time{}); s.reason != "" {
+				s.explained = time.Now()
+			}
+			s.log.Warn("target is unreachable", "term", s.master.Term, "cause", withoutValues(reason, cause))
 		}
-		s.reason, s.reasonTerm = cause.Error(), s.master.Term
+		s.reason, s.reasonTerm = reason, s.master.Term
 	}
 	return err
 }
 
-// connect lasts for one connection, and so one term. It returns why that ended.
-func (s *session) connect(ctx context.Context) error {
-	conn, err := dial(ctx, s.target)
-	if err != nil {
-		return err
+// withoutValues leaves a device's own words out of a reason, since they may quote its configuration.
+// "lockstep targets" shows them to those who may read the target.
+func withoutValues(reason string, cause error) string {
+	if refusal, ok := errors.AsType[*device.Refusal](cause); ok {
+		return strings.Replace(reason, refusal.Error(), "the device answers "+refusal.Code.String(), 1)
 	}
-	defer conn.Close()
-	var known bool
-	var next rules.Master
-	if err := s.store.Step(ctx, func(st *store.State) (err error) {
-		t := st.Target(s.target.Name)
-		known = t.Baseline != 0
-		s.uncovered.Store(known && t.Covered != s.target.Model.Digest())
-		next, err = rules.BeginTerm(st, s.master)
-		return err
-	}); err != nil {
-		return err
-	}
-	s.master = next
-	// From here on the device refuses whatever an earlier term still has on its way.
-	if err := conn.Claim(ctx, device.Election{Low: uint64(s.master.Term)}); err != nil {
-		return err
-	}
-	if !known {
-		if err := s.importBaseline(ctx, conn); err != nil {
-			return fmt.Errorf("cannot import its configuration: %w", err)
-		}
-	}
-	released := s.store.Watch(store.OnJob(s.target.Name))
-	defer released.Close()
-	if known && !s.target.Persistent {
-		if err := s.resynchronize(ctx, conn, released); err != nil {
-			return err
-		}
-	}
-	s.ready.Store(&conn)
-	defer s.ready.Store(nil)
-	s.reason = ""
-	record := func(st *store.State) error { return rules.Synchronized(st, s.master) }
-	for {
-		if err := s.work(ctx, conn, record, s.do); err != nil {
-			return err
-		}
-		if err := await(ctx, conn, released, nil); err != nil {
-			return err
-		}
-		record = func(*store.State) error { return nil }
-	}
+	return reason
 }
 
-// resynchronize returns once the device has its applied configuration. While the device refuses that,
-// it does the jobs that may change what is applied.
-func (s *session) resynchronize(ctx context.Context, conn device.Conn, released *store.Watch) error {
-	for pause := longestPause / 4; ; pause = min(2*pause, longestResistance) {
-		outcome, err := outcomeOf(s.synchronize(ctx, conn, nil))
-		if err != nil || outcome.Refusal == nil {
-			return err
-		}
-		resist := func(st *store.State) error { return rules.Resist(st, s.master, *outcome.Refusal) }
-		if err := s.work(ctx, conn, resist, s.doUnsynchronized); err != nil {
-			return err
-		}
-		if err := await(ctx, conn, released, time.After(pause)); err != nil {
-			return err
-		}
-	}
-}
-
-// work does the target's jobs, one at a time, until there is none. Each step of the store records what was done,
-// beginning with record, and fetches the next job.
-func (s *session) work(ctx context.Context, conn device.Conn, record func(*store.State) error,
-	do func(context.Context, device.Conn, *rules.Job) (rules.Outcome, error),
-) error {
-	for {
-		var job *rules.Job
-		if err := s.store.Step(ctx, func(st *store.State) (err error) {
-			if err = record(st); err == nil {
-				job, err = rules.NextJob(st, s.master)
-			}
-			return err
-		}); err != nil || job == nil {
-			return err
-		}
-		// A Set that ends without an answer may still arrive. Only a new term shuts it out, so the connection ends too.
-		outcome, err := do(ctx, conn, job)
-		if err != nil {
-			return fmt.Errorf("transaction %d: %w", job.Index, err)
-		}
-		s.backoff = 0
-		record = func(st *store.State) error { return rules.Report(st, s.master, job, outcome) }
-	}
-}
-
-func await(ctx context.Context, conn device.Conn, released *store.Watch, timeout <-chan time.Time) error {
+func (s *session) askToMend() {
 	select {
-	case <-released.C:
-	case <-timeout:
-	case <-conn.Done():
-		return errors.New("the connection was lost")
-	case <-ctx.Done():
-		return ctx.Err()
+	case s.mend <- struct{}{}:
+	default:
 	}
-	return nil
 }

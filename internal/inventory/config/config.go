@@ -17,8 +17,12 @@ import (
 
 // Config is a configuration file with its defaults applied, its variables expanded and its paths made absolute.
 type Config struct {
-	Models     map[string]Model
-	Targets    map[change.Target]Target
+	Models  map[string]Model
+	Targets map[change.Target]Target
+	// Order holds the names of Targets as the file lists them.
+	Order []change.Target
+	// Ignore holds the paths that the defaults ignore, on every target whose model has them.
+	Ignore     []string
 	Limits     Limits
 	History    History
 	Candidates Candidates

@@ -21,9 +21,9 @@ type Security struct {
 
 // TLS holds the PEM files of the gNMI listener. Without Cert it is plaintext.
 type TLS struct {
-	Cert     string `yaml:"cert"`
-	Key      string `yaml:"key"`
-	ClientCA string `yaml:"client_ca"` // turns mutual TLS on
+	Cert     string `yaml:"cert" empty:"name a file, or leave the key out"`
+	Key      string `yaml:"key" empty:"name a file, or leave the key out"`
+	ClientCA string `yaml:"client_ca" empty:"name a file, or leave the key out"` // turns mutual TLS on
 	// ClientCertOptional lets in a client without a certificate, to show a password or a token instead.
 	ClientCertOptional bool `yaml:"client_cert_optional"`
 }
@@ -41,7 +41,7 @@ type Role struct {
 	ReadOnly  []string `yaml:"read_only"`
 	ReadWrite []string `yaml:"read_write"`
 	// HideSecrets keeps the values of secret leaves from the caller.
-	HideSecrets bool `yaml:"hide_secrets"`
+	HideSecrets bool `yaml:"hide_secrets" empty:"write true or false, or leave the key out"`
 }
 
 // SelectsByLabel reports whether an entry of a role is a Selector. No target's name has these characters.
@@ -76,9 +76,9 @@ type User struct {
 type OIDC struct {
 	Issuer      string          `yaml:"issuer"`
 	Audience    string          `yaml:"audience"`
-	CA          string          `yaml:"ca"`           // file; empty means the system's roots
-	NameClaim   string          `yaml:"name_claim"`   // empty means "sub"
-	GroupsClaim string          `yaml:"groups_claim"` // empty means "groups"
+	CA          string          `yaml:"ca" empty:"name a file, or leave the key out"` // file; empty means the system's roots
+	NameClaim   string          `yaml:"name_claim"`                                   // empty means "sub"
+	GroupsClaim string          `yaml:"groups_claim"`                                 // empty means "groups"
 	Users       map[string]Role `yaml:"users"`
 	Groups      map[string]Role `yaml:"groups"`
 }

@@ -22,7 +22,29 @@ type Target struct {
 	Persistent bool // the device keeps its configuration when it restarts
 	Labels     map[string]string
 	Drift      Drift
+	ReadBack   ReadBack
+	// Ignore holds the target's own ignored paths. Those of the defaults are in Config.
+	Ignore []string
+	// RenamedFrom is the name under which the store may still know the target.
+	RenamedFrom change.Target
 }
+
+// ReadBack says what follows when a device acknowledges a change, and then reads back differently.
+type ReadBack uint8
+
+// The choices.
+const (
+	ReadBackWarn   ReadBack = iota // the change stands, with a warning
+	ReadBackStrict                 // the device has refused it
+	ReadBackOff                    // it is not read back
+)
+
+func readBacks() []string { return []string{"warn", "strict", "off"} }
+
+func (r ReadBack) String() string { return readBacks()[r] }
+
+// UnmarshalText reads the word that String prints.
+func (r *ReadBack) UnmarshalText(text []byte) error { return choose(r, readBacks(), text) }
 
 // Drift is a target's periodic comparison with its device. The zero value is off.
 type Drift struct {
@@ -45,12 +67,14 @@ func driftModes() []string { return []string{"off", "report", "repair"} }
 func (m DriftMode) String() string { return driftModes()[m] }
 
 // UnmarshalText reads the word that String prints.
-func (m *DriftMode) UnmarshalText(text []byte) error {
-	i := slices.Index(driftModes(), string(text))
+func (m *DriftMode) UnmarshalText(text []byte) error { return choose(m, driftModes(), text) }
+
+func choose[Mode ~uint8](m *Mode, words []string, text []byte) error {
+	i := slices.Index(words, string(text))
 	if i < 0 {
-		return fmt.Errorf("unknown mode %q; use one of %s", text, strings.Join(driftModes(), ", "))
+		return fmt.Errorf("unknown mode %q; use one of %s", text, strings.Join(words, ", "))
 	}
-	*m = DriftMode(i)
+	*m = Mode(i)
 	return nil
 }
 
@@ -75,6 +99,10 @@ func (l *loader) targets(defaults, section document.Node) error {
 	if err != nil {
 		return err
 	}
+	if base.RenamedFrom != "" {
+		return defaults.Near("renamed_from").Errorf("renamed_from belongs to one target, not to the defaults")
+	}
+	l.config.Ignore = base.Ignore
 	for name, node := range section.Members() {
 		if err := CheckName(name); err != nil {
 			return node.Errorf("the target name %w", err)
@@ -90,9 +118,32 @@ func (l *loader) targets(defaults, section document.Node) error {
 		case target.Endpoint.Password != "" && target.Endpoint.Username == "":
 			return node.Errorf("target %s has a password but no username", name)
 		}
+		l.config.Order = append(l.config.Order, change.Target(name))
 		l.config.Targets[change.Target(name)] = target
 	}
-	return section.NeedMapping()
+	return errors.Join(section.NeedMapping(), l.renames(section))
+}
+
+// renames checks that each old name is free, and has one heir.
+func (l *loader) renames(section document.Node) error {
+	heirs := map[change.Target]string{}
+	for name, node := range section.Members() {
+		from := l.config.Targets[change.Target(name)].RenamedFrom
+		if from == "" {
+			continue
+		}
+		if err := CheckName(string(from)); err != nil {
+			return node.Near("renamed_from").Errorf("renamed_from %w", err)
+		}
+		if _, taken := l.config.Targets[from]; taken {
+			return node.Near("renamed_from").Errorf("%s is still a target; remove it or, if the rename is done, remove renamed_from", from)
+		}
+		if heirs[from] != "" {
+			return node.Near("renamed_from").Errorf("%s and %s are both renamed from %s", heirs[from], name, from)
+		}
+		heirs[from] = name
+	}
+	return nil
 }
 
 // layer is what the defaults, or one target, can say.
@@ -105,6 +156,9 @@ type layer struct {
 	Encoding     profile.Encoding  `yaml:"encoding"`
 	Labels       map[string]string `yaml:"labels"`
 	Drift        Drift             `yaml:"drift"`
+	ReadBack     ReadBack          `yaml:"read_back" empty:"write warn, strict or off, or leave the key out"`
+	Ignore       []string          `yaml:"ignore"`
+	RenamedFrom  change.Target     `yaml:"renamed_from" empty:"give the old name, or leave the key out"`
 	Insecure     document.Node     `yaml:"insecure"`
 	TLS          document.Node     `yaml:"tls"`
 	Password     document.Node     `yaml:"password"`
@@ -117,13 +171,14 @@ func (l *loader) overlay(t Target, node document.Node) (Target, error) {
 	e := &t.Endpoint
 	y := layer{
 		Address: e.Address, Username: e.Username, Timeout: e.Timeout, Encoding: e.Encoding,
-		Model: t.Model, Persistent: t.Persistent, Labels: t.Labels, Drift: t.Drift,
+		Model: t.Model, Persistent: t.Persistent, Labels: t.Labels, Drift: t.Drift, ReadBack: t.ReadBack,
 	}
 	if err := l.Decode(node, &y); err != nil {
 		return t, err
 	}
 	e.Address, e.Username, e.Timeout, e.Encoding = y.Address, y.Username, y.Timeout, y.Encoding
 	t.Model, t.Persistent, t.Labels, t.Drift = y.Model, y.Persistent, y.Labels, y.Drift
+	t.ReadBack, t.Ignore, t.RenamedFrom = y.ReadBack, y.Ignore, y.RenamedFrom
 	err := errors.Join(l.check(t, node), l.transport(e, y), l.password(e, y), l.profile(&e.Profile, y.Profile))
 	return t, err
 }

@@ -71,3 +71,11 @@ func keyLength(entry rawjson.Value) (longest int) {
 	}
 	return longest
 }
+
+// DiffCost estimates what it takes to commit and send a diff.
+func DiffCost(diff leaf.Diff) (cost Bytes) {
+	for _, e := range diff {
+		cost += perLeaf + perByte*Bytes(len(e.Path)+max(len(e.Old), len(e.New)))
+	}
+	return cost
+}

@@ -27,13 +27,13 @@ type Endpoint struct {
 // TLS says how a device is recognized, and how Lockstep proves itself. The files are PEM, and are
 // read on every new connection.
 type TLS struct {
-	CA         string `yaml:"ca"`          // file; empty means the system's roots
-	Cert       string `yaml:"cert"`        // file of the client certificate, for mutual TLS
-	Key        string `yaml:"key"`         // file of its key
-	ServerName string `yaml:"server_name"` // empty means the address's host
+	CA         string `yaml:"ca" empty:"name a file, or leave the key out"` // file; empty means the system's roots
+	Cert       string `yaml:"cert"`                                         // file of the client certificate, for mutual TLS
+	Key        string `yaml:"key"`                                          // file of its key
+	ServerName string `yaml:"server_name"`                                  // empty means the address's host
 	SkipVerify bool   `yaml:"skip_verify"`
-	Legacy     bool   `yaml:"legacy"` // also offer TLS 1.0 and 1.1, RSA key exchange and older ciphers
-	Pin        Pin    `yaml:"pin"`    // stands in for the check of the name, and without CA of the issuer too
+	Legacy     bool   `yaml:"legacy"`                                                           // also offer TLS 1.0 and 1.1, RSA key exchange and older ciphers
+	Pin        Pin    `yaml:"pin" empty:"give the certificate's SHA-256, or leave the key out"` // stands in for the check of the name, and without CA of the issuer too
 }
 
 // Pin is the SHA-256 of a certificate in DER form. The zero Pin pins nothing.

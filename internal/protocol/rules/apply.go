@@ -74,6 +74,11 @@ func settle(s State, tx *Transaction, changed ...*Proposal) {
 		tx.Status = change.Committed
 	case tx.NeedsConfirmation() && slices.ContainsFunc(s.Proposals(tx.Index), (*Proposal).applied):
 		tx.Status = change.Unconfirmed
+		for _, p := range s.Proposals(tx.Index) {
+			if t := s.Target(p.Target); t.Confirming == tx.Index {
+				t.Unanswered = false
+			}
+		}
 	default:
 		end(s, tx)
 	}

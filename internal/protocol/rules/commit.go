@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"slices"
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -29,17 +30,32 @@ func commitBlocker(s State, tx *Transaction, t *Target) Wait {
 	switch {
 	case !t.CanCommit(tx.Index):
 		return Wait{Target: t.Name, For: ForCommitTurn, Behind: first(t.Uncommitted)}
-	case tx.Kind == change.KindImport && !t.CanApply(tx.Index) && Admit(tx, t) == nil && s.Now().Sub(tx.Created) < importPatience:
+	case tx.Kind == change.KindImport && !quiet(s, t, tx.Index) && Admit(tx, t) == nil && s.Now().Sub(tx.Created) < importPatience:
 		return Wait{Target: t.Name, For: ForApplyTurn, Behind: first(t.Queue)}
 	}
 	return Wait{}
 }
 
-// AwaitsContact reports whether a target's first contact is under way, so that validation
-// would do better to wait for its baseline.
-func AwaitsContact(s State, i Index) bool {
+// quiet reports whether the proposals before i will do nothing more to a target's device. One that has been given up
+// there may still be waiting for its other targets.
+func quiet(s State, t *Target, i Index) bool {
+	for _, earlier := range t.Queue {
+		if earlier >= i {
+			break
+		}
+		if p := s.Proposal(earlier, t.Name); p.InForce || !p.State.AtRest() {
+			return false
+		}
+	}
+	return true
+}
+
+// AwaitsContact reports whether a target's scope is about to be read from its device, so that validation
+// would do better to wait for its baseline. scope returns the scope that the inventory gives a target.
+func AwaitsContact(s State, i Index, scope func(change.Target) (Scope, bool)) bool {
 	for _, p := range s.Proposals(i) {
-		if t := s.Target(p.Target); t.Baseline == 0 && t.Link != LinkUnreachable {
+		t := s.Target(p.Target)
+		if wanted, managed := scope(t.Name); managed && t.Scope != wanted && t.Link != LinkUnreachable && !t.Differs {
 			return s.Transaction(i).Writes()
 		}
 	}
@@ -52,14 +68,12 @@ func Admit(tx *Transaction, t *Target) *Failure {
 	case tx.Kind == change.KindRollback:
 		return nil
 	case t.Confirming != 0:
-		return Failf(failure.Precondition,
-			`%s awaits the confirmation of %d; run "lockstep confirm %[2]d" or "lockstep rollback %[2]d"`,
-			t.Name, t.Confirming)
+		return Failf(failure.Precondition, "%s awaits the confirmation of %d; %s", t.Name, t.Confirming, t.pending())
 	case t.Baseline == 0 && (tx.Kind == change.KindRevert || tx.Kind == change.KindRestore):
 		return Failf(failure.Precondition,
 			`cannot %s on %s, which has never been reached: what it held is not known yet; use "lockstep rollback"`, tx.Kind, t.Name)
 	case tx.Kind == change.KindSync, tx.Kind == change.KindImport && len(t.Stranded) == 0:
-		return nil // These are the ways out when an undo was refused.
+		return nil // These are the ways out when an undo was refused, or a device differs.
 	}
 	return t.Held()
 }
@@ -79,7 +93,7 @@ func Objection(s State, i Index) *Failure {
 		if f := Admit(tx, t); f != nil {
 			return f
 		}
-		if tx.Kind == change.KindImport && !t.CanApply(i) {
+		if tx.Kind == change.KindImport && !quiet(s, t, i) {
 			return Failf(failure.Precondition, "cannot import %s while transaction %d is unfinished there; wait for it, or roll it back",
 				t.Name, first(t.Queue))
 		}
@@ -92,6 +106,12 @@ type Checked struct {
 	Target change.Target
 	Base   Revision
 	Diff   leaf.Diff
+	// Along gives back the ignored leaves of the entries that Diff gives back.
+	Along leaf.Diff
+	// Warning names the rules that Diff breaks, and that the model only warns of. It may quote values.
+	Warning string
+	// Scope is what the target's scope was taken to be.
+	Scope Scope
 }
 
 // Validate records the outcome of validation: one diff a proposal. A rollback or a sync brings none.
@@ -103,8 +123,12 @@ func Validate(s State, i Index, checked []Checked) bool {
 	}
 	for _, c := range checked {
 		p := s.Proposal(i, c.Target)
-		p.Base = c.Base
+		if p.Base, p.Scope = c.Base, c.Scope; c.Scope == s.Target(c.Target).Scope {
+			p.Scope = Scope{}
+		}
 		s.SetDiff(p, c.Diff)
+		s.SetAlong(p, c.Along)
+		p.Warning, tx.Warned = c.Warning, tx.Warned || c.Warning != ""
 	}
 	tx.Status = change.Validated
 	s.Record(Event{Kind: EventValidate, Index: i})
@@ -154,11 +178,14 @@ func Commit(s State, i Index) bool {
 		t := s.Target(p.Target)
 		t.Uncommitted = without(t.Uncommitted, i)
 		p.move(tx, change.ProposalCommitted)
-		record(s, EventCommit, p)
+		// In a scope that has not been read, a diff may be empty only because nothing is known.
+		p.Empty = tx.Writes() && len(s.Diff(p)) == 0 && t.Baseline != 0 && p.Scope == Scope{}
+		s.Record(Event{Kind: EventCommit, Index: i, Target: p.Target, Empty: p.Empty})
 		if tx.Writes() {
 			merge(s, tx, p, t)
 		}
 	}
+	tx.Unchanged = !slices.ContainsFunc(proposals, func(p *Proposal) bool { return !p.Empty })
 	if tx.Kind == change.KindRollback {
 		commitRollback(s, tx)
 	}
@@ -169,7 +196,7 @@ func Commit(s State, i Index) bool {
 
 // Writes reports whether the transaction brings diffs of its own, and so can be rolled back.
 func (tx *Transaction) Writes() bool {
-	return tx.Kind != change.KindRollback && tx.Kind != change.KindSync
+	return tx.Kind != change.KindRollback && tx.Kind != change.KindSync && !tx.Noted()
 }
 
 func stale(s State, tx *Transaction) bool {
@@ -181,14 +208,23 @@ func stale(s State, tx *Transaction) bool {
 	return false
 }
 
+// leave ends a proposal's time in force.
+func (t *Target) leave(p *Proposal) {
+	if p.InForce = false; !p.Empty {
+		t.Head = p.Previous
+	}
+}
+
 func merge(s State, tx *Transaction, p *Proposal, t *Target) {
 	p.Revision = write(s, t, s.Diff(p), Author{Index: tx.Index})
-	p.InForce, p.Previous, t.Head = true, t.Head, tx.Index
+	if p.InForce = true; !p.Empty {
+		p.Previous, t.Head = t.Head, tx.Index
+	}
 	if tx.ConfirmWithin > 0 {
-		t.Confirming = tx.Index
+		t.Confirming, t.Unanswered = tx.Index, true
 	}
 	if tx.Kind == change.KindImport {
-		t.Stuck, t.Drifted = nil, 0
+		t.Stuck, t.Drifted, t.Differs = nil, 0, false
 		p.move(tx, change.ProposalApplied)
 		record(s, EventAdopt, p)
 	}

@@ -53,9 +53,19 @@ func Extend(s State, i Index, within change.Duration) error {
 	return nil
 }
 
-func overdue(s State, tx *Transaction) bool {
+func late(s State, tx *Transaction) bool {
 	return tx.NeedsConfirmation() && !tx.Deadline.IsZero() && !s.Now().Before(tx.Deadline)
 }
+
+// Suspended reports whether a change's time for confirmation is up, and it stays because one of its devices is doubted.
+func Suspended(s State, tx *Transaction) bool {
+	return late(s, tx) && slices.ContainsFunc(s.Proposals(tx.Index), func(p *Proposal) bool {
+		t := s.Target(p.Target)
+		return t.Doubt != "" && !t.Removed
+	})
+}
+
+func overdue(s State, tx *Transaction) bool { return late(s, tx) && !Suspended(s, tx) }
 
 // Expire takes back, on every target, a change whose time for confirmation is up. Nothing can have been built on it.
 func Expire(s State, i Index) {

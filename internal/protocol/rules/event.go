@@ -13,6 +13,10 @@ type Event struct {
 	Isolation change.Isolation `json:"isolation,omitempty"`
 	OnReject  change.OnReject  `json:"on_reject,omitempty"`
 	Status    change.Status    `json:"status,omitempty"`
+	// Empty is set on the EventCommit and the EventRollBack of a change that changes nothing on its target.
+	Empty bool `json:"empty,omitempty"`
+	// From is the earlier name, on EventRename.
+	From change.Target `json:"from,omitempty"`
 }
 
 // EventKind says what happened.
@@ -51,6 +55,9 @@ const (
 	EventBaseline EventKind = "baseline"
 	EventResist   EventKind = "resist" // the device refuses its applied configuration
 	EventReady    EventKind = "ready"  // synchronized in this term
+	EventDiffer   EventKind = "differ" // the device may not be the one that the store knows
+	EventRename   EventKind = "rename"
+	EventNote     EventKind = "note" // an entry of the log that records what Lockstep did by itself
 )
 
 func record(s State, kind EventKind, p *Proposal) {

@@ -2,8 +2,6 @@ package rules_test
 
 import (
 	"flag"
-	"fmt"
-	"hash/maphash"
 	"slices"
 	"strings"
 	"testing"
@@ -99,89 +97,6 @@ func TestExplore(t *testing.T) {
 		if s.deep && !*deep {
 			continue
 		}
-		t.Run(s.name, func(t *testing.T) {
-			x := &explorer{scope: s, visited: map[[2]uint64]bool{}, seeds: [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()}}
-			if problem := x.run(); problem != "" {
-				t.Fatalf("%s\nafter:\n%s", problem, x.story())
-			}
-			t.Logf("%d states, %d transitions, %d states at rest", len(x.visited), x.transitions, x.rests)
-		})
+		t.Run(s.name, func(t *testing.T) { explore(t, func() *world { return newWorld(s.faults) }, s.log) })
 	}
-}
-
-// explorer searches depth first. It knows a state by 128 bits of hash.
-type explorer struct {
-	scope
-	seeds [2]maphash.Seed
-	// visited is true for the states on the current path.
-	visited            map[[2]uint64]bool
-	path               []move
-	worlds             []*world // one a depth, used again and again
-	buffer             []byte
-	transitions, rests int
-}
-
-func (x *explorer) run() (problem violation) {
-	defer func() {
-		switch cause := recover().(type) {
-		case nil:
-		case violation:
-			problem = cause
-		default:
-			panic(fmt.Sprintf("%v\nafter:\n%s", cause, x.story()))
-		}
-	}()
-	w := newWorld(x.faults)
-	x.visit(w, x.key(w))
-	return ""
-}
-
-func (x *explorer) key(w *world) [2]uint64 {
-	x.buffer = w.fingerprint(x.buffer[:0])
-	return [2]uint64{maphash.Bytes(x.seeds[0], x.buffer), maphash.Bytes(x.seeds[1], x.buffer)}
-}
-
-func (x *explorer) visit(w *world, key [2]uint64) {
-	x.visited[key] = true
-	w.checkState()
-	if len(x.worlds) == len(x.path) {
-		x.worlds = append(x.worlds, new(world))
-	}
-	next, moves := x.worlds[len(x.path)], w.moves(nil)
-	if len(w.log) < len(x.log) {
-		for n := range x.log[len(w.log)] {
-			r := &x.log[len(w.log)][n]
-			moves = append(moves, move{"submit", r, true, func(w *world) { w.submit(*r) }})
-		}
-	}
-	atRest := true
-	for _, m := range moves {
-		x.path = append(x.path, m)
-		next.copyFrom(w)
-		m.do(next)
-		next.checkEvents()
-		if nextKey := x.key(next); nextKey != key {
-			x.transitions++
-			atRest = atRest && m.optional
-			onPath, seen := x.visited[nextKey]
-			if demand(!onPath, "Termination: this can go round for ever"); !seen {
-				x.visit(next, nextKey)
-			}
-		}
-		x.path = x.path[:len(x.path)-1]
-	}
-	if atRest {
-		x.rests++
-		next.copyFrom(w)
-		next.checkRest()
-	}
-	x.visited[key] = false
-}
-
-func (x *explorer) story() string {
-	var b strings.Builder
-	for _, m := range x.path {
-		fmt.Fprintf(&b, "  %s %s\n", m.name, m.subject)
-	}
-	return b.String()
 }

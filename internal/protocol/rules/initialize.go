@@ -32,16 +32,17 @@ func NewTransaction(id string, r change.Request) Transaction {
 
 // Initialize gives tx the next index, and makes one proposal a target, linked to that target's previous one.
 // A transaction that would make more than limit wait for one target is logged as aborted, with no proposal.
-// Rollbacks are exempt, since they are how a queue is emptied.
+// Rollbacks are exempt, since they are how a queue is emptied, and so is the way out for a device that differs.
 func Initialize(s State, tx Transaction, targets []change.Target, limit int) *Transaction {
 	tx.Index, tx.Status, tx.Created = s.NextIndex(), change.Pending, s.Now()
 	for _, name := range targets {
-		if len(s.Target(name).Queue) >= limit && tx.Kind != change.KindRollback {
+		if len(s.Target(name).Queue) >= limit && tx.Kind != change.KindRollback && !s.Target(name).Differs {
 			tx.fail(Failf(failure.OverLimit, "%d changes already wait for %s, which is the limit", limit, name))
 		}
 	}
 	var proposals []*Proposal
 	if tx.Failure == nil {
+		decide(s, &tx, targets)
 		for _, name := range slices.Compact(slices.Sorted(slices.Values(targets))) {
 			proposals = append(proposals, propose(s, &tx, s.Target(name)))
 		}

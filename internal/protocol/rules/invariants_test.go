@@ -5,6 +5,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/protocol/trace"
 )
 
 // violation is what an invariant panics with.
@@ -102,13 +103,19 @@ func (w *world) checkEvents() {
 			}
 		}
 	}
-	if len(w.events) > 0 {
-		w.checker = w.checker.Clone()
-		if alarms := w.checker.Check(w.events); len(alarms) > 0 {
+	w.checker = w.follow(w.checker)
+}
+
+// follow returns the checker of "lockstep verify" as it is after the current action, which must raise no false alarm.
+func (m *memory) follow(checker *trace.Checker) *trace.Checker {
+	if len(m.events) > 0 {
+		checker = checker.Clone()
+		if alarms := checker.Check(m.events); len(alarms) > 0 {
 			panic(violation(fmt.Sprint("the checker of the trace objects: ", alarms)))
 		}
-		w.events = nil
 	}
+	m.events, m.wrote = nil, false
+	return checker
 }
 
 func (w *world) checkIsolation(later rules.Index) {
@@ -163,10 +170,8 @@ func (w *world) checkRest() {
 		}
 		demand(len(w.log) < maxLog, "Termination: the operator cannot clear the hold")
 		length := len(w.log)
-		if w.submit(way); len(w.log) == length {
-			demand(way.Rollback != 0, "the way out, %v, is refused", way)
-			return // It needs a device that was removed, which has to be put back first.
-		}
+		w.submit(way)
+		demand(len(w.log) > length, "the way out, %v, is refused", way)
 		w.runToRest()
 		demand(w.log[len(w.log)-1].tx.Status == change.Applied, "the way out, %v, fails: %v", way, w.log[len(w.log)-1].tx.Failure)
 	}
@@ -189,22 +194,4 @@ func (w *world) wayOut() (way request, held bool) {
 	return way, false
 }
 
-func (w *world) runToRest() {
-	for last := ""; ; {
-		w.checkEvents()
-		w.wrote = false
-		now := string(w.fingerprint(nil))
-		if now == last {
-			return
-		}
-		last = now
-		for _, m := range w.moves(nil) {
-			if !m.optional {
-				m.do(w)
-				if string(w.fingerprint(nil)) != now {
-					break
-				}
-			}
-		}
-	}
-}
+func (w *world) runToRest() { runToRest(w) }

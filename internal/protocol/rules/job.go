@@ -3,6 +3,7 @@ package rules
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -27,6 +28,10 @@ type Job struct {
 	Action Action
 	// Diff leads to what the device is to hold.
 	Diff leaf.Diff
+	// Along is the proposal's, in the direction of Diff.
+	Along leaf.Diff
+	// Claims is what a change writes explicitly. The device gets that too, wherever it differs.
+	Claims []Claim
 	// Retry holds undos that the device once refused. A rollback tries them again first.
 	Retry []leaf.Diff
 	// Deadline is set for a change that asked for confirmation.
@@ -50,13 +55,18 @@ func NextJob(s State, m Master) (*Job, error) {
 	if !t.sends(tx, p) {
 		return nil, nil
 	}
-	job := &Job{Index: p.Index, Action: action(tx, p), Diff: s.Diff(p), Deadline: tx.Deadline, Again: p.Term != t.Term}
+	job := &Job{Index: p.Index, Action: action(tx, p), Diff: s.Diff(p), Along: s.Along(p), Deadline: tx.Deadline, Again: p.Term != t.Term}
 	switch {
 	case job.Action == ActionUndo:
-		job.Diff = job.Diff.Invert()
+		job.Diff = Effect(s, p).Invert()
+		job.Along = job.Along.Invert()
+	case job.Action == ActionConfirm:
+		job.Diff = Effect(s, p)
+	case tx.Writes():
+		job.Claims = s.Claims(p)
 	case tx.Kind == change.KindRollback:
 		for _, i := range slices.Backward(t.Stuck) {
-			job.Retry = append(job.Retry, s.Diff(s.Proposal(i, t.Name)).Invert())
+			job.Retry = append(job.Retry, Effect(s, s.Proposal(i, t.Name)).Invert())
 		}
 	}
 	return job, nil
@@ -87,6 +97,25 @@ type Outcome struct {
 	Refusal *Refusal
 	// Armed is set when the Set started the device's own commit-confirmed timer.
 	Armed bool
+	// Unsent is set with a refusal that is Lockstep's own: the device has never been sent the change.
+	Unsent bool
+	// Repaired is set when the device got more than the diff, for the sake of the change's claims.
+	Repaired bool
+	// Warning says how the device differed when it was read back, and Differing counts the leaves.
+	Warning   string
+	Differing int
+}
+
+// Carry records the ignored leaves that a job's Set is about to delete along with their entries,
+// so that its undo gives them back.
+func Carry(s State, m Master, job *Job, along leaf.Diff) error {
+	t, err := m.check(s)
+	if err != nil {
+		return err
+	}
+	p := s.Proposal(job.Index, t.Name)
+	s.SetAlong(p, s.Along(p).Overlay(along))
+	return nil
 }
 
 // Refusal is a device's own code and text.
@@ -106,6 +135,10 @@ func Report(s State, m Master, job *Job, outcome Outcome) error {
 		return nil
 	}
 	note := func(kind EventKind) { s.Record(Event{Kind: kind, Index: p.Index, Target: t.Name, Term: m.Term}) }
+	if t.Drifted += outcome.Differing; outcome.Warning != "" {
+		p.Warning, tx.Warned = strings.TrimPrefix(p.Warning+"\n"+outcome.Warning, "\n"), true
+	}
+	tx.Unchanged = tx.Unchanged && !outcome.Repaired && outcome.Refusal == nil
 	switch {
 	case job.Action == ActionUndo && outcome.Refusal != nil:
 		note(EventStick)
@@ -120,7 +153,10 @@ func Report(s State, m Master, job *Job, outcome Outcome) error {
 			wayOut := fmt.Sprintf(`; it is held until "lockstep rollback %d --and-later"`, tx.Index)
 			f.Summary, f.Detail = f.Summary+wayOut, f.Detail+wayOut
 		}
-		refuse(s, tx, p, f)
+		if refuse(s, tx, p, f); outcome.Unsent && p.State == change.ProposalUndoing {
+			note(EventUndo)
+			p.move(tx, change.ProposalUndone)
+		}
 	default:
 		if job.Action != ActionConfirm {
 			note(EventApply)

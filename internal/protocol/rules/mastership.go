@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
 )
 
 // Term numbers the connections to one device. It is the gNMI master-arbitration election ID.
@@ -31,6 +32,8 @@ type Mastership struct {
 	Link   Link `json:"link,omitempty"`
 	// Resists is set while the link is syncing and the device refuses its applied configuration.
 	Resists bool `json:"resists,omitempty"`
+	// Differs is set while the link is syncing and a doubted device does not hold it.
+	Differs bool `json:"differs,omitempty"`
 	// Reason says why the link is unreachable, or what the device refuses. It may quote the device.
 	Reason string `json:"reason,omitempty"`
 }
@@ -63,7 +66,7 @@ func (m Master) check(s State) (*Target, error) {
 // The empty node leaves the target free for another to take.
 func Assign(s State, name change.Target, node Node) Master {
 	t := s.Target(name)
-	t.Mastership = Mastership{Master: node, Term: t.Term}
+	t.Mastership, t.Removed = Mastership{Master: node, Term: t.Term}, t.Removed && node == ""
 	return Master{Target: name, Node: node, Term: t.Term}
 }
 
@@ -74,18 +77,22 @@ func BeginTerm(s State, m Master) (Master, error) {
 		return m, err
 	}
 	t.Term++
-	t.Link, t.Resists, m.Term = LinkSyncing, false, t.Term
+	t.Link, t.Resists, t.Differs, m.Term = LinkSyncing, false, false, t.Term
 	s.Record(Event{Kind: EventTerm, Target: t.Name, Term: t.Term})
 	return m, nil
 }
 
 // Synchronized opens the term for changes: the device is known to hold its applied configuration.
-func Synchronized(s State, m Master) error {
+// resent is what a resynchronization changed on it, which goes on record.
+func Synchronized(s State, m Master, resent leaf.Diff) error {
 	t, err := m.check(s)
 	if err != nil {
 		return err
 	}
-	t.Link, t.Resists, t.Reason = LinkReady, false, ""
+	if trust(s, t); len(resent) > 0 {
+		note(s, t, change.KindResync, resent)
+	}
+	t.Link, t.Resists, t.Takeover, t.Reason = LinkReady, false, false, ""
 	s.Record(Event{Kind: EventReady, Target: t.Name, Term: t.Term})
 	return nil
 }
@@ -99,9 +106,9 @@ func Resist(s State, m Master, r Refusal) error {
 	if !t.Resists {
 		s.Record(Event{Kind: EventResist, Target: t.Name, Term: t.Term})
 	}
-	t.Resists = true
-	t.Reason = fmt.Sprintf(`it refuses its applied configuration: %s; roll back what it refuses, or keep what it has with "lockstep import %s"`,
-		r.Text, t.Name)
+	trust(s, t)
+	t.Resists, t.Takeover = true, false
+	t.Reason = fmt.Sprintf("it refuses its applied configuration: %s; roll back what it refuses, or keep what it has with %s", r.Text, t.command("import"))
 	return nil
 }
 
@@ -109,7 +116,7 @@ func Resist(s State, m Master, r Refusal) error {
 func Disconnect(s State, m Master, reason string) error {
 	t, err := m.check(s)
 	if err == nil {
-		t.Link, t.Resists, t.Reason = LinkUnreachable, false, reason
+		t.Link, t.Resists, t.Differs, t.Reason = LinkUnreachable, false, false, reason
 	}
 	return err
 }

@@ -14,14 +14,16 @@ import (
 // A move is one atomic thing that can happen: one write to the store, or one message to a device.
 // Workflows keep no state that matters, so any phase may run at any time, again and again. That covers
 // their crashes, retries, resets and duplicates without a move of its own.
-type move struct {
+type moveIn[W any] struct {
 	name string
 	// subject completes the name, in the story of a counterexample.
 	subject fmt.Stringer
 	// optional marks what need not ever happen: a fault, a new request, an operator's confirmation.
 	optional bool
-	do       func(*world)
+	do       func(*W)
 }
+
+type move = moveIn[world]
 
 type (
 	number rules.Index
@@ -47,21 +49,20 @@ func (r request) String() string {
 	if r.Rollback != 0 {
 		return fmt.Sprintf("rollback %d (%s, and later: %t)", r.Rollback, r.Isolation, r.AndLater)
 	}
+	if r.Revert != 0 {
+		return fmt.Sprintf("revert %d", r.Revert)
+	}
 	return fmt.Sprintf("%s %v (%s, %s, confirm: %t)", r.Kind(), r.targets, r.Isolation, r.OnReject, r.ConfirmWithin != 0)
 }
 
 func (w *world) submit(r request) {
 	if r.Rollback != 0 {
 		var refused *rules.Failure
-		if r.targets, refused = rules.RollbackTargets(w, r.Rollback, r.AndLater); refused != nil {
+		if r.targets, refused = rules.RollbackTargets(w, r.Rollback, r.AndLater); refused != nil || len(r.targets) == 0 {
 			return
 		}
 	}
-	needed := r.targets
-	if r.Rollback != 0 {
-		needed = rules.RollbackNeeds(w, r.Rollback, r.AndLater)
-	}
-	if slices.ContainsFunc(needed, func(name change.Target) bool { return w.devices[targetNumber(name)].removed }) {
+	if r.Rollback == 0 && slices.ContainsFunc(r.targets, func(name change.Target) bool { return w.devices[targetNumber(name)].removed }) {
 		return
 	}
 	rules.Initialize(w, rules.NewTransaction("", r.Request), r.targets, maxLog)
@@ -138,7 +139,7 @@ func (w *world) synchronize(t int) {
 	if d.election, d.stage, d.resists = d.master.Term, idle, false; t == nonPersistent {
 		d.config = w.applied(t)
 	}
-	must(rules.Synchronized(w, d.master))
+	must(rules.Synchronized(w, d.master, nil))
 }
 
 func (w *world) resist(t int) {
@@ -215,6 +216,7 @@ func (w *world) deviceMoves(moves []move, t int) []move {
 			w.faults.removals--
 			w.devices[t] = device{removed: true}
 			rules.Drop(w, targetName(t))
+			w.targets[t].Removed = true
 		})
 	}
 	switch d.stage {
@@ -277,8 +279,10 @@ func (w *world) outageMoves(moves []move) []move {
 		}})
 }
 
-func (w *world) moves(moves []move) []move {
-	moves = w.outageMoves(w.transactionMoves(moves))
+func (w *world) logged() int { return len(w.log) }
+
+func (w *world) moves() []move {
+	moves := w.outageMoves(w.transactionMoves(nil))
 	for t := range targetCount {
 		moves = w.deviceMoves(moves, t)
 	}

@@ -23,10 +23,15 @@ func TestExploreCatchesMutants(t *testing.T) {
 		{"release all at once", "apply.go", "tx.Serializable() && !complete", "complete && !complete", "abort", "Isolation: "},
 		{"undo on the other devices", "refusal.go", "case p.State.InFlight(), p.State == change.ProposalApplied:",
 			"case p.State.InFlight():", "each_fault", "Consistency: "},
-		{"undo sends the inverse", "job.go", "job.Diff = job.Diff.Invert()", "job.Diff = nil", "each_fault", "Consistency: "},
+		{"undo sends the inverse", "job.go", "job.Diff = Effect(s, p).Invert()", "job.Diff = nil", "each_fault", "Consistency: "},
 		{"take back what was built on a refused change", "refusal.go", "i > p.Index && q.live()", "false && q.live()", "undo", "Consistency: "},
 		{"validate again after a take-back", "commit.go", "s.Target(p.Target).Revision != p.Base", "p == nil", "undo", "Consistency: "},
 		{"an abort frees its successors", "target.go", "without(t.Uncommitted, i), without", "t.Uncommitted, without", "abort", "Termination: "},
+		{"an undo leaves the baseline alone", "baseline.go", "diff = b.Beneath()(diff)", "_ = b", "and_back", "Consistency: "},
+		{"a new address raises a doubt", "identity.go", "t.Suspect(DoubtMoved)\n\t}\n\tt.Address", "}\n\tt.Address", "address", "Unasked: "},
+		{"a doubt suspends expiry", "confirm.go", `t.Doubt != "" && !t.Removed`, "t == nil", "a_backup", "Unasked: "},
+		{"a sync overrules a doubt", "identity.go", "t.Doubt, t.Differs = DoubtOverruled, false", "", "address", "Way out: "},
+		{"a takeover outbids", "identity.go", "s.Target(name).Takeover = true", "", "master", "Way out: "},
 	} {
 		t.Run(m.name, func(t *testing.T) {
 			source, err := filepath.Abs(m.file)
@@ -42,7 +47,7 @@ func TestExploreCatchesMutants(t *testing.T) {
 			require.NoError(t, err)
 			require.NoError(t, os.WriteFile(overlay, replace, 0o600))
 
-			out, err := exec.Command("go", "test", "-vet=off", "-overlay", overlay, "-run", "^TestExplore$/"+m.scope, ".").CombinedOutput()
+			out, err := exec.Command("go", "test", "-vet=off", "-overlay", overlay, "-run", "^TestExplore(Operations)?$/"+m.scope, ".").CombinedOutput()
 			require.Error(t, err, "the mutant survives")
 			require.Contains(t, string(out), m.want)
 		})

@@ -1,6 +1,9 @@
 package rules
 
-import "github.com/lockstep-config/lockstep/change"
+import (
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
+)
 
 // Proposal is one target's part of a transaction. State follows the device, and InForce the store.
 type Proposal struct {
@@ -20,12 +23,28 @@ type Proposal struct {
 	// Previous is the target's Head before this proposal moved it.
 	Previous Index `json:"previous,omitempty"`
 
+	// Empty marks a change that left the committed configuration as it was. It never becomes the target's Head,
+	// so it stands in nobody's way.
+	Empty bool `json:"empty,omitempty"`
+	// Scope is set when the diff was validated in a scope that had not been read from the device yet.
+	Scope Scope `json:"scope,omitzero"`
+	// Warning says which rules the model only warned of, and how the device differed when it was read back. It may quote values.
+	Warning string `json:"warning,omitempty"`
+
 	// Idle marks a rollback that sends nothing, and only waits for an earlier proposal's undo.
 	Idle bool `json:"idle,omitempty"`
 	// Term is the mastership term in which the proposal was released.
 	Term Term `json:"term,omitempty"`
 	// Armed is set while the device's own commit-confirmed timer runs.
 	Armed bool `json:"armed,omitempty"`
+}
+
+// Claim is something that a request writes, whether or not that changes the committed configuration.
+type Claim struct {
+	// Path is a leaf that it sets, an entry that it creates, or else the part of Whole before any wildcard.
+	Path leaf.Path
+	// Whole is the path of a delete or a replace, which may have wildcards.
+	Whole string
 }
 
 func (p *Proposal) applied() bool { return p.State == change.ProposalApplied }

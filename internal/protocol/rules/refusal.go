@@ -110,7 +110,7 @@ func takeBack(s State, cause *Failure, proposals ...*Proposal) {
 			continue
 		}
 		t, tx := s.Target(p.Target), s.Transaction(p.Index)
-		revision := write(s, t, s.Diff(p).Invert(), Author{Index: p.Index, Restores: p.Revision})
+		revision := write(s, t, Effect(s, p).Invert(), Author{Index: p.Index, Restores: p.Revision})
 		if !tx.Status.Ended() {
 			tx.Revision = revision
 		}
@@ -118,7 +118,8 @@ func takeBack(s State, cause *Failure, proposals ...*Proposal) {
 		if tx.Kind == change.KindRollback {
 			reinstate(s, p, t)
 		}
-		p.InForce, t.Head, t.Stranded = false, p.Previous, without(t.Stranded, p.Index)
+		t.leave(p)
+		t.Stranded = without(t.Stranded, p.Index)
 		if t.Confirming == p.Index {
 			t.Confirming = 0
 		}

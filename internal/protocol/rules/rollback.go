@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/failure"
 )
 
@@ -17,7 +16,7 @@ func RollbackTargets(s State, subject Index, andLater bool) ([]change.Target, *F
 		return nil, f
 	}
 	targets := map[change.Target]bool{}
-	for _, p := range reach(s, subject, andLater, func(*Proposal) bool { return true }, true) {
+	for _, p := range reach(s, subject, andLater, func(p *Proposal) bool { return !left(s, p) }, true) {
 		targets[p.Target] = true
 	}
 	return slices.Sorted(maps.Keys(targets)), nil
@@ -61,8 +60,9 @@ func reach(s State, subject Index, andLater bool, keep func(*Proposal) bool, unc
 		for i := t.Head; i > p.Index; i = s.Proposal(i, t.Name).Previous {
 			add(i)
 		}
-		if uncommitted {
-			for _, i := range t.Uncommitted {
+		for _, i := range t.Unsettled() {
+			// An empty change is in no chain, and may hold the target like any other.
+			if q := s.Proposal(i, t.Name); q.Empty && q.InForce && i > p.Index || uncommitted && has(t.Uncommitted, i) {
 				add(i)
 			}
 		}
@@ -72,7 +72,51 @@ func reach(s State, subject Index, andLater bool, keep func(*Proposal) bool, unc
 
 // standing returns what is in force of the subject and of the changes that go with it, and what is stuck of them.
 func standing(s State, subject Index, andLater bool) []*Proposal {
-	return reach(s, subject, andLater, func(p *Proposal) bool { return p.InForce || has(s.Target(p.Target).Stuck, p.Index) }, false)
+	stands := func(p *Proposal) bool { return !left(s, p) && (p.InForce || has(s.Target(p.Target).Stuck, p.Index)) }
+	all := reach(s, subject, andLater, stands, false)
+	if !slices.ContainsFunc(all, func(p *Proposal) bool { return pruned(s, p) }) {
+		return all
+	}
+	// What still waits for a device, or holds it, can always be taken back, if need be without the rest.
+	blocking := reach(s, subject, andLater, func(p *Proposal) bool { return stands(p) && blocks(s, p) }, false)
+	if len(blocking) == 0 {
+		return all
+	}
+	return blocking
+}
+
+// left reports whether a rollback leaves a proposal out, because its device is no longer Lockstep's to change.
+func left(s State, p *Proposal) bool {
+	t := s.Target(p.Target)
+	return t.Removed && !t.unsettled(p.Index)
+}
+
+func blocks(s State, p *Proposal) bool {
+	t := s.Target(p.Target)
+	return t.unsettled(p.Index) || has(t.Stuck, p.Index)
+}
+
+// Pinned reports whether a transaction is unfinished or holds a target. Pruning keeps its diffs, however old they are.
+func Pinned(s State, i Index) bool {
+	return !s.Transaction(i).Status.Ended() || slices.ContainsFunc(s.Proposals(i), func(p *Proposal) bool { return blocks(s, p) })
+}
+
+func pruned(s State, p *Proposal) bool { return p.Revision <= s.Horizon() && !Pinned(s, p.Index) }
+
+// LeftOut returns the targets on which the changes of a rollback's plan stay in force, sorted.
+func LeftOut(s State, plan []*Proposal) []change.Target {
+	planned, seen, targets := map[*Proposal]bool{}, map[Index]bool{}, map[change.Target]bool{}
+	for _, p := range plan {
+		planned[p], seen[p.Index] = true, true
+	}
+	for i := range seen {
+		for _, p := range s.Proposals(i) {
+			if p.InForce && !p.Empty && !planned[p] {
+				targets[p.Target] = true
+			}
+		}
+	}
+	return slices.Sorted(maps.Keys(targets))
 }
 
 // RollbackPlan returns the proposals that rolling back subject would end now, newest first, or why it cannot.
@@ -83,15 +127,15 @@ func RollbackPlan(s State, subject Index, andLater bool) ([]*Proposal, *Failure)
 	}
 	plan := standing(s, subject, andLater)
 	if len(plan) == 0 {
-		return nil, notInForce(s.Transaction(subject))
+		return nil, notInForce(s, s.Transaction(subject))
 	}
 	for _, p := range plan {
-		if head := s.Target(p.Target).Head; p.InForce && !andLater && head != subject {
+		if head := s.Target(p.Target).Head; p.InForce && !p.Empty && !andLater && head != subject {
 			return nil, Failf(failure.Precondition,
 				`cannot roll back %d: %d changed %s later; roll back %[2]d first, add --and-later, or use "lockstep revert %[1]d"`,
 				subject, head, p.Target)
 		}
-		if p.Revision <= s.Horizon() {
+		if pruned(s, p) {
 			return nil, Failf(failure.Pruned, "cannot roll back %d: what %d changed is past the retention horizon", subject, p.Index)
 		}
 	}
@@ -105,17 +149,20 @@ func RollbackNeeds(s State, subject Index, andLater bool) []change.Target {
 	var needed []change.Target
 	for _, p := range standing(s, subject, andLater) {
 		t := s.Target(p.Target)
-		if len(t.Stuck) > 0 || !has(t.Queue, p.Index) && !has(t.Stranded, p.Index) {
+		if !t.Removed && (len(t.Stuck) > 0 || !t.unsettled(p.Index) && !p.Empty) {
 			needed = append(needed, p.Target)
 		}
 	}
 	return needed
 }
 
-func notInForce(tx *Transaction) *Failure {
+func notInForce(s State, tx *Transaction) *Failure {
 	why := fmt.Sprintf("it is %s, and not in force on any target", tx.Status)
 	if tx.RolledBackBy != 0 {
 		why = fmt.Sprintf("%d has already rolled it back", tx.RolledBackBy)
+	}
+	if n := slices.IndexFunc(s.Proposals(tx.Index), func(p *Proposal) bool { return p.InForce }); n >= 0 {
+		why = fmt.Sprintf("it is in force only on targets that have left the inventory, such as %s", s.Proposals(tx.Index)[n].Target)
 	}
 	return Failf(failure.Precondition, "cannot roll back %d: %s", tx.Index, why)
 }
@@ -129,63 +176,4 @@ func planRollback(s State, tx *Transaction) ([]*Proposal, *Failure) {
 		}
 	}
 	return plan, f
-}
-
-// commitRollback ends the planned proposals' time in force. One that has not settled is taken back, and undoes
-// itself if it may have been sent. The inverses of the others make the rollback's own diffs.
-func commitRollback(s State, tx *Transaction) {
-	plan, _ := planRollback(s, tx)
-	cause := Failf(failure.Aborted, "rolled back by %d before it had finished", tx.Index)
-	settled := map[change.Target][]*Proposal{}
-	var unsettled []*Proposal
-	involved := map[change.Target]bool{}
-	for _, p := range plan {
-		involved[p.Target] = true
-		s.Transaction(p.Index).RolledBackBy = tx.Index
-		if t := s.Target(p.Target); has(t.Queue, p.Index) || has(t.Stranded, p.Index) {
-			unsettled = append(unsettled, p)
-		} else if p.InForce {
-			settled[p.Target] = append(settled[p.Target], p)
-		}
-	}
-	undoing := map[change.Target]bool{}
-	takeBack(s, cause, unsettled...)
-	for _, p := range unsettled {
-		undoing[p.Target] = undoing[p.Target] || p.State == change.ProposalUndoing
-	}
-	for _, own := range s.Proposals(tx.Index) {
-		switch t := s.Target(own.Target); {
-		case len(settled[t.Name]) > 0:
-			invert(s, own, t, settled[t.Name])
-		case involved[t.Name] && len(t.Stuck) > 0: // Its job is to try those undos again.
-		case undoing[t.Name]:
-			own.Idle = true
-			record(s, EventIdle, own)
-		default:
-			skip(s, tx, own)
-		}
-	}
-}
-
-// invert commits, as a rollback's own diff, the inverse of the target's latest changes, given newest first.
-func invert(s State, own *Proposal, t *Target, changes []*Proposal) {
-	own.InForce, own.Previous = true, t.Head
-	var inverses []leaf.Diff
-	for _, p := range changes {
-		inverses = append(inverses, s.Diff(p).Invert())
-		p.InForce, t.Head = false, p.Previous
-		record(s, EventRollBack, p)
-	}
-	s.SetDiff(own, leaf.Compose(inverses))
-	own.Revision = write(s, t, s.Diff(own), Author{Index: own.Index})
-}
-
-// reinstate puts back in force the changes that a rollback's proposal had inverted.
-func reinstate(s State, rollback *Proposal, t *Target) {
-	for i := rollback.Previous; i != t.Head; {
-		p := s.Proposal(i, t.Name)
-		p.InForce, s.Transaction(i).RolledBackBy = true, 0
-		record(s, EventReinstate, p)
-		i = p.Previous
-	}
 }

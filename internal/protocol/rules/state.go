@@ -38,6 +38,15 @@ type State interface {
 	// Diff returns what a proposal changes, which inverted is its undo.
 	Diff(*Proposal) leaf.Diff
 	SetDiff(*Proposal, leaf.Diff)
+	// Claims returns what a proposal writes explicitly, beside its diff.
+	Claims(*Proposal) []Claim
+	// Along returns the ignored leaves that go or return with the entries which a proposal deletes or gives back.
+	// They change on the device, and are no part of what is committed.
+	Along(*Proposal) leaf.Diff
+	SetAlong(*Proposal, leaf.Diff)
+	// Baselines returns what has come into a target's scope since first contact, oldest first.
+	Baselines(change.Target) []Baseline
+	AddBaseline(change.Target, Baseline)
 	// Write changes a target's committed configuration. All writes of one action share one new revision.
 	Write(change.Target, leaf.Diff, Author) Revision
 	// Revision returns the latest revision.

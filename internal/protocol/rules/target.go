@@ -2,6 +2,7 @@ package rules
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -28,6 +29,10 @@ type Target struct {
 	// Stuck holds the proposals whose undo the device refused.
 	Stuck []Index `json:"stuck,omitempty"`
 
+	// Gaps holds the subtrees of the scope that the device could not give, sorted.
+	Gaps []Gap `json:"gaps,omitempty"`
+
+	Identity
 	Mastership
 	Findings
 }
@@ -42,12 +47,18 @@ type Position struct {
 	Baseline Revision `json:"baseline,omitempty"`
 	// Early is the latest of the changes that were committed before that, and were worked out again at that revision.
 	Early Index `json:"early,omitempty"`
-	// Covered is the digest of the model that the device's configuration was last imported with.
+	// Scope is what has been read from the device.
+	Scope Scope `json:"scope,omitzero"`
+	// Hides is set once something that was stored may have left the scope.
+	Hides bool `json:"hides,omitempty"`
+	// Covered stands for Scope in a record of store format 3: it is the digest of the model that was read with.
 	Covered string `json:"covered,omitempty"`
 	// Head is the latest change in force. Proposal.Previous leads to the others.
 	Head Index `json:"head,omitempty"`
 	// Confirming is the change that awaits confirmation.
 	Confirming Index `json:"confirming,omitempty"`
+	// Unanswered is set while that change cannot be confirmed yet, because one of its devices has not answered.
+	Unanswered bool `json:"unanswered,omitempty"`
 }
 
 // Findings is what has been noticed about a target. No rule depends on it.
@@ -65,6 +76,7 @@ type Findings struct {
 // Equal reports whether two records say the same.
 func (t *Target) Equal(other *Target) bool {
 	return t.Name == other.Name && t.Position == other.Position && t.Mastership == other.Mastership && t.Findings == other.Findings &&
+		t.Identity == other.Identity && slices.Equal(t.Gaps, other.Gaps) &&
 		slices.Equal(t.Queue, other.Queue) && slices.Equal(t.Uncommitted, other.Uncommitted) &&
 		slices.Equal(t.Serializable, other.Serializable) && slices.Equal(t.Stranded, other.Stranded) && slices.Equal(t.Stuck, other.Stuck)
 }
@@ -96,13 +108,24 @@ func (t *Target) Held() *Failure {
 		return Failf(failure.Precondition,
 			`%s is held by %d, which is committed but was not applied; run "lockstep rollback %[2]d --and-later"`,
 			t.Name, t.Stranded[0])
+	case t.Differs:
+		return Failf(failure.Precondition, "%s is held: %s", t.Name, t.doubted())
 	case len(t.Stuck) > 0:
-		return Failf(failure.Precondition,
-			`%s is held: it refused to undo %d; once it accepts, run "lockstep sync %[1]s", `+
-				`or keep what it has with "lockstep import %[1]s"`, t.Name, t.Stuck[0])
+		return Failf(failure.Precondition, `%s is held: it refused to undo %d, or could not be asked to, and "lockstep show %[2]d" says why; `+
+			"once that is mended, run %s, or keep what it has with %s", t.Name, t.Stuck[0], t.command("sync"), t.command("import"))
 	}
 	return nil
 }
+
+// pending says how to end the wait for a confirmation.
+func (t *Target) pending() string {
+	if t.Unanswered {
+		return fmt.Sprintf(`%d has yet to reach its devices; wait for that, or run "lockstep rollback %[1]d"`, t.Confirming)
+	}
+	return fmt.Sprintf(`run "lockstep confirm %d" or "lockstep rollback %[1]d"`, t.Confirming)
+}
+
+func (t *Target) command(verb string) string { return failure.Command(verb, t.Name) }
 
 // Unsettled returns the proposals whose effect on the store and on the device may differ, oldest first.
 func (t *Target) Unsettled() []Index {
@@ -118,17 +141,39 @@ func (t *Target) dequeue(i Index) {
 	}
 }
 
+// Waiting returns the proposals that are in a target's committed configuration and not in its applied one, oldest first.
+func Waiting(s State, name change.Target) (ahead []*Proposal) {
+	for _, i := range s.Target(name).Unsettled() {
+		if p := s.Proposal(i, name); p.InForce && p.State != change.ProposalApplied && p.State != change.ProposalConfirming {
+			ahead = append(ahead, p)
+		}
+	}
+	return ahead
+}
+
 // Unapplied returns the diff from a target's committed configuration back to its applied one.
 func Unapplied(s State, name change.Target) leaf.Diff {
 	var ahead []leaf.Diff
-	for _, i := range s.Target(name).Unsettled() {
-		p := s.Proposal(i, name)
-		if p.InForce && p.State != change.ProposalApplied && p.State != change.ProposalConfirming {
-			ahead = append(ahead, s.Diff(p))
-		}
+	for _, p := range Waiting(s, name) {
+		ahead = append(ahead, s.Diff(p))
 	}
 	return leaf.Compose(ahead).Invert()
 }
+
+// Unsure returns the paths at which a device may or may not hold what is applied:
+// those of the proposal that is with its master, and of the undos that did not go through.
+func Unsure(s State, name change.Target) (paths []leaf.Path) {
+	t := s.Target(name)
+	for _, i := range slices.Concat(t.Stuck, t.Queue[:min(len(t.Queue), 1)]) {
+		if p := s.Proposal(i, name); p.State.InFlight() || p.State == change.ProposalStuck {
+			paths = append(paths, s.Diff(p).Paths()...)
+		}
+	}
+	return paths
+}
+
+// unsettled reports whether the store and the device may still differ over a proposal.
+func (t *Target) unsettled(i Index) bool { return has(t.Queue, i) || has(t.Stranded, i) }
 
 func first(list []Index) Index {
 	if len(list) == 0 {

@@ -23,6 +23,12 @@ type Transaction struct {
 	Status change.Status `json:"status"`
 	// Failure is set as soon as the transaction cannot succeed, which may be before it has ended.
 	Failure *Failure `json:"failure,omitempty"`
+	// Unchanged is set when the transaction changed nothing, in the store or on a device.
+	Unchanged bool `json:"unchanged,omitempty"`
+	// Warned is set when one of its proposals has a warning.
+	Warned bool `json:"warned,omitempty"`
+	// Warning says what the transaction leaves out. It may name targets, and quotes no path and no value.
+	Warning string `json:"warning,omitempty"`
 	// Revision is the configuration as the transaction left it.
 	Revision     Revision `json:"revision,omitempty"`
 	RolledBackBy Index    `json:"rolled_back_by,omitempty"`

@@ -76,6 +76,9 @@ type memory struct {
 	committed [targetCount]config
 	revision  rules.Revision
 	now       time.Time
+	baselines [targetCount][]rules.Baseline
+	// spare is the record of the other name that a renamed target has.
+	spare rules.Target
 
 	// wrote and events are the current action's.
 	wrote  bool
@@ -118,12 +121,11 @@ func (m *memory) Proposal(i rules.Index, name change.Target) *rules.Proposal {
 	return nil
 }
 
-func (m *memory) Target(name change.Target) *rules.Target { return &m.targets[targetNumber(name)] }
-func (m *memory) NextIndex() rules.Index                  { return rules.Index(len(m.log) + 1) }
-func (m *memory) Revision() rules.Revision                { return m.revision }
-func (m *memory) Horizon() rules.Revision                 { return 0 }
-func (m *memory) Record(e rules.Event)                    { m.events = append(m.events, e) }
-func (m *memory) Now() time.Time                          { return m.now }
+func (m *memory) NextIndex() rules.Index   { return rules.Index(len(m.log) + 1) }
+func (m *memory) Revision() rules.Revision { return m.revision }
+func (m *memory) Horizon() rules.Revision  { return 0 }
+func (m *memory) Record(e rules.Event)     { m.events = append(m.events, e) }
+func (m *memory) Now() time.Time           { return m.now }
 
 func (m *memory) Append(tx *rules.Transaction, proposals []*rules.Proposal) {
 	e := logEntry{tx: *tx}
@@ -139,6 +141,26 @@ func (m *memory) Diff(p *rules.Proposal) leaf.Diff {
 
 func (m *memory) SetDiff(p *rules.Proposal, d leaf.Diff) {
 	m.log[p.Index-1].diffs[targetNumber(p.Target)] = d
+}
+
+func (m *memory) Target(name change.Target) *rules.Target {
+	if t := &m.targets[targetNumber(name)]; t.Name == name {
+		return t
+	}
+	return &m.spare
+}
+
+func (m *memory) Claims(*rules.Proposal) []rules.Claim { return nil }
+
+func (m *memory) Along(*rules.Proposal) leaf.Diff     { return nil }
+func (m *memory) SetAlong(*rules.Proposal, leaf.Diff) {}
+
+func (m *memory) Baselines(name change.Target) []rules.Baseline {
+	return m.baselines[targetNumber(name)]
+}
+
+func (m *memory) AddBaseline(name change.Target, b rules.Baseline) {
+	m.baselines[targetNumber(name)] = append(slices.Clip(m.Baselines(name)), b)
 }
 
 func (m *memory) Write(name change.Target, d leaf.Diff, _ rules.Author) rules.Revision {
@@ -221,54 +243,67 @@ func (w *world) copyFrom(other *world) {
 	w.devices, w.faults, w.ghost, w.checker = other.devices, other.faults, other.ghost, other.checker
 }
 
-// fingerprint is the same for worlds that have the same future. It leaves out what no rule reads,
+func appendFlags(b []byte, flags ...bool) []byte {
+	var bits byte
+	for _, f := range flags {
+		if bits <<= 1; f {
+			bits |= 1
+		}
+	}
+	return append(b, bits)
+}
+
+func appendDiff(b []byte, d leaf.Diff) []byte {
+	for _, e := range d {
+		b = append(append(append(append(b, e.Path...), e.Old...), '>'), e.New...)
+	}
+	return append(b, ';')
+}
+
+// fingerprint is the same for stores that have the same future. It leaves out what no rule reads,
 // and gives revisions and terms only as the comparisons that the rules make.
-func (w *world) fingerprint(b []byte) []byte {
-	flag := func(flags ...bool) {
-		var bits byte
-		for _, f := range flags {
-			if bits <<= 1; f {
-				bits |= 1
-			}
-		}
-		b = append(b, bits)
-	}
-	diff := func(d leaf.Diff) {
-		for _, e := range d {
-			b = append(append(append(append(b, e.Path...), e.Old...), '>'), e.New...)
-		}
-		b = append(b, ';')
-	}
-	for n := range w.log {
-		e := &w.log[n]
+func (m *memory) fingerprint(b []byte) []byte {
+	for n := range m.log {
+		e := &m.log[n]
 		tx := &e.tx
-		b = append(append(b, tx.Kind[:2]...), tx.Status[:3]...)
-		flag(tx.Serializable())
+		b = appendFlags(append(append(b, tx.Kind[:4]...), tx.Status[:3]...), tx.Serializable())
 		if !tx.Status.Ended() {
-			b = append(b, tx.OnReject[0], byte(tx.Subject))
-			flag(tx.AndLater, tx.Failure != nil, tx.Failure != nil && tx.Failure.Refusal,
-				tx.ConfirmWithin > 0, tx.Confirmed, tx.Deadline.IsZero(), tx.Deadline.After(w.now))
+			b = appendFlags(append(b, tx.OnReject[0], byte(tx.Subject)), tx.AndLater, tx.Failure != nil, tx.Failure != nil && tx.Failure.Refusal,
+				tx.ConfirmWithin > 0, tx.Confirmed, tx.Deadline.IsZero(), tx.Deadline.After(m.now), m.now.After(tx.Created) && tx.Kind == change.KindImport)
 		}
-		for t, p := range e.proposals {
-			b = append(append(b, p.State...), byte(p.Previous))
-			flag(p.InForce, p.Idle, p.Armed, tx.Status == change.Validated && p.Base == w.targets[t].Revision)
-			if p.InForce || !p.State.AtRest() || p.State == change.ProposalStuck || p.State == change.ProposalApplied {
-				diff(e.diffs[t])
+		for t := range e.proposals {
+			p := &e.proposals[t]
+			b = append(append(append(b, p.State...), byte(p.Previous)), p.Scope.Outline...)
+			b = appendFlags(b, p.InForce, p.Idle, p.Armed, p.Empty, tx.Status == change.Validated && p.Base == m.targets[t].Revision)
+			if p.Index != 0 && (p.InForce || !p.State.AtRest() || p.State == change.ProposalStuck || p.State == change.ProposalApplied) {
+				if b = appendDiff(b, e.diffs[t]); len(m.baselines[t]) > 0 {
+					b = appendDiff(b, rules.Effect(m, p))
+				}
 			}
 		}
 	}
-	for t := range targetCount {
-		target, d := &w.targets[t], &w.devices[t]
-		for _, list := range [...][]rules.Index{target.Queue, target.Uncommitted, target.Serializable, target.Stranded, target.Stuck} {
+	for n := range m.targets {
+		t := &m.targets[n]
+		for _, list := range [...][]rules.Index{t.Queue, t.Uncommitted, t.Serializable, t.Stranded, t.Stuck} {
 			for _, i := range list {
 				b = append(b, byte(i))
 			}
 			b = append(b, ';')
 		}
-		b = append(append(b, byte(target.Head), byte(target.Confirming), byte(d.stage)), target.Link...)
-		b = append(append(b, w.committed[t][:]...), d.config[:]...)
-		flag(d.outcome.Refusal != nil, d.outcome.Armed, d.lateTerm >= d.election, d.resists, d.removed, target.Resists)
-		if diff(d.late); d.job != nil {
+		b = append(append(append(b, byte(t.Head), byte(t.Confirming)), t.Link...), m.committed[n][:]...)
+		b = append(append(append(append(b, t.Name...), t.Doubt...), t.Address...), t.Scope.Outline...)
+		b = appendFlags(b, t.Resists, t.Differs, t.Takeover, t.Removed, t.Baseline != 0)
+	}
+	return b
+}
+
+func (w *world) fingerprint(b []byte) []byte {
+	b = w.memory.fingerprint(b)
+	for t := range targetCount {
+		d := &w.devices[t]
+		b = append(append(b, byte(d.stage)), d.config[:]...)
+		b = appendFlags(b, d.outcome.Refusal != nil, d.outcome.Armed, d.lateTerm >= d.election, d.resists, d.removed)
+		if b = appendDiff(b, d.late); d.job != nil {
 			b = append(append(b, byte(d.job.Index), byte(len(d.job.Retry))), d.job.Action...)
 		}
 	}

@@ -85,7 +85,7 @@ func (c *Checker) move(e rules.Event) {
 	case rules.EventCommit:
 		c.checkCommitTurn(e, "commits")
 		if tx.kind != change.KindRollback && tx.kind != change.KindSync {
-			t.push(layer{index: e.Index})
+			t.push(layer{index: e.Index, empty: e.Empty})
 		}
 	case rules.EventRelease, rules.EventAdopt:
 		c.checkApplyTurn(e, t)
@@ -111,8 +111,8 @@ func (c *Checker) checkApplyTurn(e rules.Event, t *target) {
 // leave ends a change's time in force, which only the newest on its target may do.
 func (c *Checker) leave(e rules.Event, t *target, happens string) layer {
 	at, ok := t.findLayer(e.Index)
-	if at < len(t.force) && t.force[len(t.force)-1].index != e.Index {
-		c.violate(Order, e, "%s while %d is in force on top of it", happens, t.force[len(t.force)-1].index)
+	if t.top() > e.Index && (!ok || !t.force[at].empty) {
+		c.violate(Order, e, "%s while %d is in force on top of it", happens, t.top())
 	}
 	if !ok {
 		c.violate(Order, e, "%s, though it is not in force", happens)
@@ -126,6 +126,9 @@ func (c *Checker) leave(e rules.Event, t *target, happens string) layer {
 func (c *Checker) rollBack(e rules.Event) {
 	t := c.target(e.Target)
 	left := c.leave(e, t, "is rolled back")
+	if left.empty {
+		return
+	}
 	if !left.applied {
 		c.violate(Order, e, "is rolled back on a device that has not applied it")
 	}
@@ -146,8 +149,8 @@ func (c *Checker) takeBack(e rules.Event) {
 		c.violate(Order, e, "is taken back before %d", later[n].index)
 	}
 	if p != nil && len(p.inverted) > 0 {
-		if n := len(t.force); n > 0 && t.force[n-1].index > e.Index {
-			c.violate(Order, e, "is taken back before %d", t.force[n-1].index)
+		if t.top() > e.Index {
+			c.violate(Order, e, "is taken back before %d", t.top())
 		}
 		for _, l := range p.inverted {
 			t.push(l)
@@ -168,7 +171,7 @@ func (c *Checker) mastership(e rules.Event) {
 		c.violate(Order, e, "term %d begins after term %d", term, t.term)
 	case e.Kind != rules.EventTerm && term != t.term:
 		c.violate(Order, e, "the event %q comes from term %d during term %d", e.Kind, term, t.term)
-	default:
+	case e.Kind != rules.EventBaseline: // A subtree that can be read at last is taken in without a new term.
 		t.term, t.ready, t.resists = term, e.Kind == rules.EventReady, e.Kind == rules.EventResist
 	}
 }

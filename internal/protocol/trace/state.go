@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 )
 
 type transaction struct {
@@ -37,6 +38,8 @@ type proposal struct {
 type layer struct {
 	index   change.Index
 	applied bool
+	// empty is set when it changes nothing, so that nothing lies on top of it or beneath it.
+	empty bool
 }
 
 type state string
@@ -96,6 +99,30 @@ func (t *target) inForce(i change.Index) bool {
 func (t *target) push(l layer) {
 	at, _ := t.findLayer(l.index)
 	t.force = slices.Insert(t.force, at, l)
+}
+
+// rename gives all that is known of a target to its new name.
+func (c *Checker) rename(e rules.Event) {
+	moved := *c.target(e.From)
+	*c.target(e.From) = target{name: e.From}
+	t := c.target(e.Target)
+	moved.name, moved.term, moved.ready = e.Target, max(moved.term, t.term), false
+	*t = moved
+	for _, p := range moved.proposals {
+		tx := c.transaction(p.index)
+		tx.targets = slices.Clone(tx.targets)
+		tx.targets[slices.Index(tx.targets, e.From)] = e.Target
+	}
+}
+
+// top returns the newest change in force that changes something, or zero.
+func (t *target) top() change.Index {
+	for _, l := range slices.Backward(t.force) {
+		if !l.empty {
+			return l.index
+		}
+	}
+	return 0
 }
 
 // Clone returns a checker that goes on from here without affecting c.

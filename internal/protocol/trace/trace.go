@@ -82,8 +82,12 @@ func together(first, next rules.EventKind) bool {
 
 func (c *Checker) event(e rules.Event) {
 	switch e.Kind {
-	case rules.EventTerm, rules.EventBaseline, rules.EventReady, rules.EventResist:
+	case rules.EventTerm, rules.EventBaseline, rules.EventReady, rules.EventResist, rules.EventDiffer:
 		c.mastership(e)
+	case rules.EventRename:
+		c.rename(e)
+	case rules.EventNote:
+		c.last = max(c.last, e.Index)
 	case rules.EventInitialize:
 		c.initialize(e)
 	case rules.EventRollBack:

@@ -16,7 +16,7 @@ const maxRegions = 64
 // effect returns the leaves that a diff, made on top of a revision, changes in a query's answer. That is more than
 // its edits, since defaults come into use and go out of it. It reads only the subtrees where that can happen.
 func (s *Server) effect(ctx context.Context, q *query, base rules.Revision, diff leaf.Diff) ([]leaf.Leaf, error) {
-	if diff = diff.Under(q.scope); len(diff) == 0 {
+	if diff = q.device.Scope.Diff(diff.Under(q.scope)); len(diff) == 0 {
 		return nil, nil
 	}
 	var before []leaf.Leaf

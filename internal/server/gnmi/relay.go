@@ -15,6 +15,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
+	"github.com/lockstep-config/lockstep/internal/data/pause"
 	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
@@ -159,8 +160,8 @@ func (r *relay) run(ctx context.Context, refused func(*device.Refusal) error) er
 			}
 		}
 		r.reported()
-		if err := pause(ctx, wait/2+rand.N(wait)); err != nil {
-			return err
+		if pause.For(ctx, wait/2+rand.N(wait)); ctx.Err() != nil {
+			return ctx.Err()
 		}
 	}
 }

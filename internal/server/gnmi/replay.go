@@ -7,6 +7,7 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"github.com/openconfig/gnmi/proto/gnmi_ext"
 
+	"github.com/lockstep-config/lockstep/internal/data/pause"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 )
@@ -55,9 +56,7 @@ func (s *subscription) sendSnapshot(ctx context.Context, at, stamp time.Time) (r
 	if ahead > clockSkew {
 		return 0, failure.Unimplemented.Errorf("%s lies in the future; history ends now", at.UTC().Format(time.RFC3339))
 	}
-	if err := pause(ctx, ahead); err != nil {
-		return 0, err
-	}
+	pause.For(ctx, ahead)
 	revision, err := s.core.Store.RevisionAt(ctx, at)
 	if err == nil && !s.list.UpdatesOnly {
 		err = s.sendConfig(ctx, s.queries, revision, stamp)
@@ -66,13 +65,4 @@ func (s *subscription) sendSnapshot(ctx context.Context, at, stamp time.Time) (r
 		return 0, err
 	}
 	return revision, s.sendSync()
-}
-
-func pause(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -55,10 +56,12 @@ func (s *Server) Set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetRespon
 	if err != nil {
 		return nil, identify(ctx, tx, err)
 	}
-	return &gnmi.SetResponse{
+	resp := &gnmi.SetResponse{
 		Prefix: req.GetPrefix(), Response: results(req), Timestamp: time.Now().UnixNano(),
 		Extension: []*gnmi_ext.Extension{extension.Info{ID: tx.ID, Index: tx.Index}.Extension()},
-	}, nil
+	}
+	s.warn(ctx, tx)
+	return resp, nil
 }
 
 func (s *Server) readSet(ctx context.Context, req *gnmi.SetRequest) (call setCall, err error) {
@@ -149,6 +152,23 @@ func (s *Server) writeCandidate(ctx context.Context, call setCall) error {
 			_ = grpc.SendHeader(ctx, metadata.Pairs(extension.WaitingKey, b.Candidate)) // It fails only if the caller has left.
 		})
 	})
+}
+
+// maxWarnings bounds the trailer, which clients limit to a few kilobytes.
+const maxWarnings = 4
+
+// warn tells the client in a trailer what a transaction has left out, and which devices read back differently.
+func (s *Server) warn(ctx context.Context, tx rules.Transaction) {
+	if !tx.Warned && tx.Warning == "" {
+		return
+	}
+	report, _ := s.transactions.Describe(ctx, tx.Index, false) // The Set has succeeded either way.
+	trailer, warnings := metadata.MD{}, report.Warnings()
+	for _, warning := range warnings[:min(len(warnings), maxWarnings)] {
+		quoted := strconv.QuoteToASCII(warning)
+		trailer.Append(extension.WarningKey, fmt.Sprintf("%.1000s", strings.ReplaceAll(quoted[1:len(quoted)-1], `\"`, `"`)))
+	}
+	_ = grpc.SetTrailer(ctx, trailer) // It fails only if the caller has left.
 }
 
 // identify adds to a failure the transaction that it left in the log, if it left one.

@@ -26,6 +26,7 @@ func entryMessage(e store.Entry) *api.Transaction {
 		Index: uint64(e.Index), Id: e.ID, Kind: string(e.Kind), Status: string(e.Status), Caller: valid(e.Caller), Message: valid(e.Message),
 		Isolation: string(e.Isolation), OnReject: string(e.OnReject), Subject: uint64(e.Subject), RolledBackBy: uint64(e.RolledBackBy),
 		Created: timeMessage(e.Created), Ended: timeMessage(e.Ended), Failure: failureMessage(e.Failure), Targets: convert.Texts[string](e.Targets),
+		Unchanged: e.Unchanged, Warning: valid(e.Warning),
 	}
 	if e.NeedsConfirmation() {
 		t.ConfirmBy = timeMessage(e.Deadline)
@@ -39,7 +40,7 @@ func (s *Server) reportMessage(r transaction.Report) *api.Transaction {
 	t.Proposals = convert.Each(r.Proposals, func(p transaction.ProposalReport) *api.Proposal {
 		return &api.Proposal{
 			Target: string(p.Target), State: string(p.State), WaitingFor: valid(p.Waiting),
-			Failure: failureMessage(p.Failure), Edits: s.valuesOf(p.Target).edits(p.Diff),
+			Failure: failureMessage(p.Failure), Edits: s.valuesOf(p.Target).edits(p.Diff), Warning: valid(p.Warning),
 		}
 	})
 	return t

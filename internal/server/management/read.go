@@ -36,7 +36,7 @@ func (s *Server) Get(ctx context.Context, in *api.GetRequest) (*api.Leaves, erro
 func (s *Server) reader(ctx context.Context, in *api.GetRequest) (func(change.Target, leaf.Path) ([]leaf.Leaf, error), error) {
 	if id := in.GetCandidate(); id != "" {
 		if in.GetAt() != 0 {
-			return nil, failure.Invalid.Errorf("a candidate reads its own snapshot, not that of transaction %d", in.GetAt())
+			return nil, failure.Invalid.Errorf("a candidate reads its own snapshot, not another point in history")
 		}
 		return func(target change.Target, under leaf.Path) ([]leaf.Leaf, error) {
 			return s.candidates.Read(ctx, id, target, under)
@@ -44,6 +44,9 @@ func (s *Server) reader(ctx context.Context, in *api.GetRequest) (func(change.Ta
 	}
 	at, err := s.history.Revision(ctx, change.Index(in.GetAt()))
 	return func(target change.Target, under leaf.Path) ([]leaf.Leaf, error) {
+		if in.GetAt() != 0 {
+			return s.history.Past(ctx, target, under, at)
+		}
 		return s.history.Read(ctx, target, under, at)
 	}, err
 }

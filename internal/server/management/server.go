@@ -55,6 +55,7 @@ func Methods() map[string]auth.Access {
 		api.Management_Diff_FullMethodName:           auth.Read,
 		api.Management_Targets_FullMethodName:        auth.Read,
 		api.Management_Drift_FullMethodName:          auth.Read,
+		api.Management_Takeover_FullMethodName:       auth.Write,
 		api.Management_Reload_FullMethodName:         auth.Admin,
 		api.Management_Verify_FullMethodName:         auth.Admin,
 		api.Management_BeginCandidate_FullMethodName: auth.Write,

@@ -72,7 +72,7 @@ func (s *Server) follow(tx rules.Transaction, u api.Until, progress bool, out up
 		return unknownUntil(u)
 	}
 	logged := tx
-	logged.Failure = nil // Only Describe knows how much of it the caller may read.
+	logged.Failure, logged.Warning = nil, "" // Only Describe knows how much of them the caller may read.
 	if err := out.Send(&api.Update{Transaction: entryMessage(store.Entry{Transaction: logged})}); err != nil {
 		return err
 	}
@@ -155,6 +155,7 @@ func (s *Server) DryRun(ctx context.Context, in *api.DryRunRequest) (*api.Diffs,
 	for _, p := range previews {
 		values := s.valuesOf(p.Target)
 		m := values.diff(p.Diff)
+		m.Warning = valid(p.Warning)
 		if m.Set, err = proto.Marshal(p.Set); err == nil {
 			m.MaskedSet, err = proto.Marshal(values.masked(p.Set))
 		}

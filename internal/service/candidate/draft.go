@@ -5,11 +5,11 @@ import (
 	"encoding/json"
 
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/inventory/config"
+	"github.com/lockstep-config/lockstep/internal/inventory/memory"
 	"github.com/lockstep-config/lockstep/internal/protocol/mvcc"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
@@ -37,15 +37,8 @@ func (s *Service) draft(ctx context.Context, c *mvcc.Candidate, changes map[chan
 	if err := c.Writable(); err != nil {
 		return nil, err
 	}
-	r := change.Request{Changes: changes}
-	if err := s.core.Screen(ctx, auth.Write, r.Named()...); err != nil {
-		return nil, err
-	}
-	sub, err := s.core.Planner.Resolve(ctx, r)
+	sub, err := s.core.Accept(ctx, "", change.Request{Changes: changes})
 	if err != nil {
-		return nil, err
-	}
-	if err := auth.From(ctx).Require(auth.Write, sub.Targets...); err != nil {
 		return nil, err
 	}
 	inv, resolved := s.core.Inventory.Current(), sub.Changes()
@@ -90,6 +83,8 @@ func within(limits config.Limits, w mvcc.Written) error {
 	switch {
 	case w.Leaves > limits.Leaves:
 		return failure.OverLimit.Errorf("the candidate's writes would set more than %d leaves, which is the limit", limits.Leaves)
+	case w.Leaves > memory.Process().MaxLeaves():
+		return failure.OverLimit.Errorf("the candidate's writes would set more than %d leaves, which is what the server's memory allows", memory.Process().MaxLeaves())
 	case w.Bytes > int(limits.RequestSize):
 		return failure.OverLimit.Errorf("the candidate's writes would have more than %d bytes, which is the limit", limits.RequestSize)
 	}

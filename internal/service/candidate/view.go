@@ -34,6 +34,7 @@ func (s *Service) atSnapshot(ctx context.Context, c *mvcc.Candidate, target *inv
 			}
 			later = later.Then(latest)
 		}
+		later = target.Scope.Diff(later)
 		config.Patch(later.Invert())
 		defer config.Patch(later)
 		return use(config)

@@ -34,6 +34,10 @@ func (s *Service) Check(ctx context.Context, names ...change.Target) ([]master.D
 		return nil, err
 	}
 	drifts := s.core.Fleet.Drifts(ctx, targets)
+	censor := s.core.Censor(ctx)
+	for n := range drifts {
+		drifts[n].Err = censor.Error(drifts[n].Err)
+	}
 	return drifts, s.noteDrift(ctx, drifts)
 }
 
@@ -42,6 +46,7 @@ func (s *Service) noteDrift(ctx context.Context, drifts []master.Drift) error {
 		for _, d := range drifts {
 			if d.Err == nil {
 				st.Target(d.Target).Drifted = len(d.Diff)
+				rules.Observe(st, d.Target, d.Unread)
 			}
 		}
 		return nil
@@ -105,7 +110,7 @@ func (s *Service) repair(ctx context.Context, name change.Target) error {
 	var idle bool
 	if err := s.core.Store.Step(ctx, func(st *store.State) error {
 		t := st.Target(name)
-		idle = len(t.Queue) == 0 && t.Link == rules.LinkReady
+		idle = len(t.Queue) == 0 && t.Link == rules.LinkReady && t.Doubt == ""
 		return nil
 	}); err != nil || !idle {
 		return err

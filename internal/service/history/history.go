@@ -37,11 +37,23 @@ func (s *Service) Revision(ctx context.Context, at change.Index) (revision rules
 }
 
 // Read returns a target's leaves at or beneath a canonical path, as they were at a revision, sorted.
-func (s *Service) Read(ctx context.Context, target change.Target, under leaf.Path, at rules.Revision) ([]leaf.Leaf, error) {
-	if _, err := s.readable(ctx, target); err != nil {
+// Like every read, it shows only what is in the target's scope now.
+func (s *Service) Read(ctx context.Context, name change.Target, under leaf.Path, at rules.Revision) ([]leaf.Leaf, error) {
+	return s.read(ctx, name, func() ([]leaf.Leaf, error) { return s.core.Store.Leaves(ctx, name, under, at) })
+}
+
+// Past is Read for a revision in the past, with all that has become baseline since beneath it.
+func (s *Service) Past(ctx context.Context, name change.Target, under leaf.Path, at rules.Revision) ([]leaf.Leaf, error) {
+	return s.read(ctx, name, func() ([]leaf.Leaf, error) { return s.core.Store.Past(ctx, name, under, at) })
+}
+
+func (s *Service) read(ctx context.Context, name change.Target, stored func() ([]leaf.Leaf, error)) ([]leaf.Leaf, error) {
+	target, err := s.readable(ctx, name)
+	if err != nil {
 		return nil, err
 	}
-	return s.core.Store.Leaves(ctx, target, under, at)
+	leaves, err := stored()
+	return target.Scope.Leaves(leaves), err
 }
 
 func (s *Service) readable(ctx context.Context, name change.Target) (*inventory.Target, error) {
@@ -74,11 +86,15 @@ func (s *Service) Diff(ctx context.Context, a, b change.Index, targets ...change
 	}
 	var diffs []TargetDiff
 	for _, target := range targets {
-		diff, err := s.core.Store.Between(ctx, target, min(from, to), max(from, to))
+		managed, err := s.readable(ctx, target)
 		if err != nil {
 			return nil, err
 		}
-		if from > to {
+		diff, err := s.core.Store.Changed(ctx, target, min(from, to), max(from, to))
+		if err != nil {
+			return nil, err
+		}
+		if diff = managed.Scope.Diff(diff); from > to {
 			diff = diff.Invert()
 		}
 		if len(diff) > 0 {
@@ -106,5 +122,5 @@ func (s *Service) Blame(ctx context.Context, name change.Target, pathText string
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	all, err := s.core.Store.Blame(ctx, name, pattern.Prefix())
-	return slices.DeleteFunc(all, func(b Blame) bool { return !pattern.Matches(b.Path) }), err
+	return slices.DeleteFunc(all, func(b Blame) bool { return !pattern.Matches(b.Path) || !target.Scope.Has(b.Path) }), err
 }

@@ -43,9 +43,8 @@ func (s *Service) PruneBefore(ctx context.Context, cutoff time.Time) error {
 		return err
 	}
 	// Whatever begins from here on needs only revisions from limit on, so the needs are gathered without holding up writers.
-	// A proposal goes from unfinished to stranded or stuck, and is looked for in that order.
 	k := keeper{store: st, oldest: limit}
-	for _, keep := range []func(context.Context) error{k.candidates, k.unfinished, k.held} {
+	for _, keep := range []func(context.Context) error{k.candidates, k.uncommitted} {
 		if err := keep(ctx); err != nil {
 			return err
 		}
@@ -84,9 +83,9 @@ func (k *keeper) candidates(ctx context.Context) error {
 	return err
 }
 
-// unfinished keeps the undo of every unfinished transaction, among them those that wait for first contact,
-// and the past that one of them goes back to.
-func (k *keeper) unfinished(ctx context.Context) error {
+// uncommitted keeps the past that a rollback, a revert or a restore is about to go back to. A transaction that waits
+// for a device or holds one needs only its own diffs, which the store keeps.
+func (k *keeper) uncommitted(ctx context.Context) error {
 	const perStep = 64
 	unfinished, err := k.store.Unfinished(ctx, 0)
 	if err != nil {
@@ -95,35 +94,15 @@ func (k *keeper) unfinished(ctx context.Context) error {
 	for some := range slices.Chunk(unfinished, perStep) {
 		if err := k.store.Step(ctx, func(st *store.State) error {
 			for _, i := range some {
-				k.undoOf(st.Proposals(i)...)
 				tx := st.Transaction(i)
+				if !tx.Uncommitted() {
+					continue
+				}
 				if subject := st.Transaction(tx.Subject); subject != nil && tx.Kind == change.KindRestore {
 					k.oldest = min(k.oldest, subject.Revision)
 				} else if subject != nil {
 					k.undoOf(st.Proposals(subject.Index)...)
 				}
-			}
-			return nil
-		}); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// held keeps the undo of the proposals that hold a target, since rolling them back is the way out.
-func (k *keeper) held(ctx context.Context) error {
-	targets, err := k.store.Targets(ctx)
-	if err != nil {
-		return err
-	}
-	for _, t := range targets {
-		if t.Held() == nil {
-			continue
-		}
-		if err := k.store.Step(ctx, func(st *store.State) error {
-			for _, i := range slices.Concat(t.Stranded, t.Stuck) {
-				k.undoOf(st.Proposal(i, t.Name))
 			}
 			return nil
 		}); err != nil {

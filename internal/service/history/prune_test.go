@@ -224,3 +224,36 @@ func TestPruneFollowsTheRetentionSetting(t *testing.T) {
 	})
 	r.expect("leaf1", hostname, 2, `"b"`)
 }
+
+func TestAnAbsentDeviceStopsNoPruning(t *testing.T) {
+	r := start(t, servicetest.Options{})
+	r.Devices["leaf2"].Offline()
+	_, err := r.Run(r.Admin, change.Request{Isolation: change.ReadCommitted, Changes: set("leaf2", hostname, "waits")}, transaction.UntilCommitted)
+	require.NoError(t, err)
+	r.Apply(set("leaf1", hostname, "old"))
+	r.Apply(set("leaf1", hostname, "new"))
+	r.pruneAll()
+	_, err = r.read("leaf1", hostname, 2)
+	assert.True(t, failure.Pruned.Is(err), "%v", err)
+	for index, pruned := range map[change.Index]bool{1: false, 2: true} {
+		report, err := r.Describe(r.Admin, index, true)
+		require.NoError(t, err)
+		assert.Equal(t, pruned, report.Pruned, index)
+	}
+	r.Devices["leaf2"].Online()
+	r.Apply(set("leaf2", domain, "back"))
+	assert.Equal(t, `"waits"`, r.Devices["leaf2"].Leaf(hostname))
+}
+
+func TestAFailureNamesNoTargetThatItsReaderMayNotSee(t *testing.T) {
+	r := start(t, servicetest.Options{})
+	require.NoError(t, r.Devices["leaf2"].Inject(simulator.Fault{Kind: simulator.Refuse, Count: 1, Text: "quoted value"}))
+	require.ErrorContains(t, r.run(change.Request{Changes: set("*", hostname, "both")}), "leaf2 refused")
+	ann := r.As("ann", "leaf1")
+	report, err := r.Describe(ann, 1, false)
+	require.NoError(t, err)
+	assert.Equal(t, "another target refused the change (FailedPrecondition)", report.Failure.Text())
+	entries, _, err := r.service.Log(ann, history.Query{})
+	require.NoError(t, err)
+	assert.NotContains(t, entries[0].Failure.Text(), "leaf2")
+}

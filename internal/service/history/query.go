@@ -11,10 +11,11 @@ import (
 	"unicode/utf8"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/service/transaction"
+	"github.com/lockstep-config/lockstep/internal/service"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
@@ -51,7 +52,8 @@ func (q Query) check() error {
 
 // search is a query resolved for one caller.
 type search struct {
-	store *store.Store
+	store  *store.Store
+	censor service.Censor
 	// filter is what the store can decide, apart from the path.
 	filter store.Filter
 	// selected is set, and sorted, when the query has a selector.
@@ -64,11 +66,14 @@ func (s *Service) search(ctx context.Context, q Query) (*search, error) {
 	if err := q.check(); err != nil {
 		return nil, err
 	}
-	r := &search{store: s.core.Store, filter: store.Filter{Caller: q.Caller, Status: q.Status, Since: storable(q.Since), Until: storable(q.Until)}}
+	r := &search{store: s.core.Store, censor: s.core.Censor(ctx), filter: store.Filter{Caller: q.Caller, Status: q.Status, Since: storable(q.Since), Until: storable(q.Until)}}
 	if q.Target == "" && q.Path == "" {
 		return r, nil
 	}
 	targets, err := s.core.Readable(ctx, cmp.Or(q.Target, "*"))
+	if failure.NotFound.Is(err) && !q.Target.IsSelector() && q.Target != "" && q.Path == "" {
+		err = s.removed(ctx, q.Target, err)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -81,6 +86,19 @@ func (s *Service) search(ctx context.Context, q Query) (*search, error) {
 		r.patterns, err = s.patterns(targets, q.Path)
 	}
 	return r, err
+}
+
+// removed returns nil if the store still knows a target that the inventory does not, and otherwise why it is unknown.
+func (s *Service) removed(ctx context.Context, name change.Target, unknown error) error {
+	return s.core.Store.Step(ctx, func(st *store.State) error {
+		switch t := st.Target(name); {
+		case t.Known():
+			return nil
+		case t.RenamedTo != "" && auth.From(ctx).CanRead(t.RenamedTo):
+			return failure.NotFound.Errorf("%s was renamed to %s, which has its history", name, t.RenamedTo)
+		}
+		return unknown
+	})
 }
 
 // storable moves a time into the range of the store's nanoseconds.
@@ -130,7 +148,7 @@ func (r *search) prefixes() map[change.Target]leaf.Path {
 
 // admit redacts an entry that has passed the filter, and reports whether it passes the rest of the query.
 func (r *search) admit(ctx context.Context, e store.Entry) (store.Entry, bool, error) {
-	e, ok := transaction.Redact(ctx, e)
+	e, ok := r.censor.Entry(e)
 	if ok && r.selected != nil {
 		ok = slices.ContainsFunc(e.Targets, func(t change.Target) bool {
 			_, found := slices.BinarySearch(r.selected, t)

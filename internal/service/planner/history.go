@@ -2,7 +2,9 @@ package planner
 
 import (
 	"context"
+	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
@@ -30,6 +32,9 @@ func (p *Planner) revertTargets(ctx context.Context, subject rules.Index) (targe
 			}
 		}
 		if len(targets) == 0 {
+			if elsewhere := rules.LeftOut(st, []*rules.Proposal{{Index: subject}}); len(elsewhere) > 0 {
+				return failure.Precondition.Errorf("cannot revert %d: %s", subject, staysOn(elsewhere))
+			}
 			return failure.Precondition.Errorf("cannot revert %d: it is not in force on any target", subject)
 		}
 		return nil
@@ -37,12 +42,19 @@ func (p *Planner) revertTargets(ctx context.Context, subject rules.Index) (targe
 	return targets, err
 }
 
+// revertedOn returns the proposals that a revert takes back.
+func revertedOn(st *store.State, sub store.Submission) (proposals []*rules.Proposal) {
+	for _, name := range sub.Targets {
+		proposals = append(proposals, st.Proposal(sub.Request.Revert, name))
+	}
+	return proposals
+}
+
 // revert inverts an older change, unless a later one that is still in force overlaps it.
 func (p *planning) revert(ctx context.Context, target *inventory.Target) (Result, error) {
 	subject := p.sub.Request.Revert
 	var committed rules.Revision
-	var diff leaf.Diff
-	var early []store.Commit
+	var diff, along leaf.Diff
 	if err := p.store.Step(ctx, func(st *store.State) error {
 		proposal := st.Proposal(subject, target.Name)
 		switch {
@@ -51,43 +63,28 @@ func (p *planning) revert(ctx context.Context, target *inventory.Target) (Result
 		case proposal.Revision <= st.Horizon():
 			return failure.Pruned.Errorf("cannot revert %d: what it changed is past the retention horizon", subject)
 		}
-		committed, diff = proposal.Revision, st.Diff(proposal)
-		if committed == st.Target(target.Name).Baseline {
-			for _, other := range rules.Early(st, target.Name) {
-				early = append(early, store.Commit{Index: other.Index, Diff: st.Diff(other)})
-			}
-		}
+		// A proposal that waited for a baseline has that one's revision, and its transaction still has its own.
+		committed, diff = max(min(proposal.Revision, st.Transaction(subject).Revision), st.Horizon()), rules.Effect(st, proposal)
+		along = st.Along(proposal)
 		return nil
 	}); err != nil {
 		return Result{}, err
 	}
-	scopes := leaf.NewPathSet(scopesOf(diff))
-	check := func(c store.Commit) error {
-		paths := overlapping(scopes, c)
-		if c.Index <= subject || len(paths) == 0 {
-			return nil
-		}
-		return p.store.Step(ctx, func(st *store.State) error {
-			if st.Proposal(c.Index, target.Name).InForce && st.Transaction(c.Index).Writes() {
-				return failure.Precondition.Errorf("cannot revert %d: %d later wrote %s", subject, c.Index, namePaths(paths))
-			}
-			return nil
-		})
-	}
-	for _, c := range early {
-		if err := check(c); err != nil {
-			return Result{}, err
-		}
-	}
-	for c, err := range p.store.History(ctx, target.Name, committed) {
-		if err == nil {
-			err = check(c)
+	written := leaf.NewPathSet(writtenBy(target.Scope.Diff(diff)))
+	for c, err := range p.store.Changes(ctx, target.Name, committed) {
+		if paths := overlapping(written, c); err == nil && c.Index > subject && len(c.Diff) > 0 && len(paths) > 0 {
+			err = p.store.Step(ctx, func(st *store.State) error {
+				if st.Proposal(c.Index, target.Name).InForce && st.Transaction(c.Index).Writes() {
+					return failure.Precondition.Errorf("cannot revert %d: %d later wrote %s", subject, c.Index, failure.Few(paths))
+				}
+				return nil
+			})
 		}
 		if err != nil {
 			return Result{}, err
 		}
 	}
-	return p.checked(ctx, target, diff.Invert())
+	return p.undo(ctx, target, diff.Invert(), along.Invert())
 }
 
 // restoreTargets returns those of the chosen targets that have been written since the point to restore.
@@ -104,53 +101,52 @@ func (p *Planner) restoreTargets(ctx context.Context, inv *inventory.Inventory, 
 		at, err := rules.RevisionAfter(st, r.Restore)
 		targets = slices.DeleteFunc(targets, func(name change.Target) bool {
 			t := st.Target(name)
-			return t.Revision <= max(at, t.Baseline) && len(earlySince(st, name, r.Restore, at)) == 0
+			return t.Revision <= at || t.Revision == t.Baseline && (t.Early == 0 || t.Early == r.Restore || st.Transaction(t.Early).Revision <= at)
 		})
 		if err == nil && len(targets) == 0 {
-			err = failure.Precondition.Errorf("nothing to restore: no target has changed since %d", r.Restore)
+			since := fmt.Sprint(uint64(r.Restore))
+			if r.Restore == change.Baseline {
+				since = "its baseline"
+			}
+			err = failure.Precondition.Errorf("nothing to restore: no target has changed since %s", since)
 		}
 		return err
 	})
 	return targets, err
 }
 
-// restore inverts all that was committed since a transaction. It stops at the baseline,
-// since before first contact the store was empty and the device was not.
+// restore inverts all that was committed since a transaction. The baseline lies beneath that, and stays.
 func (p *planning) restore(ctx context.Context, target *inventory.Target) (Result, error) {
 	var at rules.Revision
-	var early []leaf.Diff
 	if err := p.store.Step(ctx, func(st *store.State) (err error) {
 		at, err = rules.RevisionAfter(st, p.sub.Request.Restore)
-		early = earlySince(st, target.Name, p.sub.Request.Restore, at)
-		at = max(at, st.Target(target.Name).Baseline)
 		return err
 	}); err != nil {
 		return Result{}, err
 	}
-	since, err := p.store.Between(ctx, target.Name, at, p.revisions[target.Name])
-	if err != nil {
-		return Result{}, err
-	}
-	return p.checked(ctx, target, leaf.Compose(append(early, since)).Invert())
-}
-
-// earlySince returns the diffs, oldest first, of the changes that came after a transaction and before first contact.
-func earlySince(st *store.State, name change.Target, subject rules.Index, at rules.Revision) (diffs []leaf.Diff) {
-	if at >= st.Target(name).Baseline {
-		return nil
-	}
-	for _, p := range slices.Backward(rules.Early(st, name)) {
-		if p.Index != subject && st.Transaction(p.Index).Revision > at {
-			diffs = append(diffs, st.Diff(p))
+	var since []leaf.Diff
+	var along leaf.Diff
+	for c, err := range p.store.Changes(ctx, target.Name, at) {
+		if err != nil {
+			return Result{}, err
+		}
+		if c.Revision <= p.records[target.Name].Revision {
+			since, along = append(since, c.Diff), c.Along.Overlay(along)
 		}
 	}
-	return diffs
+	return p.undo(ctx, target, leaf.Compose(since).Invert(), along.Invert())
 }
 
-// checked validates a diff that was worked out at the revision that Plan began with.
+// undo validates what is in the scope of a diff that was worked out at the revision that Plan began with.
 // Should the target have moved on, Commit notices, and has the transaction validated again.
-func (p *planning) checked(ctx context.Context, target *inventory.Target, diff leaf.Diff) (Result, error) {
-	base := p.revisions[target.Name]
-	err := p.trees.use(ctx, target, base, func(config *tree.Tree, _ rules.Revision) error { return config.Check(diff) })
-	return Result{Checked: rules.Checked{Target: target.Name, Base: base, Diff: diff}, Scopes: scopesOf(diff)}, err
+func (p *planning) undo(ctx context.Context, target *inventory.Target, whole, along leaf.Diff) (Result, error) {
+	record := p.records[target.Name]
+	diff, carried, beyond := limit(target.Scope, whole)
+	checked := rules.Checked{Target: target.Name, Base: record.Revision, Diff: diff.Then(carried), Along: along, Scope: target.Scope.ID()}
+	err := p.trees.use(ctx, target, record, func(config *tree.Tree, _ rules.Revision) error {
+		err := config.Check(diff)
+		checked.Warning = strings.Join(config.Tolerated(), "\n")
+		return err
+	})
+	return Result{Checked: checked, Written: writtenBy(diff), LeftOut: len(beyond) > 0}, err
 }

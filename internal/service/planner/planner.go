@@ -4,18 +4,20 @@ package planner
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/device/master"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
+	"github.com/lockstep-config/lockstep/internal/inventory/memory"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/yang/schema"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
 
@@ -25,23 +27,37 @@ type Planner struct {
 	inventory *inventory.Live
 	fleet     *master.Fleet
 	trees     *Trees
+	memory    memory.Limit
 }
 
 // New returns a planner.
 func New(st *store.Store, inv *inventory.Live, fleet *master.Fleet, trees *Trees) *Planner {
-	return &Planner{store: st, inventory: inv, fleet: fleet, trees: trees}
+	return &Planner{store: st, inventory: inv, fleet: fleet, trees: trees, memory: memory.Process()}
 }
 
 // Result is what a request does to one target.
 type Result struct {
 	rules.Checked
-	// Scopes is what it writes, whether or not that changes anything.
-	Scopes []leaf.Path
+	// Written is what it writes, whether or not that changes anything.
+	Written []leaf.Path
+	// Claims is the part of that which the request spells out.
+	Claims []rules.Claim
+	// LeftOut is set when it would have changed more, had that been in the target's scope.
+	LeftOut bool
 }
 
-// writtenOrRemoved adds to the scopes what goes as a side effect, as the other cases of a choice do.
+// Plan is what a request does, or why it is refused.
+type Plan struct {
+	// Results has one for each target. A rollback and a sync bring no diffs of their own, and have none.
+	Results []Result
+	// Warning says what it leaves out. It may name targets, and quotes no path and no value.
+	Warning string
+	Refused *rules.Failure
+}
+
+// writtenOrRemoved adds to what is written what goes as a side effect, as the other cases of a choice do.
 func (r Result) writtenOrRemoved() []leaf.Path {
-	paths := slices.Clone(r.Scopes)
+	paths := slices.Clone(r.Written)
 	for _, e := range r.Diff {
 		if e.New == leaf.Absent {
 			paths = append(paths, e.Path)
@@ -50,66 +66,69 @@ func (r Result) writtenOrRemoved() []leaf.Path {
 	return paths
 }
 
-// maxFailedTargets bounds the targets whose errors are reported together.
-const maxFailedTargets = 10
+// maxCauses bounds the different errors that are reported together.
+const maxCauses = 10
 
-// Plan returns one result for each of a submission's targets, on top of what is committed now,
-// or why the request is refused. An error is the store's or the context's, and passes.
-// A rollback and a sync bring no diffs of their own, and have no results.
-func (p *Planner) Plan(ctx context.Context, sub store.Submission) ([]Result, *rules.Failure, error) {
-	kind := sub.Request.Kind()
-	if kind == change.KindRollback && sub.Request.NoOverwrite {
-		refused, err := p.untouchedSince(ctx, sub)
-		return nil, refused, err
+// Plan works a submission out on top of what is committed now. An error is the store's or the context's, and passes.
+func (p *Planner) Plan(ctx context.Context, sub store.Submission) (Plan, error) {
+	switch sub.Request.Kind() {
+	case change.KindRollback:
+		return p.rollback(ctx, sub)
+	case change.KindSync:
+		return Plan{}, nil
 	}
-	if kind == change.KindRollback || kind == change.KindSync {
-		return nil, nil, nil
-	}
+	var plan Plan
 	run := &planning{Planner: p, sub: sub, inv: p.inventory.Current(), changes: sub.Changes()}
 	if err := p.store.Step(ctx, func(st *store.State) error {
-		run.revisions = make(map[change.Target]rules.Revision, len(sub.Targets))
+		run.records = make(map[change.Target]rules.Target, len(sub.Targets))
 		for _, name := range sub.Targets {
-			run.revisions[name] = st.Target(name).Revision
+			run.records[name] = *st.Target(name)
+		}
+		if sub.Request.Kind() == change.KindRevert {
+			plan.Warning = staysOn(rules.LeftOut(st, revertedOn(st, sub)))
 		}
 		return nil
 	}); err != nil {
-		return nil, nil, err
+		return Plan{}, err
 	}
-	results := make([]Result, 0, len(sub.Targets))
+	var cutShort []change.Target
 	var refused refusals
+	causes := map[string]bool{}
 	for _, name := range sub.Targets {
 		result, err := run.target(ctx, name)
 		if err == nil {
-			results = append(results, result)
+			if plan.Results = append(plan.Results, result); result.LeftOut {
+				cutShort = append(cutShort, name)
+			}
 			continue
 		}
 		if passes(ctx, err) {
-			return nil, nil, err
+			return Plan{}, err
 		}
-		if refused = append(refused, refusal{name, err}); len(refused) == maxFailedTargets || failure.OverLimit.Is(err) {
+		refused, causes[failure.Unnamed(string(name), err.Error())] = append(refused, refusal{name, err}), true
+		if len(causes) == maxCauses || failure.OverLimit.Is(err) {
 			break
 		}
 	}
 	if len(refused) > 0 {
-		return nil, refused.failure(sub.Inline), nil
+		return Plan{Refused: refused.failure(sub.Inline)}, nil
 	}
-	return results, nil, nil
-}
-
-// passes reports whether err is the store's or the context's, and so no verdict on the request.
-func passes(ctx context.Context, err error) bool {
-	_, definite := failure.KindOf(err)
-	return !definite || errors.Is(err, store.ErrUnavailable) || ctx.Err() != nil
+	if len(cutShort) > 0 {
+		plan.Warning = strings.TrimPrefix(fmt.Sprintf("%s; on %s, what Lockstep no longer manages stays as it is", plan.Warning, failure.Few(cutShort)), "; ")
+	}
+	return plan, nil
 }
 
 // planning is one call of Plan.
 type planning struct {
 	*Planner
-	sub       store.Submission
-	inv       *inventory.Inventory
-	changes   map[change.Target]change.Change
-	revisions map[change.Target]rules.Revision
-	leaves    int
+	sub     store.Submission
+	inv     *inventory.Inventory
+	changes map[change.Target]change.Change
+	// records holds the targets as they were when the call began.
+	records map[change.Target]rules.Target
+	leaves  int
+	cost    memory.Bytes
 }
 
 func (p *planning) target(ctx context.Context, name change.Target) (Result, error) {
@@ -128,11 +147,17 @@ func (p *planning) target(ctx context.Context, name change.Target) (Result, erro
 	default:
 		r, err = p.change(ctx, target)
 	}
+	if err == nil {
+		r, err = p.withinScope(ctx, target, r)
+	}
+	if p.cost += memory.DiffCost(r.Diff); err == nil {
+		err = p.fits(p.cost)
+	}
 	if err == nil && p.sub.Snapshot != nil {
 		err = p.Conflict(ctx, name, *p.sub.Snapshot, r.writtenOrRemoved())
 	}
 	if err == nil && p.sub.Request.NoOverwrite {
-		err = p.untouched(ctx, target, r)
+		err = p.untouched(ctx, target, r.Written)
 	}
 	return r, err
 }
@@ -145,47 +170,55 @@ func (p *planning) change(ctx context.Context, target *inventory.Target) (Result
 	if p.leaves += plan.Leaves(); p.leaves > p.inv.Limits.Leaves {
 		return Result{}, failure.OverLimit.Errorf("the transaction sets more than %d leaves, which is the limit", p.inv.Limits.Leaves)
 	}
-	r := Result{Checked: rules.Checked{Target: target.Name}, Scopes: plan.Scopes()}
-	err = p.trees.use(ctx, target, p.revisions[target.Name], func(config *tree.Tree, at rules.Revision) (err error) {
+	r := Result{Checked: rules.Checked{Target: target.Name, Scope: target.Scope.ID()}, Written: plan.Scopes()}
+	r.Claims = claims(target.Model, p.changes[target.Name], r.Written)
+	err = p.trees.use(ctx, target, p.records[target.Name], func(config *tree.Tree, at rules.Revision) (err error) {
 		r.Base = at
 		r.Diff, err = config.Try(plan)
+		r.Warning = strings.Join(config.Tolerated(), "\n")
 		return err
 	})
-	return r, err
+	if err != nil {
+		return r, err
+	}
+	if ignored := slices.DeleteFunc(slices.Concat(r.Written, r.Diff.Paths()), func(p leaf.Path) bool { return !target.Scope.Ignores(p) }); len(ignored) > 0 {
+		return r, failure.Precondition.Errorf("%s is ignored; to change it through Lockstep, take it off the target's ignore list in lockstep.yaml", ignored[0])
+	}
+	return r, nil
 }
 
-// ownWords marks an error that quotes nothing but the request.
-type ownWords struct{ error }
-
-func (e ownWords) Unwrap() error { return e.error }
-
-type refusal struct {
-	target change.Target
-	err    error
+// fits refuses diffs that are too large for this process. What a request spells out was counted when it came in,
+// but what it removes or takes back shows only now.
+func (p *Planner) fits(cost memory.Bytes) error {
+	if cost <= p.memory.ForChanges() {
+		return nil
+	}
+	return failure.OverLimit.Errorf("the change needs about %s of memory, and the server may use %s; nothing was committed; "+
+		"make it in smaller parts, or give the server more memory", cost, p.memory)
 }
 
-type refusals []refusal
-
-// failure reports every target's errors together. If Temporal has the request anyway, it may see what quotes only that.
-func (rs refusals) failure(inline bool) *rules.Failure {
-	f := &rules.Failure{}
-	f.Kind, _ = failure.KindOf(rs[0].err)
-	var lines, names []string
-	for _, r := range rs {
-		_, own := errors.AsType[ownWords](r.err)
-		inline = inline && own
-		f.Targets, names = append(f.Targets, r.target), append(names, string(r.target))
-		for line := range strings.Lines(r.err.Error()) {
-			if line = strings.TrimSuffix(line, "\n"); !strings.HasPrefix(line, string(r.target)+" ") {
-				line = fmt.Sprintf("%s: %s", r.target, line)
+// claims pairs what a change writes with the paths of its deletes and replaces.
+func claims(model *schema.Model, c change.Change, written []leaf.Path) []rules.Claim {
+	var all []rules.Claim
+	wholes := slices.Clone(c.Delete)
+	for _, a := range c.Replace {
+		wholes = append(wholes, a.Path)
+	}
+	for _, text := range wholes {
+		if p, err := path.Parse(text); err == nil {
+			if pattern, err := model.Pattern(p); err == nil {
+				all = append(all, rules.Claim{Path: pattern.Prefix(), Whole: p.String()})
 			}
-			lines = append(lines, line)
 		}
 	}
-	f.Detail = strings.Join(lines, "\n")
-	f.Summary = fmt.Sprintf("not accepted for %s (%s)", strings.Join(names, ", "), f.Kind)
-	if inline {
-		f.Summary = fmt.Sprintf("%.2000s", f.Detail)
+	prefixes := make(map[leaf.Path]bool, len(all))
+	for _, claim := range all {
+		prefixes[claim.Path] = true
 	}
-	return f
+	for _, p := range written {
+		if !prefixes[p] {
+			all = append(all, rules.Claim{Path: p})
+		}
+	}
+	return all
 }

@@ -8,7 +8,6 @@ import (
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
-	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
 )
 
@@ -24,7 +23,7 @@ func (p *Planner) Resolve(ctx context.Context, r change.Request) (store.Submissi
 	case change.KindSync, change.KindImport:
 		sub.Targets, _, err = selectAll(inv, slices.Concat(r.Sync, r.Import))
 	case change.KindRollback:
-		sub.Targets, err = p.rollbackTargets(ctx, inv, r)
+		sub.Targets, err = p.rollbackTargets(ctx, r)
 	case change.KindRevert:
 		sub.Targets, err = p.revertTargets(ctx, r.Revert)
 	case change.KindRestore:
@@ -50,24 +49,4 @@ func selectAll(inv *inventory.Inventory, names []change.Target) (all []change.Ta
 	}
 	slices.Sort(all)
 	return slices.Compact(all), selected, nil
-}
-
-func (p *Planner) rollbackTargets(ctx context.Context, inv *inventory.Inventory, r change.Request) (targets []change.Target, err error) {
-	err = p.store.Step(ctx, func(st *store.State) error {
-		var f *rules.Failure
-		if targets, f = rules.RollbackTargets(st, r.Rollback, r.AndLater); f == nil && len(targets) == 0 {
-			_, f = rules.RollbackPlan(st, r.Rollback, r.AndLater)
-		}
-		if f != nil {
-			return f.Err()
-		}
-		for _, name := range rules.RollbackNeeds(st, r.Rollback, r.AndLater) {
-			if _, err := inv.Target(name); err != nil {
-				return failure.Precondition.Errorf(`cannot roll back %d: %s is no longer in the inventory; use "lockstep revert %[1]d"`,
-					r.Rollback, name)
-			}
-		}
-		return nil
-	})
-	return targets, err
 }

@@ -3,12 +3,15 @@ package planner
 import (
 	"container/list"
 	"context"
+	"fmt"
 	"sync"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
+	"github.com/lockstep-config/lockstep/internal/inventory/memory"
+	"github.com/lockstep-config/lockstep/internal/inventory/scope"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
@@ -22,6 +25,8 @@ const maxCachedLeaves = 2_000_000
 // costs what the change does. A tree catches up from the store's commits, whichever node made them.
 type Trees struct {
 	store *store.Store
+	// most is maxCachedLeaves, or less where memory is short.
+	most int
 
 	mu       sync.Mutex
 	byTarget map[change.Target]*list.Element
@@ -34,45 +39,64 @@ type cached struct {
 	size   int // guarded by Trees.mu
 
 	mu       sync.Mutex
-	model    *schema.Model
+	origin   origin
+	scope    *scope.Scope
 	config   *tree.Tree
 	revision rules.Revision
 }
 
+// origin is what a tree was built for. When any of it changes, so does what the tree must hold.
+type origin struct {
+	model *schema.Model
+	scope rules.Scope
+	// baseline tells one device's history from that of another which has had the same name.
+	baseline rules.Revision
+	unread   string
+}
+
+func originOf(target *inventory.Target, record rules.Target) origin {
+	o := origin{model: target.Model, scope: target.Scope.ID(), baseline: record.Baseline}
+	if len(record.Gaps) > 0 {
+		o.unread = fmt.Sprintf("%q", record.Unread(false).Paths())
+	}
+	return o
+}
+
 // NewTrees returns an empty cache.
 func NewTrees(st *store.Store) *Trees {
-	return &Trees{store: st, byTarget: map[change.Target]*list.Element{}}
+	return &Trees{store: st, most: min(maxCachedLeaves, 2*memory.Process().MaxLeaves()), byTarget: map[change.Target]*list.Element{}}
 }
 
 // Read lends a target's committed configuration, as of now, with the revision that wrote it.
 // Changes to the target wait for read, which must leave the tree as it is.
 func (t *Trees) Read(ctx context.Context, target *inventory.Target, read func(*tree.Tree, rules.Revision) error) error {
-	at, _, err := t.revisions(ctx, target.Name)
+	record, _, err := t.record(ctx, target.Name)
 	if err != nil {
 		return err
 	}
-	return t.use(ctx, target, at, read)
+	return t.use(ctx, target, record, read)
 }
 
-func (t *Trees) revisions(ctx context.Context, name change.Target) (own, latest rules.Revision, err error) {
+func (t *Trees) record(ctx context.Context, name change.Target) (record rules.Target, latest rules.Revision, err error) {
 	err = t.store.Step(ctx, func(st *store.State) error {
-		own, latest = st.Target(name).Revision, st.Revision()
+		record, latest = *st.Target(name), st.Revision()
 		return nil
 	})
-	return own, latest, err
+	return record, latest, err
 }
 
-// use lends the tree at the given revision of the target, or a later one.
-func (t *Trees) use(ctx context.Context, target *inventory.Target, atLeast rules.Revision, use func(*tree.Tree, rules.Revision) error) error {
+// use lends the tree at the revision of the given record, or a later one.
+func (t *Trees) use(ctx context.Context, target *inventory.Target, record rules.Target, use func(*tree.Tree, rules.Revision) error) error {
 	c := t.entry(target.Name)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	var err error
-	if c.model == target.Model && c.revision < atLeast {
+	fits := c.origin == originOf(target, record)
+	if fits && c.revision < record.Revision {
 		err = t.catchUp(ctx, c)
 	}
-	if c.model != target.Model || failure.Pruned.Is(err) {
-		err = t.load(ctx, c, target.Model)
+	if !fits || failure.Pruned.Is(err) {
+		err = t.load(ctx, c, target)
 	}
 	if err != nil {
 		return err
@@ -86,15 +110,15 @@ func (t *Trees) catchUp(ctx context.Context, c *cached) error {
 		if err != nil {
 			return err
 		}
-		c.config.Patch(commit.Diff)
+		c.patch(commit.Diff)
 		c.revision = commit.Revision
 	}
 	return nil
 }
 
 // load leaves out the leaves that a changed model no longer accepts. They stay in the store, and a reload reports them.
-func (t *Trees) load(ctx context.Context, c *cached, model *schema.Model) error {
-	own, latest, err := t.revisions(ctx, c.target)
+func (t *Trees) load(ctx context.Context, c *cached, target *inventory.Target) error {
+	record, latest, err := t.record(ctx, c.target)
 	if err != nil {
 		return err
 	}
@@ -102,9 +126,16 @@ func (t *Trees) load(ctx context.Context, c *cached, model *schema.Model) error 
 	if err != nil {
 		return err
 	}
-	c.config, _ = tree.FromLeaves(model, leaves)
-	c.model, c.revision = model, own
+	c.config, _ = target.Scope.Tree(leaves, record.Unread(false).Paths()...)
+	c.origin, c.scope, c.revision = originOf(target, record), target.Scope, record.Revision
 	return nil
+}
+
+func (c *cached) patch(diff leaf.Diff) {
+	if len(c.scope.Ignored()) > 0 { // The tree itself passes over what its model lacks.
+		diff = c.scope.Diff(diff)
+	}
+	c.config.Patch(diff)
 }
 
 // Advance tells the cache of a commit, which spares the next change reading it from the store.
@@ -113,7 +144,7 @@ func (t *Trees) Advance(committed rules.Checked, revision rules.Revision) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.config != nil && c.revision == committed.Base {
-		c.config.Patch(committed.Diff)
+		c.patch(committed.Diff)
 		c.revision = revision
 		t.resize(c)
 	}
@@ -138,7 +169,7 @@ func (t *Trees) resize(c *cached) {
 	}
 	t.leaves += c.config.Len() - c.size
 	c.size = c.config.Len()
-	for t.leaves > maxCachedLeaves && t.byUse.Len() > 1 {
+	for t.leaves > t.most && t.byUse.Len() > 1 {
 		oldest := t.byUse.Remove(t.byUse.Back()).(*cached)
 		delete(t.byTarget, oldest.target)
 		t.leaves -= oldest.size

@@ -53,6 +53,7 @@ func (s *Service) List(ctx context.Context, names ...change.Target) ([]Report, e
 		}
 	}
 	slices.Sort(wanted)
+	censor := s.core.Censor(ctx)
 	reports := make([]Report, len(wanted))
 	for n, name := range wanted {
 		r := Report{Target: rules.Target{Name: name}}
@@ -62,8 +63,9 @@ func (s *Service) List(ctx context.Context, names ...change.Target) ([]Report, e
 		if r.Configured, err = inv.Target(name); err != nil {
 			r.Link, r.Reason = rules.LinkUnreachable, `it is not in the inventory; put it back, or run "lockstep reload --force"`
 		} else if r.Node == "" {
-			r.Link, r.Reason = rules.LinkConnecting, ""
+			r.Link, r.Differs, r.Reason = rules.LinkConnecting, false, ""
 		}
+		r.Reason = censor.Text(r.Reason)
 		reports[n] = r
 	}
 	return reports, nil

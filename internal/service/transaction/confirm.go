@@ -33,7 +33,7 @@ func (s *Service) amend(ctx context.Context, i change.Index, action func(*store.
 		tx = *st.Transaction(i)
 		return err
 	})
-	return tx, err
+	return tx, s.core.Censor(ctx).Error(err)
 }
 
 // Unconfirmed returns the changes that await confirmation on any of the given targets or, given none, on any at all.

@@ -3,12 +3,14 @@ package transaction
 import (
 	"context"
 	"fmt"
+	"strings"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/service/planner"
 	"github.com/lockstep-config/lockstep/internal/store"
 )
 
@@ -20,6 +22,9 @@ type Preview struct {
 	// Set is what the device would get, if that was asked for. It is nil when the device would get nothing.
 	Set *gnmi.SetRequest
 
+	// Warning says what the request would leave out, and which rules the model only warns of.
+	Warning string
+
 	// sent is the part of Diff that the device lacks.
 	sent leaf.Diff
 }
@@ -27,6 +32,15 @@ type Preview struct {
 // DryRun validates a request against what is committed now. It writes nothing, to the store or to a device.
 // Of the options, only Snapshot counts.
 func (s *Service) DryRun(ctx context.Context, r change.Request, o Options, withSets bool) ([]Preview, error) {
+	previews, err := s.dryRun(ctx, r, o, withSets)
+	censor := s.core.Censor(ctx)
+	for n := range previews {
+		previews[n].Warning = censor.Text(previews[n].Warning)
+	}
+	return previews, censor.Error(err)
+}
+
+func (s *Service) dryRun(ctx context.Context, r change.Request, o Options, withSets bool) ([]Preview, error) {
 	sub, err := s.core.Accept(ctx, "", r)
 	if err != nil {
 		return nil, err
@@ -58,14 +72,19 @@ func (s *Service) DryRun(ctx context.Context, r change.Request, o Options, withS
 	return previews, err
 }
 
-func (s *Service) previewChange(ctx context.Context, sub store.Submission) ([]Preview, error) {
-	results, refused, err := s.core.Planner.Plan(ctx, sub)
-	if refused != nil {
-		return nil, refused.Err()
+func (s *Service) plan(ctx context.Context, sub store.Submission) (planner.Plan, error) {
+	plan, err := s.core.Planner.Plan(ctx, sub)
+	if plan.Refused != nil {
+		err = plan.Refused.Err()
 	}
-	previews := make([]Preview, len(results))
-	for n, r := range results {
-		previews[n] = Preview{Target: r.Target, Diff: r.Diff}
+	return plan, err
+}
+
+func (s *Service) previewChange(ctx context.Context, sub store.Submission) ([]Preview, error) {
+	plan, err := s.plan(ctx, sub)
+	previews := make([]Preview, len(plan.Results))
+	for n, r := range plan.Results {
+		previews[n] = Preview{Target: r.Target, Diff: r.Diff, Warning: strings.Trim(plan.Warning+"\n"+r.Warning, "\n")}
 		if sub.Request.Kind() != change.KindImport {
 			previews[n].sent = r.Diff
 		}
@@ -74,28 +93,29 @@ func (s *Service) previewChange(ctx context.Context, sub store.Submission) ([]Pr
 }
 
 func (s *Service) previewRollback(ctx context.Context, sub store.Submission) ([]Preview, error) {
-	if _, err := s.previewChange(ctx, sub); err != nil { // It has no diffs there, but may be refused.
+	checked, err := s.plan(ctx, sub) // It has no diffs there, but may be refused.
+	if err != nil {
 		return nil, err
 	}
 	all, sent := map[change.Target][]leaf.Diff{}, map[change.Target][]leaf.Diff{}
-	err := s.core.Store.Step(ctx, func(st *store.State) error {
+	err = s.core.Store.Step(ctx, func(st *store.State) error {
 		plan, f := rules.RollbackPlan(st, sub.Request.Rollback, sub.Request.AndLater)
 		if f != nil {
 			return f.Err()
 		}
 		for _, p := range plan {
 			if p.InForce {
-				all[p.Target] = append(all[p.Target], st.Diff(p).Invert())
+				all[p.Target] = append(all[p.Target], rules.Effect(st, p).Invert())
 			}
 			if p.State == change.ProposalApplied || p.State == change.ProposalStuck || p.State.InFlight() {
-				sent[p.Target] = append(sent[p.Target], st.Diff(p).Invert())
+				sent[p.Target] = append(sent[p.Target], rules.Effect(st, p).Invert())
 			}
 		}
 		return nil
 	})
 	var previews []Preview
 	for _, name := range sub.Targets {
-		previews = append(previews, Preview{Target: name, Diff: leaf.Compose(all[name]), sent: leaf.Compose(sent[name])})
+		previews = append(previews, Preview{Target: name, Diff: leaf.Compose(all[name]), Warning: checked.Warning, sent: leaf.Compose(sent[name])})
 	}
 	return previews, err
 }
@@ -118,9 +138,9 @@ func (s *Service) previewSet(ctx context.Context, p Preview) (set *gnmi.SetReque
 	}
 	after := func(ctx context.Context, under leaf.Path) ([]leaf.Leaf, error) {
 		committed, err := s.core.Store.Leaves(ctx, p.Target, under, store.Latest)
-		return p.Diff.Under(under).Apply(committed), err
+		return target.Scope.Leaves(p.Diff.Under(under).Apply(committed)), err
 	}
-	r, err := s.core.Fleet.Preview(ctx, target, p.sent, after)
+	r, err := s.core.Fleet.Preview(ctx, target, target.Scope.Diff(p.sent), after)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", p.Target, err)
 	}

@@ -2,7 +2,7 @@ package transaction
 
 import (
 	"context"
-	"slices"
+	"fmt"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
@@ -28,18 +28,6 @@ type ProposalReport struct {
 	Diff    leaf.Diff
 }
 
-// Redact limits a log entry to the targets that the caller may read, and reports whether it may see the entry at all.
-// A failure's full text is for whoever submitted the transaction, and for those who may read the targets that it quotes.
-func Redact(ctx context.Context, e store.Entry) (store.Entry, bool) {
-	caller := auth.From(ctx)
-	all := len(e.Targets)
-	e.Targets = slices.DeleteFunc(slices.Clone(e.Targets), func(t change.Target) bool { return !caller.CanRead(t) })
-	if f := e.Failure; f != nil && caller.Require(auth.Read, f.Targets...) != nil {
-		e.Failure = &rules.Failure{Kind: f.Kind, Summary: f.Summary, Refusal: f.Refusal}
-	}
-	return e, len(e.Targets) > 0 || all == 0 && (caller.Admin() || caller.Name == e.Caller)
-}
-
 // Describe returns a transaction with its proposals and, if asked, their diffs.
 func (s *Service) Describe(ctx context.Context, i change.Index, withDiffs bool) (Report, error) {
 	e, err := s.core.Store.Entry(ctx, i)
@@ -50,10 +38,13 @@ func (s *Service) Describe(ctx context.Context, i change.Index, withDiffs bool) 
 	caller := auth.From(ctx)
 	if err := s.core.Store.Step(ctx, func(st *store.State) error {
 		e.Transaction = *st.Transaction(i)
+		pinned := withDiffs && rules.Pinned(st, i)
 		waiting := map[change.Target]string{}
 		for _, w := range rules.Waits(st, i) {
 			if waiting[w.Target] = w.String(); w.For == rules.ForDevice && st.Target(w.Target).Reason != "" {
 				waiting[w.Target] += ": " + st.Target(w.Target).Reason
+			} else if w.For == rules.ForDevice && st.Target(w.Target).Differs {
+				waiting[w.Target] += ": " + st.Target(w.Target).Held().Text()
 			}
 		}
 		for _, p := range st.Proposals(i) {
@@ -63,7 +54,7 @@ func (s *Service) Describe(ctx context.Context, i change.Index, withDiffs bool) 
 			proposal := ProposalReport{Proposal: *p, Waiting: waiting[p.Target]}
 			if withDiffs {
 				proposal.Diff = st.Diff(p)
-				r.Pruned = r.Pruned || p.Revision != 0 && p.Revision <= st.Horizon()
+				r.Pruned = r.Pruned || p.Revision != 0 && p.Revision <= st.Horizon() && !pinned
 			}
 			r.Proposals = append(r.Proposals, proposal)
 		}
@@ -71,11 +62,29 @@ func (s *Service) Describe(ctx context.Context, i change.Index, withDiffs bool) 
 	}); err != nil {
 		return Report{}, err
 	}
+	censor := s.core.Censor(ctx)
+	for n := range r.Proposals {
+		p := &r.Proposals[n]
+		p.Failure, p.Waiting = censor.Failure(p.Failure), censor.Text(p.Waiting)
+	}
 	var visible bool
-	if r.Entry, visible = Redact(ctx, e); !visible {
+	if r.Entry, visible = censor.Entry(e); !visible {
 		return Report{}, failure.Denied.Errorf("%s may read none of the targets of transaction %d", caller.Name, i)
 	}
 	return r, nil
+}
+
+// Warnings returns what the caller should know of a transaction, apart from its failure.
+func (r Report) Warnings() (lines []string) {
+	if r.Warning != "" {
+		lines = append(lines, r.Warning)
+	}
+	for _, p := range r.Proposals {
+		if p.Warning != "" {
+			lines = append(lines, fmt.Sprintf("%s: %s", p.Target, p.Warning))
+		}
+	}
+	return lines
 }
 
 // Find returns the index of the transaction with this ID.

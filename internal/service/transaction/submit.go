@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/google/uuid"
 	"google.golang.org/grpc/codes"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -50,9 +49,6 @@ type Options struct {
 	Until Until
 	// Snapshot is set for a candidate's commit, which aborts if a later commit overlaps it.
 	Snapshot *rules.Revision
-
-	// ExtrasOnly limits an import to what the store lacks.
-	ExtrasOnly bool
 }
 
 const (
@@ -66,14 +62,16 @@ const (
 
 // Submit returns once the request is in the log. The same ID again gives the same transaction.
 func (s *Service) Submit(ctx context.Context, r change.Request, o Options) (rules.Transaction, error) {
+	tx, err := s.submit(ctx, r, o)
+	return tx, s.core.Censor(ctx).Error(err)
+}
+
+func (s *Service) submit(ctx context.Context, r change.Request, o Options) (rules.Transaction, error) {
 	sub, err := s.core.Accept(ctx, o.ID, r)
 	if err != nil {
 		return rules.Transaction{}, err
 	}
-	if sub.ID == "" {
-		sub.ID = uuid.Must(uuid.NewV7()).String() // These sort by time, which keeps the indexes on them compact.
-	}
-	sub.Snapshot, sub.ExtrasOnly = o.Snapshot, o.ExtrasOnly
+	sub.Snapshot = o.Snapshot
 	var logged rules.Transaction
 	var missing error
 	if err := s.core.Store.Step(ctx, func(st *store.State) error {
@@ -123,8 +121,8 @@ func (s *Service) start(ctx context.Context, sub store.Submission) (rules.Transa
 
 // unreachable returns the error for the first device that a submission needs and that is not ready, or nil.
 func unreachable(st *store.State, sub store.Submission) error {
-	needed := sub.Targets
-	if r := sub.Request; r.Kind() == change.KindRollback {
+	needed, kind := sub.Targets, sub.Request.Kind()
+	if r := sub.Request; kind == change.KindRollback {
 		// Taking back what has not been applied is the way out of an outage, so it never waits for the device.
 		if _, refused := rules.RollbackPlan(st, r.Rollback, r.AndLater); refused != nil {
 			return nil
@@ -132,7 +130,8 @@ func unreachable(st *store.State, sub store.Submission) error {
 		needed = rules.RollbackNeeds(st, r.Rollback, r.AndLater)
 	}
 	for _, name := range needed {
-		if t := st.Target(name); !t.Takes(sub.Request.Kind()) {
+		// A device that differs waits for a sync or an import, and Admit tells any change so at once.
+		if t := st.Target(name); !t.Takes(kind) && (!t.Differs || kind == change.KindRollback) {
 			return master.Unreachable(t)
 		}
 	}
@@ -153,6 +152,9 @@ func (s *Service) awaitDevices(ctx context.Context, sub store.Submission) error 
 		missing = unreachable(st, sub)
 		return missing == nil, nil
 	})
+	if errors.Is(err, context.DeadlineExceeded) && failure.Precondition.Is(missing) {
+		return missing
+	}
 	if errors.Is(err, context.DeadlineExceeded) && missing != nil {
 		return fmt.Errorf(`%w; nothing was committed; to commit now and apply when it returns, use --wait committed or gNMI extension 111`, missing)
 	}
@@ -184,7 +186,7 @@ func (s *Service) Await(ctx context.Context, tx rules.Transaction, until Until) 
 	case err != nil:
 		return tx, fmt.Errorf(`lost sight of transaction %d, which goes on; see "lockstep show %[1]d": %w`, tx.Index, err)
 	case tx.Failure != nil:
-		return tx, tx.Failure.Err()
+		return tx, s.core.Censor(ctx).Failure(tx.Failure).Err()
 	}
 	return tx, nil
 }

@@ -30,6 +30,7 @@ const (
 type reading struct {
 	target         *inventory.Target
 	stored, device []leaf.Leaf
+	unread         []leaf.Path
 	storeErr       error
 	// unchecked says why the device cannot be compared.
 	unchecked error
@@ -109,6 +110,9 @@ func (v *verifier) read(ctx context.Context, target *inventory.Target) reading {
 		r.unchecked = v.Fleet.Read(ctx, target, func(conn device.Conn) error {
 			held, err := conn.Read(ctx)
 			r.device = held.Leaves
+			for _, u := range held.Unread {
+				r.unread = append(r.unread, u.Path)
+			}
 			return err
 		})
 	}
@@ -140,13 +144,14 @@ func (v *verifier) judge(ctx context.Context, r reading) (f finding, err error) 
 	if err != nil {
 		return f, err
 	}
-	f.violations = differences(name, "the store", leaf.Compare(committed, r.stored), moving)
+	managed := r.target.Scope
+	f.violations = differences(name, "the store", managed.Diff(leaf.Compare(committed, r.stored)), moving)
 	switch {
 	case r.unchecked != nil:
 		f.unchecked = r.unchecked
 	case t.Held() != nil:
 		f.unchecked = errors.New("it is held")
-	case t.Link != rules.LinkReady || !standing.Ready:
+	case t.Link != rules.LinkReady || !standing.Ready || t.Scope != managed.ID():
 		f.unchecked = errors.New("it is not synchronized")
 	default:
 		ahead, err := v.diffs(ctx, name, standing.Unapplied)
@@ -157,7 +162,13 @@ func (v *verifier) judge(ctx context.Context, r reading) (f finding, err error) 
 			return f, err
 		}
 		applied := net(ahead).Invert().Apply(committed)
-		f.violations = append(f.violations, differences(name, "the device", device.Drift(r.target.Model, applied, r.device), moving)...)
+		unread := leaf.NewPathSet(slices.Concat(r.unread, t.Unread(true).Paths()))
+		drift := device.Drift(r.target.Model, managed.Leaves(applied), managed.Leaves(r.device)).
+			Where(func(e leaf.Edit) bool { return !unread.Overlaps(e.Path) })
+		f.violations = append(f.violations, differences(name, "the device", drift, moving)...)
+		if len(unread.Paths()) > 0 {
+			f.unchecked = fmt.Errorf("%s could not be read", failure.Few(unread.Paths()))
+		}
 	}
 	return f, nil
 }

@@ -32,7 +32,7 @@ func (v *verifier) diffs(ctx context.Context, name change.Target, indexes []chan
 		if err := v.Store.Step(ctx, func(st *store.State) error {
 			for _, i := range some {
 				if p := st.Proposal(i, name); p != nil {
-					diffs = append(diffs, committedDiff{p.Revision, st.Diff(p)})
+					diffs = append(diffs, committedDiff{p.Revision, rules.Effect(st, p)})
 				}
 			}
 			return nil
@@ -63,8 +63,23 @@ func (v *verifier) committed(ctx context.Context, t *rules.Target, horizon rules
 	if err != nil {
 		return nil, err
 	}
+	latest := t.Baseline
+	if err := v.Store.Step(ctx, func(st *store.State) error {
+		for _, b := range st.Baselines(t.Name) {
+			if b.Index == 0 || st.Transaction(b.Index).Noted() { // The others are imports, which the trace has in force.
+				latest = b.Revision
+			}
+		}
+		return nil
+	}); err != nil {
+		return nil, err
+	}
 	var base []leaf.Leaf
-	if horizon >= max(t.Baseline, 1) {
+	if horizon > 0 && latest > t.Baseline {
+		// A change from before that baseline may have been rolled back after it, and pruned since.
+		horizon = max(horizon, latest)
+	}
+	if horizon >= max(latest, 1) {
 		changes = slices.DeleteFunc(changes, func(c committedDiff) bool { return c.revision <= horizon })
 		if len(changes) == 0 {
 			return stored, nil
@@ -72,17 +87,18 @@ func (v *verifier) committed(ctx context.Context, t *rules.Target, horizon rules
 		// Nothing beneath a change in force has moved since it committed.
 		base, err = v.Store.Leaves(ctx, t.Name, leaf.Root, changes[0].revision-1)
 	} else if early, contacted := v.early[t.Name]; contacted {
-		base, err = v.baseline(ctx, t, early)
+		base, err = v.baseline(ctx, t.Name, latest, early)
 	}
 	return net(changes).Apply(base), err
 }
 
-// baseline returns what the device held at first contact. That revision also has the changes that waited for it.
-func (v *verifier) baseline(ctx context.Context, t *rules.Target, early []change.Index) ([]leaf.Leaf, error) {
-	waited, err := v.diffs(ctx, t.Name, early)
+// baseline returns all that lies beneath a target's history, from the latest revision that added to it.
+// That revision also has the changes that were in force then.
+func (v *verifier) baseline(ctx context.Context, name change.Target, at rules.Revision, early []change.Index) ([]leaf.Leaf, error) {
+	waited, err := v.diffs(ctx, name, early)
 	if err != nil {
 		return nil, err
 	}
-	leaves, err := v.Store.Leaves(ctx, t.Name, leaf.Root, t.Baseline)
+	leaves, err := v.Store.Leaves(ctx, name, leaf.Root, at)
 	return net(waited).Invert().Apply(leaves), err
 }

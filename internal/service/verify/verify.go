@@ -62,7 +62,7 @@ type verifier struct {
 	checker *trace.Checker
 	// seq is the latest write that was read.
 	seq int64
-	// early holds the changes that were in force at each target's first contact.
+	// early holds the changes that were in force when each target's baseline last grew.
 	early map[change.Target][]change.Index
 	// moved collects, for the targets that are its keys, the index of each event. That of a change of term is zero.
 	moved  map[change.Target][]change.Index
@@ -100,6 +100,12 @@ func (v *verifier) check(events []rules.Event) {
 		if e.Kind == rules.EventBaseline {
 			v.add(v.checker.Check(events[from:n])...)
 			v.early[e.Target], from = v.checker.Standing(e.Target).InForce, n
+		}
+		if early, contacted := v.early[e.From]; e.Kind == rules.EventRename {
+			if delete(v.early, e.Target); contacted {
+				v.early[e.Target] = early
+			}
+			delete(v.early, e.From)
 		}
 	}
 	v.add(v.checker.Check(events[from:])...)

@@ -181,3 +181,14 @@ func (s *Server) Database(tb testing.TB) string {
 	require.NoError(tb, s.exec("CREATE DATABASE "+name))
 	return s.url(name)
 }
+
+// Dump returns a function that restores a database, as it is now, into a new one, and returns that one's URL.
+func (s *Server) Dump(url string) (restore func() string) {
+	file := filepath.Join(s.dir, "dump")
+	s.run("pg_dump", "--format", "custom", "--file", file, url)
+	return func() string {
+		restored := s.Database(s.tb)
+		s.run("pg_restore", "--dbname", restored, file)
+		return restored
+	}
+}

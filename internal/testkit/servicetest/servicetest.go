@@ -23,6 +23,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/service"
+	"github.com/lockstep-config/lockstep/internal/service/targets"
 	"github.com/lockstep-config/lockstep/internal/service/transaction"
 	"github.com/lockstep-config/lockstep/internal/simulator"
 	"github.com/lockstep-config/lockstep/internal/store"
@@ -70,6 +71,7 @@ func Start(tb testing.TB, o Options) *Rig {
 	log, temporal := slog.New(slog.DiscardHandler), &temporal{rig: r}
 	r.Core = service.New("rig", st, inv, dispatch.New(temporal, st, log), log)
 	r.Service = transaction.New(r.Core)
+	require.NoError(tb, targets.New(r.Core).Begin(tb.Context()))
 	temporal.running.Go(func() { r.Fleet.Run(tb.Context()) })
 	tb.Cleanup(func() {
 		temporal.running.Wait()

@@ -31,10 +31,10 @@ func Fill(tb testing.TB, s *store.Store, target change.Target, n int) {
 		if f.master, err = rules.BeginTerm(st, rules.Assign(st, target, "storetest")); err != nil {
 			return err
 		}
-		if _, err := rules.Baseline(st, f.master, rules.FirstContact{Base: st.Target(target).Revision}); err != nil {
+		if _, err := rules.Rescope(st, f.master, rules.Arrival{Base: st.Target(target).Revision}); err != nil {
 			return err
 		}
-		return rules.Synchronized(st, f.master)
+		return rules.Synchronized(st, f.master, nil)
 	}))
 	leaves, err := s.Leaves(tb.Context(), target, Path, store.Latest)
 	require.NoError(tb, err)

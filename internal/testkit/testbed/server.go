@@ -17,6 +17,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
+
+	"github.com/lockstep-config/lockstep/internal/store/datadir"
 )
 
 // Addresses says where a server listens. UI is empty unless the test asks for one with --ui-listen.
@@ -157,4 +159,19 @@ func (s *Server) MustRun(args ...string) string {
 	r := s.Run(args...)
 	require.Zero(s.tb, r.Status, "lockstep %q:\n%s%s", args, r.Stdout, r.Stderr)
 	return r.Stdout
+}
+
+// Paste runs a printed lockstep command in a shell, as its reader would.
+func (s *Server) Paste(command string) Result {
+	s.tb.Helper()
+	env := []string{"LOCKSTEP_SERVER=" + s.Addresses().GNMI, "PATH=" + filepath.Dir(Binary(s.tb)) + string(filepath.ListSeparator) + os.Getenv("PATH")}
+	return Exec(s.tb, env, "sh", "-c", command)
+}
+
+// RestoreBackup puts a backup in the place of a stopped server's data folder.
+func (b *Bed) RestoreBackup(file string) {
+	b.tb.Helper()
+	copied, err := os.ReadFile(file)
+	require.NoError(b.tb, err)
+	require.NoError(b.tb, errors.Join(os.RemoveAll(b.Data()), os.Mkdir(b.Data(), 0o700), os.WriteFile(datadir.Store(b.Data()), copied, 0o600)))
 }

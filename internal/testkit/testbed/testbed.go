@@ -26,6 +26,14 @@ func DemoModel() Model {
 	return Model{Dir: filepath.Join(sharedtest.Root(), "internal", "cli", "demo", "yang"), Modules: []string{"lockstep-demo"}}
 }
 
+// WideModel returns the demo's model with a second module, which adds to it. Without the last of its Modules it is the demo's.
+func WideModel(tb testing.TB) Model {
+	dir := tb.TempDir()
+	require.NoError(tb, os.CopyFS(dir, os.DirFS(DemoModel().Dir)))
+	require.NoError(tb, os.CopyFS(dir, os.DirFS(filepath.Join(sharedtest.Root(), "internal", "testkit", "testbed", "testdata"))))
+	return Model{Dir: dir, Modules: []string{"lockstep-demo", "lockstep-more"}}
+}
+
 // OpenConfig returns OpenConfig's interfaces and system, and any further modules.
 func OpenConfig(tb testing.TB, more ...string) Model {
 	return Model{Dir: sharedtest.OpenConfig(tb), Modules: append([]string{"openconfig-interfaces", "openconfig-system", "iana-if-type"}, more...)}
