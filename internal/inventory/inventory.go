@@ -47,7 +47,9 @@ type Inventory struct {
 	Limits        config.Limits
 	Retention     time.Duration // of history; 0 keeps everything
 	CandidateIdle time.Duration
+	Onos          config.Onos
 
+	onosModels  map[string]config.OnosModel
 	models      map[string]*schema.Model
 	scopes      map[*schema.Model]*scope.Scope
 	targets     []*Target // sorted by name
@@ -65,6 +67,7 @@ func Build(cfg *config.Config, previous *Inventory) (*Inventory, error) {
 	}
 	inv := &Inventory{
 		Limits: cfg.Limits, Retention: cfg.History.Retention, CandidateIdle: cfg.Candidates.Idle,
+		Onos: cfg.Onos, onosModels: onosModels(cfg.Models),
 		models: models, byName: make(map[change.Target]*Target, len(cfg.Targets)), byAddress: map[string]*Target{},
 	}
 	if err := inv.outline(cfg.Ignore, previous); err != nil {

@@ -1,6 +1,7 @@
 package inventory
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -28,4 +29,15 @@ func loadModels(sources map[string]config.Model, previous *Inventory) (map[strin
 		models[name] = byDigest[model.Digest()]
 	}
 	return models, nil
+}
+
+// OnosModel returns what onos-config's clients call the named model.
+func (inv *Inventory) OnosModel(name string) config.OnosModel { return inv.onosModels[name] }
+
+func onosModels(sources map[string]config.Model) map[string]config.OnosModel {
+	models := make(map[string]config.OnosModel, len(sources))
+	for name, source := range sources {
+		models[name] = config.OnosModel{Type: cmp.Or(source.Onos.Type, name), Version: cmp.Or(source.Onos.Version, "1.0.0")}
+	}
+	return models
 }

@@ -27,6 +27,7 @@ type Config struct {
 	History    History
 	Candidates Candidates
 	Security   Security
+	Onos       Onos
 }
 
 // History says how long the past stays readable.
@@ -96,6 +97,7 @@ func (l *loader) file(root document.Node) error {
 		Candidates document.Node `yaml:"candidates"`
 		TLS        document.Node `yaml:"tls"`
 		Auth       document.Node `yaml:"auth"`
+		Onos       document.Node `yaml:"onos"`
 	}
 	if err := l.DecodeFile(root, &sections); err != nil {
 		return err
@@ -109,6 +111,7 @@ func (l *loader) file(root document.Node) error {
 		l.Decode(sections.History, &l.config.History),
 		l.candidates(sections.Candidates),
 		l.security(sections.TLS, sections.Auth),
+		l.Decode(sections.Onos, &l.config.Onos),
 	)
 }
 

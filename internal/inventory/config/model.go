@@ -19,6 +19,8 @@ type Model struct {
 	SkipConstraints []string           `yaml:"skip_constraints"`
 	Secrets         []string           `yaml:"secrets"`
 
+	Onos OnosModel `yaml:"onos"`
+
 	FS     fs.FS // searched instead of the disk when set
 	Strict bool  // for "lockstep models check --strict"
 }
