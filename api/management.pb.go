@@ -733,7 +733,13 @@ type TargetDiff struct {
 	// From Drift: the subtrees that could not be compared.
 	Unread []*Unread `protobuf:"bytes,7,rep,name=unread,proto3" json:"unread,omitempty"`
 	// From Drift: the paths of the device's nodes that its model lacks.
-	Skipped       []string `protobuf:"bytes,8,rep,name=skipped,proto3" json:"skipped,omitempty"`
+	Skipped []string `protobuf:"bytes,8,rep,name=skipped,proto3" json:"skipped,omitempty"`
+	// From DryRun: the edit-config that a NETCONF device would get.
+	Xml string `protobuf:"bytes,9,opt,name=xml,proto3" json:"xml,omitempty"`
+	// If the XML holds secrets: the same XML with "(secret)" in their place.
+	MaskedXml string `protobuf:"bytes,10,opt,name=masked_xml,json=maskedXml,proto3" json:"masked_xml,omitempty"`
+	// From a DryRun that asks the devices: "accepted", or "not-asked" if this one cannot validate a change without applying it.
+	OnDevice      string `protobuf:"bytes,11,opt,name=on_device,json=onDevice,proto3" json:"on_device,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -824,6 +830,27 @@ func (x *TargetDiff) GetSkipped() []string {
 	return nil
 }
 
+func (x *TargetDiff) GetXml() string {
+	if x != nil {
+		return x.Xml
+	}
+	return ""
+}
+
+func (x *TargetDiff) GetMaskedXml() string {
+	if x != nil {
+		return x.MaskedXml
+	}
+	return ""
+}
+
+func (x *TargetDiff) GetOnDevice() string {
+	if x != nil {
+		return x.OnDevice
+	}
+	return ""
+}
+
 // Unread is a subtree that a device could not give. What it holds is unknown.
 type Unread struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -880,10 +907,12 @@ func (x *Unread) GetReason() string {
 type DryRunRequest struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Request string                 `protobuf:"bytes,1,opt,name=request,proto3" json:"request,omitempty"`
-	// Asks for each device's Set.
+	// Asks for each device's Set, or its XML.
 	Sets bool `protobuf:"varint,2,opt,name=sets,proto3" json:"sets,omitempty"`
 	// As in SubmitRequest.
-	Candidate     string `protobuf:"bytes,3,opt,name=candidate,proto3" json:"candidate,omitempty"`
+	Candidate string `protobuf:"bytes,3,opt,name=candidate,proto3" json:"candidate,omitempty"`
+	// Has every device that can do so validate the change, without applying it. A refusal fails the call.
+	OnDevice      bool `protobuf:"varint,4,opt,name=on_device,json=onDevice,proto3" json:"on_device,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -937,6 +966,13 @@ func (x *DryRunRequest) GetCandidate() string {
 		return x.Candidate
 	}
 	return ""
+}
+
+func (x *DryRunRequest) GetOnDevice() bool {
+	if x != nil {
+		return x.OnDevice
+	}
+	return false
 }
 
 type ConfirmRequest struct {
@@ -3140,7 +3176,7 @@ const file_api_management_proto_rawDesc = "" +
 	"\x03new\x18\x03 \x01(\tR\x03new\x12\x16\n" +
 	"\x06secret\x18\x04 \x01(\bR\x06secret\":\n" +
 	"\x05Diffs\x121\n" +
-	"\atargets\x18\x01 \x03(\v2\x17.lockstep.v1.TargetDiffR\atargets\"\x8f\x02\n" +
+	"\atargets\x18\x01 \x03(\v2\x17.lockstep.v1.TargetDiffR\atargets\"\xdd\x02\n" +
 	"\n" +
 	"TargetDiff\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12'\n" +
@@ -3151,14 +3187,20 @@ const file_api_management_proto_rawDesc = "" +
 	"masked_set\x18\x05 \x01(\fR\tmaskedSet\x12\x18\n" +
 	"\awarning\x18\x06 \x01(\tR\awarning\x12+\n" +
 	"\x06unread\x18\a \x03(\v2\x13.lockstep.v1.UnreadR\x06unread\x12\x18\n" +
-	"\askipped\x18\b \x03(\tR\askipped\"4\n" +
+	"\askipped\x18\b \x03(\tR\askipped\x12\x10\n" +
+	"\x03xml\x18\t \x01(\tR\x03xml\x12\x1d\n" +
+	"\n" +
+	"masked_xml\x18\n" +
+	" \x01(\tR\tmaskedXml\x12\x1b\n" +
+	"\ton_device\x18\v \x01(\tR\bonDevice\"4\n" +
 	"\x06Unread\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x16\n" +
-	"\x06reason\x18\x02 \x01(\tR\x06reason\"[\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reason\"x\n" +
 	"\rDryRunRequest\x12\x18\n" +
 	"\arequest\x18\x01 \x01(\tR\arequest\x12\x12\n" +
 	"\x04sets\x18\x02 \x01(\bR\x04sets\x12\x1c\n" +
-	"\tcandidate\x18\x03 \x01(\tR\tcandidate\"&\n" +
+	"\tcandidate\x18\x03 \x01(\tR\tcandidate\x12\x1b\n" +
+	"\ton_device\x18\x04 \x01(\bR\bonDevice\"&\n" +
 	"\x0eConfirmRequest\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\"\\\n" +
 	"\vShowRequest\x12\x16\n" +

@@ -43,3 +43,12 @@ func (s ProposalState) AtRest() bool {
 func (s ProposalState) InFlight() bool {
 	return s == ProposalReleased || s == ProposalConfirming || s == ProposalUndoing
 }
+
+// Verdict is what came of asking a device about a change in a dry run. A device that refuses fails the dry run instead.
+type Verdict string
+
+// The verdicts.
+const (
+	Accepted Verdict = "accepted"  // the device validated the change
+	NotAsked Verdict = "not-asked" // the device cannot validate a change without applying it
+)

@@ -22,6 +22,11 @@ type TargetDiff struct {
 	Set *Set `json:"set,omitempty"`
 	// MaskedSet is Set with "(secret)" in the place of its secrets. It is nil if there are none.
 	MaskedSet *Set `json:"-"`
+	// XML stands in for Set on a NETCONF device, and MaskedXML for MaskedSet.
+	XML       string `json:"xml,omitempty"`
+	MaskedXML string `json:"-"`
+	// OnDevice is the device's verdict, in a dry run that asks for it. It is empty if the device would get nothing.
+	OnDevice change.Verdict `json:"on_device,omitempty"`
 	// Failure is why Drift could not check the device.
 	Failure *Failure `json:"error,omitempty"`
 	// Warning says, in a dry run, what the request would leave out.
@@ -59,8 +64,11 @@ func (s *Set) UnmarshalJSON(data []byte) error {
 // DryRunOption adjusts a dry run.
 type DryRunOption func(*api.DryRunRequest)
 
-// WithSets asks for the Set that each device would get.
+// WithSets asks for the Set, or the XML, that each device would get.
 func WithSets() DryRunOption { return func(r *api.DryRunRequest) { r.Sets = true } }
+
+// OnDevice has every device that can do so validate the change, without applying it. If one refuses, so does the dry run.
+func OnDevice() DryRunOption { return func(r *api.DryRunRequest) { r.OnDevice = true } }
 
 // DryRun validates a request against what is committed now, and returns what it would change on each of its targets.
 // It leaves no trace in the log or on a device.
@@ -104,6 +112,7 @@ func diffsOf(out *api.Diffs, err error) ([]TargetDiff, error) {
 		diffs[n] = TargetDiff{
 			Target: change.Target(d.GetTarget()), Edits: convert.Each(d.GetEdits(), editOf), Failure: failureOf(d.GetFailure()),
 			Warning: d.GetWarning(), Unread: unreadOf(d.GetUnread()), Skipped: d.GetSkipped(),
+			XML: d.GetXml(), MaskedXML: d.GetMaskedXml(), OnDevice: change.Verdict(d.GetOnDevice()),
 		}
 		if diffs[n].Set, err = setOf(d.GetSet()); err == nil {
 			diffs[n].MaskedSet, err = setOf(d.GetMaskedSet())

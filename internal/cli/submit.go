@@ -32,10 +32,10 @@ func waitFlag(cmd *cobra.Command, until *stage) {
 
 // submission holds the flags of a command that makes a transaction.
 type submission struct {
-	settings        change.Request
-	id              string
-	until           stage
-	dryRun, showSet bool
+	settings                  change.Request
+	id                        string
+	until                     stage
+	dryRun, showSet, onDevice bool
 }
 
 // submissionFlags adds the flags that go with this kind of request.
@@ -44,7 +44,8 @@ func submissionFlags(cmd *cobra.Command, kind change.Kind) *submission {
 	f.StringVarP(&s.settings.Message, "message", "m", "", "a `TEXT` for the log")
 	filled(f, &s.id, "id", "the transaction's `ID`; running the command again with it makes no second transaction")
 	f.BoolVar(&s.dryRun, "dry-run", false, "validate, print each target's diff, and change nothing")
-	f.BoolVar(&s.showSet, "show-set", false, "with --dry-run, also print the gNMI Set that each device would get")
+	f.BoolVar(&s.showSet, "show-set", false, "with --dry-run, also print the gNMI Set or the XML that each device would get")
+	f.BoolVar(&s.onDevice, "on-device", false, "with --dry-run, also have each device that can do so validate the change")
 	waitFlag(cmd, &s.until)
 	choice(cmd, f, &s.settings.Isolation, "isolation", "",
 		"serializable (all or nothing; the default) or read-committed (each target alone)", change.Serializable, change.ReadCommitted)
@@ -90,6 +91,9 @@ func (s *submission) through(ctx context.Context, in *session, r change.Request,
 		if s.showSet {
 			options = append(options, starter.WithSets())
 		}
+		if s.onDevice {
+			options = append(options, starter.OnDevice())
+		}
 		diffs, err := dryRun(ctx, s.on(r), options...)
 		if err != nil {
 			return err
@@ -97,6 +101,8 @@ func (s *submission) through(ctx context.Context, in *session, r change.Request,
 		return result(in.out, diffs, in.out.DryRun)
 	case s.showSet:
 		return usagef("--show-set goes with --dry-run")
+	case s.onDevice:
+		return usagef("--on-device goes with --dry-run")
 	}
 	return in.await(s.until, func(options ...starter.Option) (starter.Transaction, error) {
 		return apply(ctx, s.on(r), append(options, starter.WithID(s.id))...)

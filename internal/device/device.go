@@ -57,7 +57,10 @@ type Election struct{ High, Low uint64 }
 
 // Request is a write as the device would get it.
 type Request struct {
+	// Set is for gNMI.
 	Set *gnmi.SetRequest
+	// XML is for NETCONF. MaskedXML is the same without its secrets, and empty if it has none.
+	XML, MaskedXML string
 }
 
 // Reading is what a device reported of its configuration.

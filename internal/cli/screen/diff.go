@@ -34,11 +34,13 @@ type part struct {
 	edits []starter.Edit
 	// maskedSet is nil unless set holds secrets.
 	set, maskedSet *starter.Set
+	// maskedXML is empty unless xml holds secrets.
+	xml, maskedXML string
 }
 
 func (p part) digest() [sha256.Size]byte {
 	hash := sha256.New()
-	_, _ = fmt.Fprintf(hash, "%q%q%q", p.state, p.notes, setRows(p.set))
+	_, _ = fmt.Fprintf(hash, "%q%q%q%q", p.state, p.notes, setRows(p.set), p.xml)
 	for _, e := range p.edits {
 		_, _ = fmt.Fprintf(hash, "%s\x00%s\x00%s\x00%t", e.Path, []byte(e.Old), []byte(e.New), e.Secret)
 	}
@@ -84,6 +86,13 @@ func (s *Screen) parts(parts []part) {
 			s.Line("  gNMI Set:")
 			s.table(nil, setRows(p.set))
 		}
+		if p.maskedXML != "" && !s.ShowSecrets {
+			p.xml = p.maskedXML
+		}
+		if p.xml != "" {
+			s.Line("  NETCONF:")
+			s.Text("    ", p.xml)
+		}
 	}
 }
 
@@ -107,14 +116,14 @@ func (s *Screen) value(value []byte, secret bool) []byte {
 	return value
 }
 
-// Diffs writes each target's edits, and the Set that its device would get if there is one.
+// Diffs writes each target's edits, and the Set or the XML that its device would get if there is one.
 func (s *Screen) Diffs(diffs []starter.TargetDiff) {
 	if len(diffs) == 0 {
 		s.Line("No differences.")
 	}
 	parts := make([]part, len(diffs))
 	for n, d := range diffs {
-		parts[n] = part{targets: []change.Target{d.Target}, edits: d.Edits, set: d.Set, maskedSet: d.MaskedSet}
+		parts[n] = part{targets: []change.Target{d.Target}, edits: d.Edits, set: d.Set, maskedSet: d.MaskedSet, xml: d.XML, maskedXML: d.MaskedXML}
 		if len(d.Edits) == 0 {
 			parts[n].state = ": no change"
 		}
@@ -130,6 +139,16 @@ func (s *Screen) DryRun(diffs []starter.TargetDiff) {
 		leaves, targets = leaves+len(d.Edits), targets+min(len(d.Edits), 1)
 	}
 	s.Line("Dry run: %s would change on %s.", Count(leaves, "leaf"), Count(targets, "target"))
+	asked := map[change.Verdict][]change.Target{}
+	for _, d := range diffs {
+		asked[d.OnDevice] = append(asked[d.OnDevice], d.Target)
+	}
+	if accepted := asked[change.Accepted]; len(accepted) > 0 {
+		s.Line("Validated by the device: %s.", names(s, accepted, mostNames))
+	}
+	if others := asked[change.NotAsked]; len(others) > 0 {
+		s.Line("Not asked, since the device cannot validate without applying: %s.", names(s, others, mostNames))
+	}
 	s.Notes("Warning: ", failure.Group(convert.Each(diffs, func(d starter.TargetDiff) failure.OnTarget {
 		return failure.OnTarget{Target: string(d.Target), Text: d.Warning}
 	})))

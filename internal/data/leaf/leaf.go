@@ -31,6 +31,10 @@ func (p Path) Contains(other Path) bool {
 	return ok && (p == Root || rest == "" || rest[0] == '/' || rest[0] == '[')
 }
 
+// Internal reports whether p is Lockstep's own bookkeeping beside a target's configuration. No YANG name starts
+// with "@", so no model has such a path, and no device is sent it.
+func (p Path) Internal() bool { return strings.HasPrefix(string(p), "/@") }
+
 // Overlaps reports whether one of the paths contains the other.
 func (p Path) Overlaps(other Path) bool { return p.Contains(other) || other.Contains(p) }
 

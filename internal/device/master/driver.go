@@ -24,6 +24,9 @@ func dial(ctx context.Context, t *inventory.Target) (device.Conn, error) {
 // Preview returns what a device would be sent for a diff. The encoding may come from the device's capabilities.
 // Without them, it is the profile's best guess.
 func (f *Fleet) Preview(ctx context.Context, t *inventory.Target, diff leaf.Diff, after device.Config) (r device.Request, err error) {
+	if diff = outward(diff); len(diff) == 0 {
+		return r, nil
+	}
 	err = f.Read(ctx, t, func(conn device.Conn) (err error) {
 		r, err = conn.Preview(ctx, diff, after)
 		return err

@@ -114,8 +114,9 @@ func (s *session) send(ctx context.Context, conn device.Conn, job *rules.Job, ti
 }
 
 // sendable splits a diff into what the model has, and the paths of the rest.
-// What goes with a deleted entry needs no sending, so it is in neither.
+// What goes with a deleted entry needs no sending, so it is in neither. Nor is Lockstep's own bookkeeping.
 func (s *session) sendable(diff leaf.Diff) (modelled leaf.Diff, beyond []leaf.Path) {
+	diff = outward(diff)
 	outside := func(e leaf.Edit) bool { return !s.target.Scope.Models(e.Path) }
 	if !slices.ContainsFunc(diff, outside) {
 		return diff, nil
@@ -123,6 +124,14 @@ func (s *session) sendable(diff leaf.Diff) (modelled leaf.Diff, beyond []leaf.Pa
 	modelled = diff.Where(func(e leaf.Edit) bool { return !outside(e) })
 	removed := modelled.Removed()
 	return modelled, diff.Where(func(e leaf.Edit) bool { return outside(e) && !removed.Contains(e.Path) }).Paths()
+}
+
+// outward returns a diff without Lockstep's own bookkeeping.
+func outward(diff leaf.Diff) leaf.Diff {
+	if !slices.ContainsFunc(diff, func(e leaf.Edit) bool { return e.Path.Internal() }) {
+		return diff
+	}
+	return diff.Where(func(e leaf.Edit) bool { return !e.Path.Internal() })
 }
 
 // converge sends what of diff the device still lacks. Often that is nothing, and a device

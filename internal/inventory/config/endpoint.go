@@ -81,3 +81,11 @@ func (l *loader) profile(p *profile.Profile, node document.Node) error {
 	*p = fields.Profile
 	return err
 }
+
+// complete checks a target's endpoint once the defaults and its own settings are both in it.
+func complete(e *profile.Endpoint) error {
+	if e.Password != "" && e.Username == "" {
+		return errors.New("has a password but no username")
+	}
+	return nil
+}

@@ -115,8 +115,9 @@ func (l *loader) targets(defaults, section document.Node) error {
 			return node.Errorf("target %s needs an address", name)
 		case target.Model == "":
 			return node.Errorf("target %s needs a model, named under models", name)
-		case target.Endpoint.Password != "" && target.Endpoint.Username == "":
-			return node.Errorf("target %s has a password but no username", name)
+		}
+		if err := complete(&target.Endpoint); err != nil {
+			return node.Errorf("target %s %w", name, err)
 		}
 		l.config.Order = append(l.config.Order, change.Target(name))
 		l.config.Targets[change.Target(name)] = target
@@ -159,6 +160,8 @@ type layer struct {
 	ReadBack     ReadBack          `yaml:"read_back" empty:"write warn, strict or off, or leave the key out"`
 	Ignore       []string          `yaml:"ignore"`
 	RenamedFrom  change.Target     `yaml:"renamed_from" empty:"give the old name, or leave the key out"`
+	Protocol     document.Node     `yaml:"protocol"`
+	SSH          document.Node     `yaml:"ssh"`
 	Insecure     document.Node     `yaml:"insecure"`
 	TLS          document.Node     `yaml:"tls"`
 	Password     document.Node     `yaml:"password"`

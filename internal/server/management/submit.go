@@ -143,10 +143,11 @@ func (s *Server) DryRun(ctx context.Context, in *api.DryRunRequest) (*api.Diffs,
 		return nil, err
 	}
 	var previews []transaction.Preview
+	asked := transaction.Asked{Requests: in.GetSets(), OnDevice: in.GetOnDevice()}
 	if in.GetCandidate() != "" {
-		previews, err = s.candidates.DryRun(ctx, in.GetCandidate(), r, in.GetSets())
+		previews, err = s.candidates.DryRun(ctx, in.GetCandidate(), r, asked)
 	} else {
-		previews, err = s.transactions.DryRun(ctx, r, transaction.Options{}, in.GetSets())
+		previews, err = s.transactions.DryRun(ctx, r, transaction.Options{}, asked)
 	}
 	if err != nil {
 		return nil, err
@@ -155,7 +156,8 @@ func (s *Server) DryRun(ctx context.Context, in *api.DryRunRequest) (*api.Diffs,
 	for _, p := range previews {
 		values := s.valuesOf(p.Target)
 		m := values.diff(p.Diff)
-		m.Warning = valid(p.Warning)
+		m.Warning, m.OnDevice = valid(p.Warning), string(p.OnDevice)
+		m.Xml, m.MaskedXml = valid(p.XML), valid(p.MaskedXML)
 		if m.Set, err = proto.Marshal(p.Set); err == nil {
 			m.MaskedSet, err = proto.Marshal(values.masked(p.Set))
 		}

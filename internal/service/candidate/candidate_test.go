@@ -169,7 +169,7 @@ func TestTypesAreCheckedAtOnceAndConstraintsAtCommit(t *testing.T) {
 	fails(t, r.service.Write(r.Admin, id, set("leaf9", mtu, "100"), nil), failure.NotFound, "leaf9")
 	require.NoError(t, r.service.Write(r.Admin, id, set("leaf1", mtu, "10"), nil))
 
-	_, err := r.service.DryRun(r.Admin, id, change.Request{}, false)
+	_, err := r.service.DryRun(r.Admin, id, change.Request{}, transaction.Asked{})
 	fails(t, err, failure.Invalid, "at least 68")
 	tx, err := r.commit(id)
 	fails(t, err, failure.Invalid, "at least 68")
@@ -280,7 +280,7 @@ func TestRights(t *testing.T) {
 		_, readErr := r.service.Read(other, id, "leaf1", leaf.Root)
 		_, diffErr := r.service.Diff(other, id)
 		_, previewErr := r.service.Preview(other, id, write)
-		_, dryErr := r.service.DryRun(other, id, change.Request{}, false)
+		_, dryErr := r.service.DryRun(other, id, change.Request{}, transaction.Asked{})
 		_, commitErr := r.service.Commit(other, id, change.Request{}, transaction.Options{})
 		for _, err := range []error{readErr, diffErr, previewErr, dryErr, commitErr, r.service.Write(other, id, write, nil)} {
 			fails(t, err, failure.Denied, "belongs to ann")

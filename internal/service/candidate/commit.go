@@ -76,11 +76,11 @@ func (s *Service) commit(ctx context.Context, id string, settings change.Request
 }
 
 // DryRun validates what Commit would submit against what is committed now. It changes nothing, and the candidate stays open.
-func (s *Service) DryRun(ctx context.Context, id string, settings change.Request, withSets bool) (previews []transaction.Preview, err error) {
+func (s *Service) DryRun(ctx context.Context, id string, settings change.Request, asked transaction.Asked) (previews []transaction.Preview, err error) {
 	err = s.reading(ctx, id, func(c *mvcc.Candidate) error {
 		request, err := s.request(ctx, c, settings)
 		if err == nil {
-			previews, err = s.transactions.DryRun(ctx, request, transaction.Options{Snapshot: &c.Snapshot}, withSets)
+			previews, err = s.transactions.DryRun(ctx, request, transaction.Options{Snapshot: &c.Snapshot}, asked)
 		}
 		return err
 	})

@@ -5,10 +5,9 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/openconfig/gnmi/proto/gnmi"
-
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/service/planner"
 	"github.com/lockstep-config/lockstep/internal/store"
@@ -19,8 +18,10 @@ type Preview struct {
 	Target change.Target
 	// Diff is what would change: in the store or, for a sync, on the device.
 	Diff leaf.Diff
-	// Set is what the device would get, if that was asked for. It is nil when the device would get nothing.
-	Set *gnmi.SetRequest
+	// Request is what the device would get, if that was asked for. It is zero when the device would get nothing.
+	device.Request
+	// OnDevice is the device's verdict, if that was asked for and the device would get something.
+	OnDevice change.Verdict
 
 	// Warning says what the request would leave out, and which rules the model only warns of.
 	Warning string
@@ -29,10 +30,16 @@ type Preview struct {
 	sent leaf.Diff
 }
 
+// Asked is what a dry run finds out beside the diffs.
+type Asked struct {
+	// Requests asks for what each device would get, and OnDevice for what it would say to that.
+	Requests, OnDevice bool
+}
+
 // DryRun validates a request against what is committed now. It writes nothing, to the store or to a device.
 // Of the options, only Snapshot counts.
-func (s *Service) DryRun(ctx context.Context, r change.Request, o Options, withSets bool) ([]Preview, error) {
-	previews, err := s.dryRun(ctx, r, o, withSets)
+func (s *Service) DryRun(ctx context.Context, r change.Request, o Options, asked Asked) ([]Preview, error) {
+	previews, err := s.dryRun(ctx, r, o, asked)
 	censor := s.core.Censor(ctx)
 	for n := range previews {
 		previews[n].Warning = censor.Text(previews[n].Warning)
@@ -40,7 +47,7 @@ func (s *Service) DryRun(ctx context.Context, r change.Request, o Options, withS
 	return previews, censor.Error(err)
 }
 
-func (s *Service) dryRun(ctx context.Context, r change.Request, o Options, withSets bool) ([]Preview, error) {
+func (s *Service) dryRun(ctx context.Context, r change.Request, o Options, asked Asked) ([]Preview, error) {
 	sub, err := s.core.Accept(ctx, "", r)
 	if err != nil {
 		return nil, err
@@ -66,8 +73,8 @@ func (s *Service) dryRun(ctx context.Context, r change.Request, o Options, withS
 	default:
 		previews, err = s.previewChange(ctx, sub)
 	}
-	for n := 0; n < len(previews) && withSets && err == nil; n++ {
-		previews[n].Set, err = s.previewSet(ctx, previews[n])
+	for n := 0; n < len(previews) && asked.Requests && err == nil; n++ {
+		previews[n].Request, err = s.previewSet(ctx, previews[n])
 	}
 	return previews, err
 }
@@ -131,10 +138,10 @@ func (s *Service) previewSync(ctx context.Context, sub store.Submission) ([]Prev
 	return previews, nil
 }
 
-func (s *Service) previewSet(ctx context.Context, p Preview) (set *gnmi.SetRequest, err error) {
+func (s *Service) previewSet(ctx context.Context, p Preview) (device.Request, error) {
 	target, err := s.core.Inventory.Current().Target(p.Target)
 	if err != nil || len(p.sent) == 0 {
-		return nil, err
+		return device.Request{}, err
 	}
 	after := func(ctx context.Context, under leaf.Path) ([]leaf.Leaf, error) {
 		committed, err := s.core.Store.Leaves(ctx, p.Target, under, store.Latest)
@@ -142,7 +149,7 @@ func (s *Service) previewSet(ctx context.Context, p Preview) (set *gnmi.SetReque
 	}
 	r, err := s.core.Fleet.Preview(ctx, target, target.Scope.Diff(p.sent), after)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", p.Target, err)
+		return r, fmt.Errorf("%s: %w", p.Target, err)
 	}
-	return r.Set, nil
+	return r, nil
 }
