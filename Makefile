@@ -13,7 +13,9 @@ demo: build
 
 # Many tests run the binary, which Go's test cache knows nothing of: hence -count=1.
 test: build
-	go test -count=1 -timeout 20m ./...
+	@rm -f bin/skipped
+	LOCKSTEP_TEST_SKIPPED="$(CURDIR)/bin/skipped" go test -count=1 -timeout 20m ./...
+	@if [ -s bin/skipped ]; then echo "Some tests were skipped. This is how many, and what they need:"; sort bin/skipped | uniq -c; fi
 
 # The scenarios again on PostgreSQL, and the chaos test across three nodes.
 test-cluster: build

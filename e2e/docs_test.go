@@ -118,8 +118,7 @@ func toolsPath() string {
 
 func needTemporalCLI(t *testing.T) {
 	if testbed.Exec(t, []string{"PATH=" + toolsPath()}, "sh", "-c", "command -v temporal").Status != 0 {
-		require.NotEqual(t, "true", os.Getenv("CI"), "the temporal command is not installed")
-		t.Skip("the temporal command is not installed")
+		sharedtest.Missing(t, "temporal on PATH; .ci/run installs it")
 	}
 }
 

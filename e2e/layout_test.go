@@ -13,11 +13,11 @@ import (
 	"github.com/lockstep-config/lockstep/internal/testkit/sharedtest"
 )
 
-// TestImportsRunOneWay holds the binary's folders against the table in docs/architecture.md. Each has a row
+// TestImportsRunOneWay holds the binary's folders against the table in docs/contributing/architecture.md. Each has a row
 // of its own, so no two can import each other, and test support, which has none, stays out of the binary.
 func TestImportsRunOneWay(t *testing.T) {
 	const module = "github.com/lockstep-config/lockstep/"
-	page, err := os.ReadFile(filepath.Join(sharedtest.Root(), "docs", "architecture.md"))
+	page, err := os.ReadFile(filepath.Join(sharedtest.Root(), "docs", "contributing", "architecture.md"))
 	require.NoError(t, err)
 	_, table, _ := strings.Cut(string(page), "## Folders")
 	table, _, _ = strings.Cut(table, "\n## ")

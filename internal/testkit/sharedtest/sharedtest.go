@@ -2,11 +2,15 @@
 package sharedtest
 
 import (
+	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
 	"testing"
+
+	"github.com/stretchr/testify/require"
 )
 
 // Root returns the repository's top folder.
@@ -20,7 +24,7 @@ func OpenConfig(tb testing.TB) string {
 	tb.Helper()
 	dir := filepath.Join(Root(), "..", "shared", "yang", "openconfig")
 	if _, err := os.Stat(dir); err != nil {
-		Missing(tb, "the OpenConfig models in ../shared/yang/openconfig")
+		Missing(tb, "the OpenConfig models in ../shared/yang/openconfig; CONTRIBUTING.md says where they are published")
 	}
 	return dir
 }
@@ -35,11 +39,20 @@ func Program(tb testing.TB, name string) string {
 	return program
 }
 
+// skippedVariable names a file in which "make test" collects what was missing, to say so at its end.
+const skippedVariable = "LOCKSTEP_TEST_SKIPPED"
+
 // Missing skips the test for want of something, or fails it in CI, where nothing may be missing.
 func Missing(tb testing.TB, what string) {
 	tb.Helper()
 	if os.Getenv("CI") == "true" {
 		tb.Fatalf("this test needs %s", what)
+	}
+	if name := os.Getenv(skippedVariable); name != "" {
+		list, err := os.OpenFile(name, os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
+		require.NoError(tb, err)
+		_, err = fmt.Fprintln(list, what)
+		require.NoError(tb, errors.Join(err, list.Close()))
 	}
 	tb.Skipf("this test needs %s", what)
 }

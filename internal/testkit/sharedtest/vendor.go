@@ -21,7 +21,7 @@ func Vendor(tb testing.TB, name string) []string {
 		require.NoError(tb, err, "%s", out)
 		dir = unpacked
 	} else if _, err := os.Stat(dir); err != nil {
-		Missing(tb, "the models in ../shared/yang/vendor/"+name)
+		Missing(tb, "the models in ../shared/yang/vendor/"+name+"; CONTRIBUTING.md says where they are published")
 	}
 	if strings.HasPrefix(name, "eos") || strings.HasPrefix(name, "junos") {
 		return []string{dir, filepath.Join(OpenConfig(tb), "ietf")}
