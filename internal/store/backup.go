@@ -99,11 +99,25 @@ func syncFolder(name string) error {
 	return errors.Join(folder.Sync(), folder.Close())
 }
 
+// noticeOldBackup doubts the devices of a backup in store format 3, which only its raised terms give away.
+func (s *Store) noticeOldBackup(ctx context.Context) (restored bool, err error) {
+	err = s.Step(ctx, func(st *State) error {
+		var names []change.Target
+		st.sql.query("SELECT name FROM targets WHERE record ->> '$.covered' <> '' AND record ->> '$.term' >= ?", row{backupTermGap}, column(&names))
+		for _, name := range names {
+			st.Target(name).Suspect(rules.DoubtRestored)
+		}
+		restored = len(names) > 0
+		return nil
+	})
+	return restored, err
+}
+
 // NoticeRestore doubts every device if a PostgreSQL store is not in the table that it was last served from,
 // as after pg_restore. A standby that takes over has the same one. It reports whether that is so.
 func (s *Store) NoticeRestore(ctx context.Context) (restored bool, err error) {
 	if !s.Shared() {
-		return false, nil
+		return s.noticeOldBackup(ctx)
 	}
 	err = s.Step(ctx, func(st *State) error {
 		var was, is string

@@ -21,7 +21,7 @@ func (s *session) readBack(ctx context.Context, conn device.Conn, diff leaf.Diff
 	strict := s.target.ReadBack == config.ReadBackStrict
 	missing, err := patiently(ctx, func() (leaf.Diff, error) { return device.Missing(ctx, conn, s.target.Model, diff) })
 	switch {
-	case err != nil && (ctx.Err() != nil || !device.IsRefusal(err) && (strict || lost(conn))):
+	case err != nil && (ctx.Err() != nil || strict && !device.IsRefusal(err)):
 		return rules.Outcome{}, err
 	case err != nil && strict:
 		return rules.Outcome{}, refusef("it acknowledged the change, which cannot be read back: %v", err)
@@ -33,15 +33,6 @@ func (s *session) readBack(ctx context.Context, conn device.Conn, diff leaf.Diff
 		return rules.Outcome{}, refusef("it acknowledged the change, and reads back differently: %s", s.describe(missing))
 	}
 	return rules.Outcome{Warning: "the device acknowledged the change, and reads back differently: " + s.describe(missing), Differing: len(missing)}, nil
-}
-
-func lost(conn device.Conn) bool {
-	select {
-	case <-conn.Done():
-		return true
-	default:
-		return false
-	}
 }
 
 // patiently repeats a comparison that finds a difference, since some devices take a moment to show what they have acknowledged.

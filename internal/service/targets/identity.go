@@ -78,7 +78,7 @@ func (s *Service) Begin(ctx context.Context) error {
 		return err
 	}
 	if restored {
-		s.core.Log.Warn("the store has been restored into another database; each device is compared before anything is written to it")
+		s.core.Log.Warn("the store has been restored from a backup; each device is compared before anything is written to it")
 	}
 	inv := s.core.Inventory.Current()
 	stored, err := s.core.Store.Targets(ctx)
