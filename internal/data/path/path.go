@@ -80,7 +80,7 @@ func (p Path) String() string {
 // are /a, and any other names the module of the first element, so "m:/a" is /m:a.
 func Parse(text string) (Path, error) {
 	var p Path
-	module, rest := cutOrigin(text)
+	origin, rest := cutOrigin(text)
 	for rest = strings.TrimPrefix(rest, "/"); rest != ""; {
 		if len(p) == MaxDepth {
 			return nil, errTooDeep
@@ -91,8 +91,8 @@ func Parse(text string) (Path, error) {
 		}
 		p, rest = append(p, e), tail
 	}
-	if problem := p.qualify(module); problem != "" {
-		return nil, malformed(text, problem)
+	if err := p.Qualify(origin); err != nil {
+		return nil, malformed(text, err.Error())
 	}
 	return p, nil
 }

@@ -3,9 +3,9 @@ package gnmi
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
@@ -62,7 +62,7 @@ func (l *locator) locate(p *gnmi.Path) (a address, err error) {
 	case l.prefix.GetOrigin() != "" && p.GetOrigin() != "":
 		return a, a.wrap(failure.Invalid.Errorf("both the prefix and the path have an origin; give it once"))
 	}
-	if slices.ContainsFunc(a.elems, isWildcard) {
+	if slices.ContainsFunc(a.elems, path.Elem.IsWildcard) {
 		if l.searches++; l.searches > maxSearches {
 			return a, failure.OverLimit.Errorf("more than %d paths have a wildcard for a name; split the request", maxSearches)
 		}
@@ -70,21 +70,16 @@ func (l *locator) locate(p *gnmi.Path) (a address, err error) {
 	return a, l.applyOrigin(&a, cmp.Or(l.prefix.GetOrigin(), p.GetOrigin()))
 }
 
-func isWildcard(e path.Elem) bool { return e.Name == "*" || e.Name == "..." }
-
-// applyOrigin takes any origin but the standard ones for the module of the first element.
+// applyOrigin keeps aside a module that the path has no first element for.
 func (l *locator) applyOrigin(a *address, origin string) error {
-	switch {
-	case origin == "" || origin == "openconfig" || origin == "rfc7951":
-	case len(a.elems) == 0 || isWildcard(a.elems[0]) || strings.ContainsAny(origin, "/[]=:"):
-		if !l.server.hasModule(origin) {
-			return a.wrap(failure.NotFound.Errorf("the origin %.100q is neither openconfig nor a module of a model", origin))
-		}
-		a.module = origin
-	case !strings.Contains(a.elems[0].Name, ":"):
-		a.elems[0].Name = origin + ":" + a.elems[0].Name
-	case !strings.HasPrefix(a.elems[0].Name, origin+":"):
+	switch err := a.elems.Qualify(origin); {
+	case err == nil:
+	case !errors.Is(err, path.ErrNoNode):
 		return a.wrap(failure.Invalid.Errorf("the origin %.100q is not the module that the path names", origin))
+	case !l.server.hasModule(origin):
+		return a.wrap(failure.NotFound.Errorf("the origin %.100q is neither openconfig nor a module of a model", origin))
+	default:
+		a.module = origin
 	}
 	return nil
 }
