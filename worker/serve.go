@@ -21,6 +21,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/server/intake"
+	"github.com/lockstep-config/lockstep/internal/server/secret"
 	"github.com/lockstep-config/lockstep/internal/temporal/remote"
 )
 
@@ -41,7 +42,7 @@ func methods() map[string]auth.Access {
 }
 
 func (n *Node) serve() {
-	server := intake.NewServer(n.core.Inventory, methods(), n.log, append(n.guard.ServerOptions(),
+	server := intake.NewServer(n.core.Inventory, methods(), n.log, append(n.guard.ServerOptions(), secret.Intercept(n.core.Inventory),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 		grpc.WaitForHandlers(true))...)
 	status := health.NewServer()

@@ -20,6 +20,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/server/secret"
 	"github.com/lockstep-config/lockstep/internal/service/candidate"
 	"github.com/lockstep-config/lockstep/internal/service/transaction"
 )
@@ -82,8 +83,10 @@ func (s *Server) readSet(ctx context.Context, req *gnmi.SetRequest) (call setCal
 	if call.strategy != nil && !call.strategy.Serializable {
 		call.request.Isolation = change.ReadCommitted
 	}
-	call.request.Changes, err = s.readOperations(auth.From(ctx), l, req)
-	return call, err
+	if call.request.Changes, err = s.readOperations(auth.From(ctx), l, req); err != nil {
+		return call, err
+	}
+	return call, secret.CheckChanges(ctx, call.request.Changes)
 }
 
 func (c *setCall) readMetadata(ctx context.Context) (err error) {
@@ -165,7 +168,7 @@ func (s *Server) warn(ctx context.Context, tx rules.Transaction) {
 	report, _ := s.transactions.Describe(ctx, tx.Index, false) // The Set has succeeded either way.
 	trailer, warnings := metadata.MD{}, report.Warnings()
 	for _, warning := range warnings[:min(len(warnings), maxWarnings)] {
-		quoted := strconv.QuoteToASCII(warning)
+		quoted := strconv.QuoteToASCII(secret.Text(ctx, warning))
 		trailer.Append(extension.WarningKey, fmt.Sprintf("%.1000s", strings.ReplaceAll(quoted[1:len(quoted)-1], `\"`, `"`)))
 	}
 	_ = grpc.SetTrailer(ctx, trailer) // It fails only if the caller has left.

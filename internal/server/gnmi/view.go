@@ -10,10 +10,13 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"github.com/openconfig/gnmi/proto/gnmi_ext"
 
+	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/server/secret"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
@@ -24,6 +27,8 @@ type view struct {
 	depth    int
 	// modules are those of use_models. None means all.
 	modules []string
+	// masked is set for a caller who never gets a secret.
+	masked bool
 }
 
 func encodings() []gnmi.Encoding {
@@ -34,7 +39,7 @@ func (s *Server) newResolver(ctx context.Context, prefix *gnmi.Path, encoding gn
 	if !slices.Contains(encodings(), encoding) {
 		return nil, failure.Unimplemented.Errorf("the encoding %s is unsupported; use one of %v", encoding, encodings())
 	}
-	v := view{encoding: encoding, depth: int(min(depth.GetLevel(), math.MaxInt32))}
+	v := view{encoding: encoding, depth: int(min(depth.GetLevel(), math.MaxInt32)), masked: auth.From(ctx).HidesSecrets()}
 	for _, m := range models {
 		if slices.Contains(v.modules, m.GetName()) {
 			continue
@@ -83,7 +88,15 @@ func (q *query) subtreeUpdate(m tree.Match) *gnmi.Update {
 	if q.encoding == gnmi.Encoding_JSON_IETF {
 		encoding = tree.JSONIETF
 	}
-	return &gnmi.Update{Path: q.path(m.Path()), Val: q.json(m.JSON(encoding))}
+	return &gnmi.Update{Path: q.path(m.Path()), Val: q.json(q.shown(m.Node(), m.JSON(encoding)))}
+}
+
+// shown returns what the caller may read of a node's JSON.
+func (v view) shown(n *schema.Node, text []byte) []byte {
+	if v.masked {
+		return secret.MaskJSON(n, text)
+	}
+	return text
 }
 
 // datum is a leaf with its place in the model. Without a value, it is one that was deleted.
@@ -125,10 +138,16 @@ func (q *query) datum(l leaf.Leaf) (d datum, ok bool) {
 }
 
 func (q *query) leafUpdate(d datum) *gnmi.Update {
-	if q.encoding == gnmi.Encoding_PROTO {
-		return &gnmi.Update{Path: q.path(d.elems), Val: d.node.Typed(d.Value)}
+	u := &gnmi.Update{Path: q.path(d.elems)}
+	switch {
+	case q.encoding != gnmi.Encoding_PROTO:
+		u.Val = q.json(q.shown(d.node, []byte(d.Value)))
+	case q.masked && secret.In(d.node):
+		u.Val = &gnmi.TypedValue{Value: &gnmi.TypedValue_StringVal{StringVal: api.Mask}}
+	default:
+		u.Val = d.node.Typed(d.Value)
 	}
-	return &gnmi.Update{Path: q.path(d.elems), Val: q.json([]byte(d.Value))}
+	return u
 }
 
 func leavesOf(matches []tree.Match) []leaf.Leaf {

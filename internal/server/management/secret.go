@@ -1,9 +1,7 @@
 package management
 
 import (
-	"bytes"
 	"slices"
-	"strings"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/protobuf/proto"
@@ -13,72 +11,32 @@ import (
 	"github.com/lockstep-config/lockstep/internal/data/convert"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
-	"github.com/lockstep-config/lockstep/internal/data/rawjson"
-	"github.com/lockstep-config/lockstep/internal/inventory"
+	"github.com/lockstep-config/lockstep/internal/server/secret"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
 // values makes every message that holds a target's configuration, and marks the secrets in it.
 type values struct {
-	inventory *inventory.Inventory
-	target    change.Target
-	// model is nil for a target that was removed.
-	model *schema.Model
+	secret.Judge
+	target change.Target
 }
 
 func (s *Server) valuesOf(name change.Target) values {
-	v := values{inventory: s.core.Inventory.Current(), target: name}
-	if target, err := v.inventory.Target(name); err == nil {
-		v.model = target.Model
-	}
-	return v
+	return values{Judge: secret.JudgeOf(s.core.Inventory.Current(), name), target: name}
 }
 
 func (v values) leaf(l leaf.Leaf) *api.Leaf {
-	return &api.Leaf{Target: string(v.target), Path: valid(l.Path), Value: valid(l.Value), Secret: v.secret(l.Path)}
+	return &api.Leaf{Target: string(v.target), Path: valid(l.Path), Value: valid(l.Value), Secret: v.Secret(l.Path)}
 }
 
 func (v values) edits(d leaf.Diff) []*api.Edit {
 	return convert.Each(d, func(e leaf.Edit) *api.Edit {
-		return &api.Edit{Path: valid(e.Path), Old: valid(e.Old), New: valid(e.New), Secret: v.secret(e.Path)}
+		return &api.Edit{Path: valid(e.Path), Old: valid(e.Old), New: valid(e.New), Secret: v.Secret(e.Path)}
 	})
 }
 
 func (v values) diff(d leaf.Diff) *api.TargetDiff {
 	return &api.TargetDiff{Target: string(v.target), Edits: v.edits(d)}
-}
-
-// secret asks the target's model. History can outlive that, and then the other models are asked:
-// the leaf counts as a secret if one of them says so, or if none has it.
-func (v values) secret(at leaf.Path) bool {
-	p, err := path.Parse(string(at))
-	if err != nil {
-		return true
-	}
-	if n := find(v.model, p); n != nil {
-		return n.Secret()
-	}
-	known := false
-	for _, model := range v.inventory.Models() {
-		if n := find(model, p); n != nil && n.Secret() {
-			return true
-		} else if n != nil {
-			known = true
-		}
-	}
-	return !known
-}
-
-// find is Model.Find without the cost of explaining a miss.
-func find(model *schema.Model, p path.Path) *schema.Node {
-	if model == nil {
-		return nil
-	}
-	n := model.Root()
-	for ; n != nil && len(p) > 0; p = p[1:] {
-		n = n.Child(p[0].Name)
-	}
-	return n
 }
 
 // masked returns a copy of a Set without its secrets, or nil if it has none.
@@ -89,11 +47,11 @@ func (v values) masked(set *gnmi.SetRequest) *gnmi.SetRequest {
 		n := v.written(masked.GetPrefix(), u.GetPath())
 		switch value := u.GetVal().GetValue().(type) {
 		case *gnmi.TypedValue_JsonIetfVal:
-			value.JsonIetfVal = maskJSON(n, value.JsonIetfVal)
+			value.JsonIetfVal = secret.MaskJSON(n, value.JsonIetfVal)
 		case *gnmi.TypedValue_JsonVal:
-			value.JsonVal = maskJSON(n, value.JsonVal)
+			value.JsonVal = secret.MaskJSON(n, value.JsonVal)
 		default:
-			if n == nil || n.Secret() {
+			if n == nil || secret.In(n) {
 				u.Val = &gnmi.TypedValue{Value: &gnmi.TypedValue_StringVal{StringVal: api.Mask}}
 			}
 		}
@@ -111,42 +69,9 @@ func (v values) written(prefix, tail *gnmi.Path) *schema.Node {
 		return nil
 	}
 	if qualified, err := path.Parse(prefix.GetOrigin() + tail.GetOrigin() + ":" + p.String()); err == nil {
-		if n := find(v.model, qualified); n != nil {
+		if n := secret.Find(v.Model, qualified); n != nil {
 			return n
 		}
 	}
-	return find(v.model, p)
-}
-
-func maskJSON(n *schema.Node, data []byte) []byte {
-	value, err := rawjson.Parse(data)
-	if err != nil {
-		n = nil
-	}
-	return appendMasked(nil, n, value)
-}
-
-// appendMasked appends the value of a node. What has no node cannot be judged, and is masked too.
-func appendMasked(out []byte, n *schema.Node, value rawjson.Value) []byte {
-	switch {
-	case n == nil || n.Secret():
-		return rawjson.AppendString(out, api.Mask)
-	case !n.HasValue() && value.Kind() == rawjson.Array:
-		out = append(out, '[')
-		for entry := range value.Elements() {
-			out = append(appendMasked(out, n, entry), ',')
-		}
-		return append(bytes.TrimSuffix(out, []byte(",")), ']')
-	case !n.HasValue() && value.Kind() == rawjson.Object:
-		out = append(out, '{')
-		for name, member := range value.Members() {
-			child := n.Child(name)
-			if child == nil && name[strings.Index(name, ":")+1:] == n.Name {
-				child = n // A list can be wrapped in its own name.
-			}
-			out = append(appendMasked(append(rawjson.AppendString(out, name), ':'), child, member), ',')
-		}
-		return append(bytes.TrimSuffix(out, []byte(",")), '}')
-	}
-	return append(out, value...)
+	return secret.Find(v.Model, p)
 }

@@ -1,0 +1,29 @@
+package secret
+
+import (
+	"bytes"
+	"context"
+	"slices"
+
+	"github.com/lockstep-config/lockstep/api"
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/failure"
+)
+
+// CheckChanges refuses the mask as a value from a caller who is shown it. A client that reads a subtree and writes it
+// back would otherwise give every password in it a value that everybody knows.
+func CheckChanges(ctx context.Context, changes map[change.Target]change.Change) error {
+	if !auth.From(ctx).HidesSecrets() {
+		return nil
+	}
+	for target, c := range changes {
+		for _, a := range slices.Concat(c.Replace, c.Update) {
+			if bytes.Contains(a.Value, []byte(Masked)) {
+				return failure.Invalid.Errorf("%.200s: %.500s: %s stands for a value that is hidden from you, and cannot be written; "+
+					"give a new value, or use an update that leaves the leaf out", target, a.Path, api.Mask)
+			}
+		}
+	}
+	return nil
+}
