@@ -32,6 +32,7 @@ import (
 const (
 	gnmiService       = "gnmi.gNMI."
 	managementService = "lockstep.v1.Management."
+	onosPackage       = "onos.config.admin."
 )
 
 func requireCode(t *testing.T, code codes.Code, err error, what any) {
@@ -126,6 +127,15 @@ func methodProbes(candidate string) []methodProbe {
 		{method: m + "PreviewWrite", request: candidate + request, writes: true},
 		{method: m + "DiffCandidate", request: candidate},
 		{method: m + "AbortCandidate", request: candidate, writes: true},
+		{method: onosPackage + "ConfigAdminService.ListRegisteredModels", request: "verbose:true", filtered: true},
+		{method: onosPackage + "ConfigAdminService.RollbackTransaction", request: "index:1", writes: true},
+		{method: onosPackage + "ConfigAdminService.LeafSelectionQuery", request: `target:"spine1" selectionPath:"/system/config/hostname"`},
+		{method: onosPackage + "TransactionService.GetTransaction", request: "index:1"},
+		{method: onosPackage + "TransactionService.ListTransactions", filtered: true},
+		{method: onosPackage + "TransactionService.WatchTransactions", filtered: true},
+		{method: onosPackage + "ConfigurationService.GetConfiguration", request: `configuration_id:"spine1-main-1.0.0"`},
+		{method: onosPackage + "ConfigurationService.ListConfigurations", filtered: true},
+		{method: onosPackage + "ConfigurationService.WatchConfigurations", filtered: true},
 	}
 }
 

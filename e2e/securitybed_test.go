@@ -20,6 +20,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/dynamicpb"
 
+	"github.com/lockstep-config/lockstep/internal/server/onos"
 	"github.com/lockstep-config/lockstep/internal/simulator"
 	"github.com/lockstep-config/lockstep/internal/testkit/certtest"
 	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
@@ -90,6 +91,7 @@ func (c textClient) context() (context.Context, context.CancelFunc) {
 
 // call returns all answers of a method, or only the first of those whose stream never ends.
 func (c textClient) call(name protoreflect.FullName, request string) (answers string, err error) {
+	require.NoError(c.t, onos.Describe())
 	found, err := protoregistry.GlobalFiles.FindDescriptorByName(name)
 	require.NoError(c.t, err)
 	method := found.(protoreflect.MethodDescriptor)
@@ -103,7 +105,7 @@ func (c textClient) call(name protoreflect.FullName, request string) (answers st
 	}
 	_ = stream.SendMsg(in) // If it fails, RecvMsg says why.
 	for err = stream.RecvMsg(out); err == nil; err = stream.RecvMsg(out) {
-		if answers += prototext.Format(out); name.Name() == "Follow" && strings.Contains(answers, "transaction") || name.Name() == "Watch" {
+		if answers += prototext.Format(out); name.Name() == "Follow" && strings.Contains(answers, "transaction") || strings.HasPrefix(string(name.Name()), "Watch") {
 			break
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/auth"
 	gnmiserver "github.com/lockstep-config/lockstep/internal/server/gnmi"
 	"github.com/lockstep-config/lockstep/internal/server/management"
+	"github.com/lockstep-config/lockstep/internal/server/onos"
 	"github.com/lockstep-config/lockstep/internal/service/candidate"
 	"github.com/lockstep-config/lockstep/internal/service/drift"
 	"github.com/lockstep-config/lockstep/internal/service/history"
@@ -19,11 +20,13 @@ import (
 func serviceMethods() map[string]auth.Access {
 	all := gnmiserver.Methods()
 	maps.Copy(all, management.Methods())
+	maps.Copy(all, onos.Methods())
 	return all
 }
 
 func (n *Node) registerServices(server grpc.ServiceRegistrar) {
 	gnmiserver.New(n.core).Register(server)
+	onos.New(n.core).Register(server)
 	api.RegisterManagementServer(server, management.New(n.core, n.reloadAll))
 }
 

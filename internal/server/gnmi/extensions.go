@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	onos "github.com/onosproject/onos-api/go/onos/config/v2"
 	"github.com/openconfig/gnmi/proto/gnmi_ext"
 	"google.golang.org/grpc/metadata"
 
@@ -16,6 +17,7 @@ type extensionKind string
 
 const (
 	strategyExtension    extensionKind = "extension 111"
+	modelsExtension      extensionKind = "extension 112"
 	arbitrationExtension extensionKind = "master arbitration"
 	commitExtension      extensionKind = "the commit-confirmed extension"
 	depthExtension       extensionKind = "the depth extension"
@@ -29,14 +31,18 @@ type extensions struct {
 	commit      *gnmi_ext.Commit
 	depth       *gnmi_ext.Depth
 	history     *gnmi_ext.History
+	models      onos.TargetVersionOverrides
 }
 
 // readExtensions refuses all but the allowed ones. Arbitration is allowed everywhere: some clients
 // put it on every call, and it does not concern a read.
-func readExtensions(list []*gnmi_ext.Extension, rpc string, allowed ...extensionKind) (extensions, error) {
+func (s *Server) readExtensions(ctx context.Context, list []*gnmi_ext.Extension, rpc string, allowed ...extensionKind) (extensions, error) {
 	var found extensions
 	var seen []extensionKind
 	for _, e := range list {
+		if ignored(e) {
+			continue
+		}
 		kind, err := found.add(e)
 		switch {
 		case err != nil:
@@ -48,7 +54,7 @@ func readExtensions(list []*gnmi_ext.Extension, rpc string, allowed ...extension
 		}
 		seen = append(seen, kind)
 	}
-	return found, nil
+	return found, s.checkModels(ctx, found.models)
 }
 
 func (x *extensions) add(e *gnmi_ext.Extension) (extensionKind, error) {
@@ -66,19 +72,27 @@ func (x *extensions) add(e *gnmi_ext.Extension) (extensionKind, error) {
 		x.history = e.History
 		return historyExtension, nil
 	case *gnmi_ext.Extension_RegisteredExt:
-		if id := e.RegisteredExt.GetId(); id != extension.StrategyID {
-			return "", failure.Unimplemented.Errorf("registered extension %d is not supported in a request; only %d is", id, extension.StrategyID)
-		}
-		strategy, err := extension.ParseStrategy(e.RegisteredExt.Msg)
-		if err != nil {
-			return "", failure.Invalid.Errorf("%s: %w", strategyExtension, err)
-		}
-		x.strategy = &strategy
-		return strategyExtension, nil
+		return x.addRegistered(e.RegisteredExt)
 	case *gnmi_ext.Extension_ConfigSubscription:
 		return "", failure.Unimplemented.Errorf("the config-subscription extension is not supported; subscribe to configuration by its paths")
 	}
 	return "", failure.Unimplemented.Errorf("the request has an extension that is empty or unknown")
+}
+
+func (x *extensions) addRegistered(e *gnmi_ext.RegisteredExtension) (kind extensionKind, err error) {
+	switch e.GetId() {
+	case extension.StrategyID:
+		kind, x.strategy = strategyExtension, new(extension.Strategy)
+		*x.strategy, err = extension.ParseStrategy(e.Msg)
+	case onos.TargetVersionOverridesID:
+		kind, err = modelsExtension, x.models.Unmarshal(e.Msg)
+	default:
+		return "", failure.Unimplemented.Errorf("registered extension %d is not supported in a request; only 100 to 102, 111 and 112 are", e.GetId())
+	}
+	if err != nil {
+		return "", failure.Invalid.Errorf("%s: %w", kind, err)
+	}
+	return kind, nil
 }
 
 // header returns the value of a metadata key, or "".

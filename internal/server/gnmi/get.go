@@ -29,6 +29,8 @@ type getCall struct {
 	kind      gnmi.GetRequest_DataType
 	candidate string
 	at        rules.Revision
+	// compatible is set when the answer is shaped as onos-config's, which leaves state to the device.
+	compatible bool
 	// room is how many more bytes the answer may take.
 	room atomic.Int64
 }
@@ -36,7 +38,7 @@ type getCall struct {
 // Get answers each path with one notification or, if its target is a selector, with one for each target that has data.
 // All configuration in the answer is of one revision.
 func (s *Server) Get(ctx context.Context, req *gnmi.GetRequest) (*gnmi.GetResponse, error) {
-	ext, err := readExtensions(req.GetExtension(), "Get", strategyExtension, depthExtension)
+	ext, err := s.readExtensions(ctx, req.GetExtension(), "Get", modelsExtension, strategyExtension, depthExtension)
 	if err != nil {
 		return nil, err
 	}
@@ -61,6 +63,7 @@ func (s *Server) Get(ctx context.Context, req *gnmi.GetRequest) (*gnmi.GetRespon
 		}
 	}
 	call := &getCall{Server: s, kind: req.GetType(), at: store.Latest}
+	call.compatible = s.core.Inventory.Current().Onos.CompatibleGet && call.readsConfig()
 	if call.candidate, err = header(ctx, candidate.MetadataKey); err != nil {
 		return nil, err
 	}
@@ -91,7 +94,9 @@ func (g *getCall) answer(ctx context.Context, groups [][]*query) (resp *gnmi.Get
 	resp = &gnmi.GetResponse{}
 	for _, group := range groups {
 		found := slices.DeleteFunc(answers[:len(group)], func(n *gnmi.Notification) bool { return len(n.Update) == 0 })
-		if len(found) == 0 {
+		if len(found) == 0 && g.compatible {
+			found = []*gnmi.Notification{group[0].echo(nil)}
+		} else if len(found) == 0 {
 			return nil, group[0].wrap(failure.NotFound.Errorf("there is no data"))
 		}
 		resp.Notification, answers = append(resp.Notification, found...), answers[len(group):]
@@ -116,8 +121,14 @@ func (g *getCall) notify(ctx context.Context, q *query) (*gnmi.Notification, err
 		for d := range q.stateData(state) {
 			n.Update = append(n.Update, q.leafUpdate(d))
 		}
+	} else if matches := q.combine(config, state); g.compatible && len(matches) > 0 {
+		whole, err := q.fromRoot(matches)
+		if err != nil {
+			return nil, err
+		}
+		n = q.echo(whole)
 	} else {
-		for _, m := range q.combine(config, state) {
+		for _, m := range matches {
 			n.Update = append(n.Update, q.subtreeUpdate(m))
 		}
 	}
@@ -127,9 +138,13 @@ func (g *getCall) notify(ctx context.Context, q *query) (*gnmi.Notification, err
 	return n, nil
 }
 
+func (g *getCall) readsConfig() bool {
+	return g.kind == gnmi.GetRequest_CONFIG || g.kind == gnmi.GetRequest_ALL
+}
+
 func (g *getCall) config(ctx context.Context, q *query) ([]tree.Match, error) {
 	switch {
-	case !q.config || g.kind != gnmi.GetRequest_CONFIG && g.kind != gnmi.GetRequest_ALL:
+	case !q.config || !g.readsConfig():
 		return nil, nil
 	case g.candidate == "":
 		return g.cached(ctx, q, g.at)
@@ -159,10 +174,7 @@ func (q *query) combine(config, state []tree.Match) []tree.Match {
 	if !limited && (len(config) == 0 || len(state) == 0) {
 		return all
 	}
-	merged := tree.New(q.device.Model)
-	for _, m := range all {
-		merged.Absorb(m.Path(), m.JSON(tree.JSONIETF), true)
-	}
+	merged := q.merge(all)
 	if limited {
 		var hidden leaf.Diff
 		for _, l := range merged.Leaves(leaf.Root) {
@@ -173,6 +185,14 @@ func (q *query) combine(config, state []tree.Match) []tree.Match {
 		merged.Patch(hidden)
 	}
 	return merged.Find(q.pattern, tree.View{Depth: q.depth})
+}
+
+func (q *query) merge(matches []tree.Match) *tree.Tree {
+	merged := tree.New(q.device.Model)
+	for _, m := range matches {
+		merged.Absorb(m.Path(), m.JSON(tree.JSONIETF), true)
+	}
+	return merged
 }
 
 // awaitApplied waits until the targets' devices are done with what has been committed by now.

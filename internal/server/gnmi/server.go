@@ -48,18 +48,23 @@ func Methods() map[string]auth.Access {
 }
 
 // Capabilities lists the modules of all models together, since the request cannot name a target.
-func (s *Server) Capabilities(_ context.Context, req *gnmi.CapabilityRequest) (*gnmi.CapabilityResponse, error) {
-	if _, err := readExtensions(req.GetExtension(), "Capabilities"); err != nil {
+func (s *Server) Capabilities(ctx context.Context, req *gnmi.CapabilityRequest) (*gnmi.CapabilityResponse, error) {
+	if _, err := s.readExtensions(ctx, req.GetExtension(), "Capabilities"); err != nil {
 		return nil, err
 	}
 	resp := &gnmi.CapabilityResponse{
-		SupportedEncodings: encodings(),
+		SupportedEncodings: Encodings(),
 		GNMIVersion:        proto.GetExtension(req.ProtoReflect().Descriptor().ParentFile().Options(), gnmi.E_GnmiService).(string),
 	}
 	for _, m := range s.modules() {
-		resp.SupportedModels = append(resp.SupportedModels, &gnmi.ModelData{Name: m.Name, Organization: m.Organization, Version: m.Version})
+		resp.SupportedModels = append(resp.SupportedModels, ModelData(m))
 	}
 	return resp, nil
+}
+
+// ModelData returns a module as Capabilities lists it.
+func ModelData(m schema.Module) *gnmi.ModelData {
+	return &gnmi.ModelData{Name: m.Name, Organization: m.Organization, Version: m.Version}
 }
 
 func (s *Server) modules() []schema.Module {

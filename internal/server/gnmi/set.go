@@ -71,7 +71,7 @@ func (s *Server) readSet(ctx context.Context, req *gnmi.SetRequest) (call setCal
 		return call, err
 	}
 	call.target = cmp.Or(change.Target(req.GetPrefix().GetTarget()), l.fallback)
-	if call.extensions, err = readExtensions(req.GetExtension(), "Set", strategyExtension, commitExtension); err != nil {
+	if call.extensions, err = s.readExtensions(ctx, req.GetExtension(), "Set", modelsExtension, strategyExtension, commitExtension); err != nil {
 		return call, err
 	}
 	if err := call.readMetadata(ctx); err != nil {

@@ -43,7 +43,7 @@ func (s *Server) Subscribe(stream gnmi.GNMI_SubscribeServer) error {
 	if first.GetSubscribe() == nil {
 		return failure.Invalid.Errorf("the first request must be a subscription list; there is no subscription to poll yet")
 	}
-	ext, err := readExtensions(first.Extension, "Subscribe", depthExtension, historyExtension)
+	ext, err := s.readExtensions(ctx, first.Extension, "Subscribe", modelsExtension, depthExtension, historyExtension)
 	if err != nil {
 		return err
 	}
@@ -119,7 +119,7 @@ func (s *subscription) receive(ctx context.Context, polls chan<- struct{}) error
 		case s.list.Mode != gnmi.SubscriptionList_POLL:
 			return failure.Invalid.Errorf("a poll needs a subscription with the mode POLL, not %s", s.list.Mode)
 		}
-		if _, err := readExtensions(req.Extension, "a poll"); err != nil {
+		if _, err := s.readExtensions(ctx, req.Extension, "a poll"); err != nil {
 			return err
 		}
 		select {

@@ -31,13 +31,14 @@ type view struct {
 	masked bool
 }
 
-func encodings() []gnmi.Encoding {
+// Encodings returns those that the server answers in.
+func Encodings() []gnmi.Encoding {
 	return []gnmi.Encoding{gnmi.Encoding_JSON, gnmi.Encoding_JSON_IETF, gnmi.Encoding_PROTO}
 }
 
 func (s *Server) newResolver(ctx context.Context, prefix *gnmi.Path, encoding gnmi.Encoding, models []*gnmi.ModelData, depth *gnmi_ext.Depth) (*resolver, error) {
-	if !slices.Contains(encodings(), encoding) {
-		return nil, failure.Unimplemented.Errorf("the encoding %s is unsupported; use one of %v", encoding, encodings())
+	if !slices.Contains(Encodings(), encoding) {
+		return nil, failure.Unimplemented.Errorf("the encoding %s is unsupported; use one of %v", encoding, Encodings())
 	}
 	v := view{encoding: encoding, depth: int(min(depth.GetLevel(), math.MaxInt32)), masked: auth.From(ctx).HidesSecrets()}
 	for _, m := range models {

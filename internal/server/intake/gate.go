@@ -2,6 +2,7 @@ package intake
 
 import (
 	"context"
+	"strings"
 	"sync/atomic"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
@@ -59,7 +60,12 @@ type seats struct {
 }
 
 func isSubscription(method string) bool {
-	return method == gnmi.GNMI_Subscribe_FullMethodName || method == api.Management_Follow_FullMethodName
+	return method == gnmi.GNMI_Subscribe_FullMethodName || method == api.Management_Follow_FullMethodName || isOnos(method, "Watch")
+}
+
+// isOnos reports whether a method is one of onos.config.admin that starts with this verb.
+func isOnos(method, verb string) bool {
+	return strings.HasPrefix(method, "/onos.config.admin.") && strings.Contains(method, "/"+verb)
 }
 
 func (s *seats) enter(context.Context) error {

@@ -90,7 +90,7 @@ func (s *Server) gate(name string, m grpc.StreamDesc) gate {
 	switch {
 	case isSubscription(name):
 		return &seats{inventory: s.inventory}
-	case s.methods[name] == auth.Read && !m.ServerStreams:
+	case s.methods[name] == auth.Read && !m.ServerStreams, isOnos(name, "List"):
 		return newQueue()
 	}
 	return nil

@@ -11,11 +11,13 @@ import (
 	"google.golang.org/grpc/mem"
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/protoadapt"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/inventory/memory"
+	"github.com/lockstep-config/lockstep/internal/server/secret"
 )
 
 const (
@@ -197,13 +199,25 @@ type stream struct {
 }
 
 func (s *stream) RecvMsg(into any) error {
-	err := s.receive(into.(proto.Message))
+	message := asMessage(into)
+	err := s.receive(message)
+	if err == nil {
+		err = secret.CheckRequest(s.Context(), message)
+	}
 	if err == nil && s.gate != nil && !s.entered {
 		if err = s.gate.enter(s.Context()); err == nil {
 			s.entered = true
 		}
 	}
 	return err
+}
+
+// asMessage also takes the messages that gogo generates, as onos-api's are.
+func asMessage(m any) proto.Message {
+	if current, ok := m.(proto.Message); ok {
+		return current
+	}
+	return protoadapt.MessageV2Of(m.(protoadapt.MessageV1))
 }
 
 func (s *stream) receive(message proto.Message) (err error) {

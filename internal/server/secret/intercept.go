@@ -7,8 +7,6 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/lockstep-config/lockstep/api"
-	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 )
@@ -42,16 +40,4 @@ func (s *stream) SendMsg(message any) (err error) {
 		}
 	}
 	return s.ServerStream.SendMsg(message)
-}
-
-// RecvMsg passes the change file in a management request through CheckChanges. If that is malformed, its handler says so.
-func (s *stream) RecvMsg(message any) error {
-	if err := s.ServerStream.RecvMsg(message); err != nil {
-		return err
-	}
-	var r change.Request
-	if m, ok := message.(interface{ GetRequest() string }); !ok || !strings.Contains(m.GetRequest(), api.Mask) || r.UnmarshalJSON([]byte(m.GetRequest())) != nil {
-		return nil
-	}
-	return CheckChanges(s.Context(), r.Changes)
 }

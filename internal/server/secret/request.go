@@ -4,6 +4,9 @@ import (
 	"bytes"
 	"context"
 	"slices"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
@@ -26,4 +29,17 @@ func CheckChanges(ctx context.Context, changes map[change.Target]change.Change) 
 		}
 	}
 	return nil
+}
+
+// CheckRequest is CheckChanges for any message that holds a change file. If that is malformed, its handler says so.
+func CheckRequest(ctx context.Context, message proto.Message) error {
+	m, ok := message.(interface{ GetRequest() string })
+	if !ok || !auth.From(ctx).HidesSecrets() || !strings.Contains(m.GetRequest(), api.Mask) {
+		return nil
+	}
+	var r change.Request
+	if r.UnmarshalJSON([]byte(m.GetRequest())) != nil {
+		return nil
+	}
+	return CheckChanges(ctx, r.Changes)
 }
