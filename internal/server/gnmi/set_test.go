@@ -195,7 +195,7 @@ func testSetRefuses(t *testing.T, c client) {
 		{"3.4.7 state", update("/system/state/uptime", "1"), codes.InvalidArgument, "/system/state"},
 		{"3.4.7 a path outside the model", update("/system/config/hostnam", `"a"`), codes.NotFound, `"hostname"`},
 		{"union_replace", "union_" + replace(banner, `"a"`), codes.Unimplemented, "union_replace"},
-		{"an unknown extension", ext("registered_ext{id:112}"), codes.Unimplemented, "112"},
+		{"an unknown extension", ext("registered_ext{id:113}"), codes.Unimplemented, "113"},
 		{"an empty extension", ext(""), codes.Unimplemented, "extension"},
 		{"a malformed extension 111", ext(`registered_ext{id:111 msg:"\x08\x02"}`), codes.InvalidArgument, "0 or 1"},
 		{"an extension twice", strings.Repeat(strategy(extension.Strategy{}), 2), codes.InvalidArgument, "twice"},
