@@ -158,7 +158,7 @@ func TestHideSecrets(t *testing.T) {
 		for _, method := range blind.methods() {
 			answer := blind.told(method, "")
 			assert.NotContains(t, answer, plantedSecret, method)
-			assert.NotContains(t, answer, "hide_secrets", "%s has a field that nobody has judged", method)
+			assert.NotContains(t, answer, "may not have this answer", "%s has a field that nobody has judged", method)
 		}
 		require.NotContains(t, blind.must(m+"Verify", "trace:true"), plantedSecret)
 	})
