@@ -18,12 +18,14 @@ import (
 type content int
 
 const (
-	unknown content = iota
-	plain           // names, paths and what users wrote about their changes
-	prose           // Lockstep's words, which may go on to quote a device
-	foreign         // a device's words, or an account of what it sent
-	value           // the value of the leaf that its message's "path" names
-	twinned         // a document, with a field "masked_NAME" beside it that is set if it holds secrets
+	unknown  content = iota
+	plain            // names, paths and what users wrote about their changes
+	prose            // Lockstep's words, which may go on to quote a device
+	foreign          // a device's words, or an account of what it sent
+	value            // the value of the leaf that its message's "path" names
+	withheld         // a document that no model describes
+	marked           // a document, in a message whose "secrets" says whether it holds any
+	twinned          // a document, with a field "masked_NAME" beside it that is set if it holds secrets
 )
 
 // contents knows a field as MESSAGE.FIELD, or else by its own name.
@@ -31,7 +33,7 @@ var contents = map[string]content{
 	"Failure.message": prose, "warning": prose, "warnings": prose, "reason": prose, "waiting_for": prose,
 	"held": prose, "misfit": prose, "unchecked": prose, "Violation.text": prose,
 
-	"Unread.reason": foreign,
+	"Unread.reason": foreign, "definition": withheld, "ExportResponse.request": marked,
 
 	"value": value, "old": value, "new": value,
 
@@ -39,7 +41,7 @@ var contents = map[string]content{
 	"isolation": plain, "on_reject": plain, "on_device": plain, "candidate": plain, "invariant": plain, "trace": plain,
 	"target": plain, "targets": plain, "name": plain, "address": plain, "model": plain, "labels": plain, "link": plain, "node": plain,
 	"path": plain, "skipped": plain, "enters": plain, "leaves": plain, "added": plain, "changed": plain, "removed": plain, "renamed": plain,
-	"masked_set": plain, "masked_xml": plain,
+	"masked_set": plain, "masked_xml": plain, "intents": plain, "source": plain, "digest": plain,
 }
 
 func contentOf(f protoreflect.FieldDescriptor) content {
@@ -120,17 +122,19 @@ func textOf(m protoreflect.Message, name protoreflect.Name) string {
 }
 
 func (k masker) text(m protoreflect.Message, f protoreflect.FieldDescriptor) error {
-	switch contentOf(f) {
-	case plain:
-	case prose:
+	switch c := contentOf(f); {
+	case c == plain, c == marked && !flagged(m, "secrets"):
+	case c == withheld:
+		m.Clear(f)
+	case c == prose:
 		rewrite(m, f, func(text string) string { return Text(k.ctx, text) })
-	case foreign:
+	case c == foreign:
 		rewrite(m, f, func(string) string { return Withheld })
-	case value:
-		if JudgeOf(k.inventory, k.target).Secret(leaf.Path(textOf(m, "path"))) || flagged(m) {
+	case c == value:
+		if JudgeOf(k.inventory, k.target).Secret(leaf.Path(textOf(m, "path"))) || flagged(m, "secret") { // A reload may have come since the flag was set.
 			m.Set(f, protoreflect.ValueOfString(string(Masked)))
 		}
-	case twinned:
+	case c == twinned:
 		if m.Has(maskedTwin(f)) {
 			m.Set(f, m.Get(maskedTwin(f)))
 		}
@@ -140,9 +144,8 @@ func (k masker) text(m protoreflect.Message, f protoreflect.FieldDescriptor) err
 	return nil
 }
 
-// flagged reports whether the message was made under a model that had a secret there. A reload may have come since.
-func flagged(m protoreflect.Message) bool {
-	f := m.Descriptor().Fields().ByName("secret")
+func flagged(m protoreflect.Message, name protoreflect.Name) bool {
+	f := m.Descriptor().Fields().ByName(name)
 	return f != nil && f.Kind() == protoreflect.BoolKind && m.Get(f).Bool()
 }
 
