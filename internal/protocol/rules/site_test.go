@@ -171,10 +171,10 @@ func (w *site) prepare(t int) {
 
 func (w *site) claim(t int) bool {
 	e := &w.ends[t]
-	for possible := true; e.master.Term < e.election; {
-		var err error
-		e.master, possible, err = rules.Outbid(w, e.master)
-		if must(err); !possible {
+	for e.master.Term < e.election {
+		next, possible, err := rules.Outbid(w, e.master)
+		must(err)
+		if e.master = next; !possible {
 			must(rules.Disconnect(w, e.master, "run "+failure.Command("takeover", w.name(t))))
 			e.stage, e.superseded = disconnected, true
 			return false

@@ -151,16 +151,16 @@ func (x *lexer) unescape(text []byte, indent int) {
 	start, column := len(x.buffer), indent
 	for i := 0; i < len(text); i++ {
 		c := text[i]
-		switch {
-		case c == '\n':
+		switch c {
+		case '\n':
 			x.buffer = append(x.buffer[:start+len(bytes.TrimRight(x.buffer[start:], " \t"))], c)
 			column = 0
 			continue
-		case c == ' ' || c == '\t':
+		case ' ', '\t':
 			if column = advance(column, c); column <= indent {
 				continue
 			}
-		case c == '\\':
+		case '\\':
 			i++
 			if known := bytes.IndexByte([]byte(`nt"\`), text[i]); known >= 0 {
 				c = "\n\t\"\\"[known]
