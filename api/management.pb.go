@@ -475,7 +475,9 @@ type Proposal struct {
 	Failure    *Failure `protobuf:"bytes,4,opt,name=failure,proto3" json:"failure,omitempty"`
 	Edits      []*Edit  `protobuf:"bytes,5,rep,name=edits,proto3" json:"edits,omitempty"`
 	// How the device differed when it was read back.
-	Warning       string `protobuf:"bytes,6,opt,name=warning,proto3" json:"warning,omitempty"`
+	Warning string `protobuf:"bytes,6,opt,name=warning,proto3" json:"warning,omitempty"`
+	// Comes with the edits.
+	Intents       []*IntentEdit `protobuf:"bytes,7,rep,name=intents,proto3" json:"intents,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -552,6 +554,67 @@ func (x *Proposal) GetWarning() string {
 	return ""
 }
 
+func (x *Proposal) GetIntents() []*IntentEdit {
+	if x != nil {
+		return x.Intents
+	}
+	return nil
+}
+
+// IntentEdit is what a transaction does to an intent on one target.
+type IntentEdit struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// added, changed or removed.
+	Kind          string `protobuf:"bytes,2,opt,name=kind,proto3" json:"kind,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *IntentEdit) Reset() {
+	*x = IntentEdit{}
+	mi := &file_api_management_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *IntentEdit) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*IntentEdit) ProtoMessage() {}
+
+func (x *IntentEdit) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use IntentEdit.ProtoReflect.Descriptor instead.
+func (*IntentEdit) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *IntentEdit) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *IntentEdit) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
 type Failure struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A gRPC status code.
@@ -563,7 +626,7 @@ type Failure struct {
 
 func (x *Failure) Reset() {
 	*x = Failure{}
-	mi := &file_api_management_proto_msgTypes[5]
+	mi := &file_api_management_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -575,7 +638,7 @@ func (x *Failure) String() string {
 func (*Failure) ProtoMessage() {}
 
 func (x *Failure) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[5]
+	mi := &file_api_management_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -588,7 +651,7 @@ func (x *Failure) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Failure.ProtoReflect.Descriptor instead.
 func (*Failure) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{5}
+	return file_api_management_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Failure) GetCode() uint32 {
@@ -618,7 +681,7 @@ type Edit struct {
 
 func (x *Edit) Reset() {
 	*x = Edit{}
-	mi := &file_api_management_proto_msgTypes[6]
+	mi := &file_api_management_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -630,7 +693,7 @@ func (x *Edit) String() string {
 func (*Edit) ProtoMessage() {}
 
 func (x *Edit) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[6]
+	mi := &file_api_management_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -643,7 +706,7 @@ func (x *Edit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Edit.ProtoReflect.Descriptor instead.
 func (*Edit) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{6}
+	return file_api_management_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Edit) GetPath() string {
@@ -675,15 +738,17 @@ func (x *Edit) GetSecret() bool {
 }
 
 type Diffs struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Targets       []*TargetDiff          `protobuf:"bytes,1,rep,name=targets,proto3" json:"targets,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Targets []*TargetDiff          `protobuf:"bytes,1,rep,name=targets,proto3" json:"targets,omitempty"`
+	// From a DryRun that asks for it: what a request gives as "expect", to be applied only with these diffs.
+	Digest        string `protobuf:"bytes,2,opt,name=digest,proto3" json:"digest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Diffs) Reset() {
 	*x = Diffs{}
-	mi := &file_api_management_proto_msgTypes[7]
+	mi := &file_api_management_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -695,7 +760,7 @@ func (x *Diffs) String() string {
 func (*Diffs) ProtoMessage() {}
 
 func (x *Diffs) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[7]
+	mi := &file_api_management_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -708,7 +773,7 @@ func (x *Diffs) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Diffs.ProtoReflect.Descriptor instead.
 func (*Diffs) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{7}
+	return file_api_management_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Diffs) GetTargets() []*TargetDiff {
@@ -716,6 +781,13 @@ func (x *Diffs) GetTargets() []*TargetDiff {
 		return x.Targets
 	}
 	return nil
+}
+
+func (x *Diffs) GetDigest() string {
+	if x != nil {
+		return x.Digest
+	}
+	return ""
 }
 
 type TargetDiff struct {
@@ -739,14 +811,16 @@ type TargetDiff struct {
 	// If the XML holds secrets: the same XML with "(secret)" in their place.
 	MaskedXml string `protobuf:"bytes,10,opt,name=masked_xml,json=maskedXml,proto3" json:"masked_xml,omitempty"`
 	// From a DryRun that asks the devices: "accepted", or "not-asked" if this one cannot validate a change without applying it.
-	OnDevice      string `protobuf:"bytes,11,opt,name=on_device,json=onDevice,proto3" json:"on_device,omitempty"`
+	OnDevice string `protobuf:"bytes,11,opt,name=on_device,json=onDevice,proto3" json:"on_device,omitempty"`
+	// From DryRun: the intents that would be added, changed or removed.
+	Intents       []*IntentEdit `protobuf:"bytes,12,rep,name=intents,proto3" json:"intents,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *TargetDiff) Reset() {
 	*x = TargetDiff{}
-	mi := &file_api_management_proto_msgTypes[8]
+	mi := &file_api_management_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -758,7 +832,7 @@ func (x *TargetDiff) String() string {
 func (*TargetDiff) ProtoMessage() {}
 
 func (x *TargetDiff) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[8]
+	mi := &file_api_management_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -771,7 +845,7 @@ func (x *TargetDiff) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TargetDiff.ProtoReflect.Descriptor instead.
 func (*TargetDiff) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{8}
+	return file_api_management_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *TargetDiff) GetTarget() string {
@@ -851,6 +925,13 @@ func (x *TargetDiff) GetOnDevice() string {
 	return ""
 }
 
+func (x *TargetDiff) GetIntents() []*IntentEdit {
+	if x != nil {
+		return x.Intents
+	}
+	return nil
+}
+
 // Unread is a subtree that a device could not give. What it holds is unknown.
 type Unread struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -862,7 +943,7 @@ type Unread struct {
 
 func (x *Unread) Reset() {
 	*x = Unread{}
-	mi := &file_api_management_proto_msgTypes[9]
+	mi := &file_api_management_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -874,7 +955,7 @@ func (x *Unread) String() string {
 func (*Unread) ProtoMessage() {}
 
 func (x *Unread) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[9]
+	mi := &file_api_management_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -887,7 +968,7 @@ func (x *Unread) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Unread.ProtoReflect.Descriptor instead.
 func (*Unread) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{9}
+	return file_api_management_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Unread) GetPath() string {
@@ -912,14 +993,16 @@ type DryRunRequest struct {
 	// As in SubmitRequest.
 	Candidate string `protobuf:"bytes,3,opt,name=candidate,proto3" json:"candidate,omitempty"`
 	// Has every device that can do so validate the change, without applying it. A refusal fails the call.
-	OnDevice      bool `protobuf:"varint,4,opt,name=on_device,json=onDevice,proto3" json:"on_device,omitempty"`
+	OnDevice bool `protobuf:"varint,4,opt,name=on_device,json=onDevice,proto3" json:"on_device,omitempty"`
+	// Asks for the digest of the diffs. A sync has none.
+	Digest        bool `protobuf:"varint,5,opt,name=digest,proto3" json:"digest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DryRunRequest) Reset() {
 	*x = DryRunRequest{}
-	mi := &file_api_management_proto_msgTypes[10]
+	mi := &file_api_management_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -931,7 +1014,7 @@ func (x *DryRunRequest) String() string {
 func (*DryRunRequest) ProtoMessage() {}
 
 func (x *DryRunRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[10]
+	mi := &file_api_management_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -944,7 +1027,7 @@ func (x *DryRunRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DryRunRequest.ProtoReflect.Descriptor instead.
 func (*DryRunRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{10}
+	return file_api_management_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *DryRunRequest) GetRequest() string {
@@ -975,6 +1058,13 @@ func (x *DryRunRequest) GetOnDevice() bool {
 	return false
 }
 
+func (x *DryRunRequest) GetDigest() bool {
+	if x != nil {
+		return x.Digest
+	}
+	return false
+}
+
 type ConfirmRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Index         uint64                 `protobuf:"varint,1,opt,name=index,proto3" json:"index,omitempty"`
@@ -984,7 +1074,7 @@ type ConfirmRequest struct {
 
 func (x *ConfirmRequest) Reset() {
 	*x = ConfirmRequest{}
-	mi := &file_api_management_proto_msgTypes[11]
+	mi := &file_api_management_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -996,7 +1086,7 @@ func (x *ConfirmRequest) String() string {
 func (*ConfirmRequest) ProtoMessage() {}
 
 func (x *ConfirmRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[11]
+	mi := &file_api_management_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1009,7 +1099,7 @@ func (x *ConfirmRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfirmRequest.ProtoReflect.Descriptor instead.
 func (*ConfirmRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{11}
+	return file_api_management_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ConfirmRequest) GetIndex() uint64 {
@@ -1034,7 +1124,7 @@ type ShowRequest struct {
 
 func (x *ShowRequest) Reset() {
 	*x = ShowRequest{}
-	mi := &file_api_management_proto_msgTypes[12]
+	mi := &file_api_management_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1046,7 +1136,7 @@ func (x *ShowRequest) String() string {
 func (*ShowRequest) ProtoMessage() {}
 
 func (x *ShowRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[12]
+	mi := &file_api_management_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1059,7 +1149,7 @@ func (x *ShowRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShowRequest.ProtoReflect.Descriptor instead.
 func (*ShowRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{12}
+	return file_api_management_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ShowRequest) GetTransaction() isShowRequest_Transaction {
@@ -1126,7 +1216,7 @@ type Filter struct {
 
 func (x *Filter) Reset() {
 	*x = Filter{}
-	mi := &file_api_management_proto_msgTypes[13]
+	mi := &file_api_management_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1138,7 +1228,7 @@ func (x *Filter) String() string {
 func (*Filter) ProtoMessage() {}
 
 func (x *Filter) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[13]
+	mi := &file_api_management_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1151,7 +1241,7 @@ func (x *Filter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Filter.ProtoReflect.Descriptor instead.
 func (*Filter) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{13}
+	return file_api_management_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Filter) GetTarget() string {
@@ -1208,7 +1298,7 @@ type LogRequest struct {
 
 func (x *LogRequest) Reset() {
 	*x = LogRequest{}
-	mi := &file_api_management_proto_msgTypes[14]
+	mi := &file_api_management_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1220,7 +1310,7 @@ func (x *LogRequest) String() string {
 func (*LogRequest) ProtoMessage() {}
 
 func (x *LogRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[14]
+	mi := &file_api_management_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1233,7 +1323,7 @@ func (x *LogRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogRequest.ProtoReflect.Descriptor instead.
 func (*LogRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{14}
+	return file_api_management_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *LogRequest) GetFilter() *Filter {
@@ -1268,7 +1358,7 @@ type LogResponse struct {
 
 func (x *LogResponse) Reset() {
 	*x = LogResponse{}
-	mi := &file_api_management_proto_msgTypes[15]
+	mi := &file_api_management_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1280,7 +1370,7 @@ func (x *LogResponse) String() string {
 func (*LogResponse) ProtoMessage() {}
 
 func (x *LogResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[15]
+	mi := &file_api_management_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1293,7 +1383,7 @@ func (x *LogResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogResponse.ProtoReflect.Descriptor instead.
 func (*LogResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{15}
+	return file_api_management_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *LogResponse) GetTransactions() []*Transaction {
@@ -1318,7 +1408,7 @@ type LastRequest struct {
 
 func (x *LastRequest) Reset() {
 	*x = LastRequest{}
-	mi := &file_api_management_proto_msgTypes[16]
+	mi := &file_api_management_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1330,7 +1420,7 @@ func (x *LastRequest) String() string {
 func (*LastRequest) ProtoMessage() {}
 
 func (x *LastRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[16]
+	mi := &file_api_management_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1343,7 +1433,7 @@ func (x *LastRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LastRequest.ProtoReflect.Descriptor instead.
 func (*LastRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{16}
+	return file_api_management_proto_rawDescGZIP(), []int{17}
 }
 
 type LastResponse struct {
@@ -1356,7 +1446,7 @@ type LastResponse struct {
 
 func (x *LastResponse) Reset() {
 	*x = LastResponse{}
-	mi := &file_api_management_proto_msgTypes[17]
+	mi := &file_api_management_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1368,7 +1458,7 @@ func (x *LastResponse) String() string {
 func (*LastResponse) ProtoMessage() {}
 
 func (x *LastResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[17]
+	mi := &file_api_management_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1381,7 +1471,7 @@ func (x *LastResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LastResponse.ProtoReflect.Descriptor instead.
 func (*LastResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{17}
+	return file_api_management_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *LastResponse) GetIndex() uint64 {
@@ -1401,7 +1491,7 @@ type FollowRequest struct {
 
 func (x *FollowRequest) Reset() {
 	*x = FollowRequest{}
-	mi := &file_api_management_proto_msgTypes[18]
+	mi := &file_api_management_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1413,7 +1503,7 @@ func (x *FollowRequest) String() string {
 func (*FollowRequest) ProtoMessage() {}
 
 func (x *FollowRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[18]
+	mi := &file_api_management_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1426,7 +1516,7 @@ func (x *FollowRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FollowRequest.ProtoReflect.Descriptor instead.
 func (*FollowRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{18}
+	return file_api_management_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *FollowRequest) GetFilter() *Filter {
@@ -1456,7 +1546,7 @@ type FollowResponse struct {
 
 func (x *FollowResponse) Reset() {
 	*x = FollowResponse{}
-	mi := &file_api_management_proto_msgTypes[19]
+	mi := &file_api_management_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1468,7 +1558,7 @@ func (x *FollowResponse) String() string {
 func (*FollowResponse) ProtoMessage() {}
 
 func (x *FollowResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[19]
+	mi := &file_api_management_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1481,7 +1571,7 @@ func (x *FollowResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FollowResponse.ProtoReflect.Descriptor instead.
 func (*FollowResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{19}
+	return file_api_management_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *FollowResponse) GetTransaction() *Transaction {
@@ -1513,7 +1603,7 @@ type GetRequest struct {
 
 func (x *GetRequest) Reset() {
 	*x = GetRequest{}
-	mi := &file_api_management_proto_msgTypes[20]
+	mi := &file_api_management_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1525,7 +1615,7 @@ func (x *GetRequest) String() string {
 func (*GetRequest) ProtoMessage() {}
 
 func (x *GetRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[20]
+	mi := &file_api_management_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1538,7 +1628,7 @@ func (x *GetRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRequest.ProtoReflect.Descriptor instead.
 func (*GetRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{20}
+	return file_api_management_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *GetRequest) GetTargets() []string {
@@ -1578,7 +1668,7 @@ type Leaves struct {
 
 func (x *Leaves) Reset() {
 	*x = Leaves{}
-	mi := &file_api_management_proto_msgTypes[21]
+	mi := &file_api_management_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1590,7 +1680,7 @@ func (x *Leaves) String() string {
 func (*Leaves) ProtoMessage() {}
 
 func (x *Leaves) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[21]
+	mi := &file_api_management_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1603,7 +1693,7 @@ func (x *Leaves) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Leaves.ProtoReflect.Descriptor instead.
 func (*Leaves) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{21}
+	return file_api_management_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Leaves) GetLeaves() []*Leaf {
@@ -1626,7 +1716,7 @@ type Leaf struct {
 
 func (x *Leaf) Reset() {
 	*x = Leaf{}
-	mi := &file_api_management_proto_msgTypes[22]
+	mi := &file_api_management_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1638,7 +1728,7 @@ func (x *Leaf) String() string {
 func (*Leaf) ProtoMessage() {}
 
 func (x *Leaf) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[22]
+	mi := &file_api_management_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1651,7 +1741,7 @@ func (x *Leaf) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Leaf.ProtoReflect.Descriptor instead.
 func (*Leaf) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{22}
+	return file_api_management_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Leaf) GetTarget() string {
@@ -1692,7 +1782,7 @@ type BlameRequest struct {
 
 func (x *BlameRequest) Reset() {
 	*x = BlameRequest{}
-	mi := &file_api_management_proto_msgTypes[23]
+	mi := &file_api_management_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1704,7 +1794,7 @@ func (x *BlameRequest) String() string {
 func (*BlameRequest) ProtoMessage() {}
 
 func (x *BlameRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[23]
+	mi := &file_api_management_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1717,7 +1807,7 @@ func (x *BlameRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlameRequest.ProtoReflect.Descriptor instead.
 func (*BlameRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{23}
+	return file_api_management_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *BlameRequest) GetTargets() []string {
@@ -1743,7 +1833,7 @@ type BlameResponse struct {
 
 func (x *BlameResponse) Reset() {
 	*x = BlameResponse{}
-	mi := &file_api_management_proto_msgTypes[24]
+	mi := &file_api_management_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1755,7 +1845,7 @@ func (x *BlameResponse) String() string {
 func (*BlameResponse) ProtoMessage() {}
 
 func (x *BlameResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[24]
+	mi := &file_api_management_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1768,7 +1858,7 @@ func (x *BlameResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlameResponse.ProtoReflect.Descriptor instead.
 func (*BlameResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{24}
+	return file_api_management_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *BlameResponse) GetLeaves() []*Blame {
@@ -1782,16 +1872,18 @@ type Blame struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Leaf  *Leaf                  `protobuf:"bytes,1,opt,name=leaf,proto3" json:"leaf,omitempty"`
 	// 0 for what the device held at first contact.
-	Index         uint64                 `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`
-	Caller        string                 `protobuf:"bytes,3,opt,name=caller,proto3" json:"caller,omitempty"`
-	Time          *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=time,proto3" json:"time,omitempty"`
+	Index  uint64                 `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`
+	Caller string                 `protobuf:"bytes,3,opt,name=caller,proto3" json:"caller,omitempty"`
+	Time   *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=time,proto3" json:"time,omitempty"`
+	// The intents that list the leaf, the highest priority first.
+	Intents       []string `protobuf:"bytes,5,rep,name=intents,proto3" json:"intents,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Blame) Reset() {
 	*x = Blame{}
-	mi := &file_api_management_proto_msgTypes[25]
+	mi := &file_api_management_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1803,7 +1895,7 @@ func (x *Blame) String() string {
 func (*Blame) ProtoMessage() {}
 
 func (x *Blame) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[25]
+	mi := &file_api_management_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1816,7 +1908,7 @@ func (x *Blame) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Blame.ProtoReflect.Descriptor instead.
 func (*Blame) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{25}
+	return file_api_management_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Blame) GetLeaf() *Leaf {
@@ -1847,6 +1939,443 @@ func (x *Blame) GetTime() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *Blame) GetIntents() []string {
+	if x != nil {
+		return x.Intents
+	}
+	return nil
+}
+
+type ExportRequest struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Targets []string               `protobuf:"bytes,1,rep,name=targets,proto3" json:"targets,omitempty"`
+	// As in GetRequest.
+	Path string `protobuf:"bytes,2,opt,name=path,proto3" json:"path,omitempty"`
+	At   uint64 `protobuf:"varint,3,opt,name=at,proto3" json:"at,omitempty"`
+	// Asks for an intent with this name.
+	Intent        string `protobuf:"bytes,4,opt,name=intent,proto3" json:"intent,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ExportRequest) Reset() {
+	*x = ExportRequest{}
+	mi := &file_api_management_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ExportRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ExportRequest) ProtoMessage() {}
+
+func (x *ExportRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ExportRequest.ProtoReflect.Descriptor instead.
+func (*ExportRequest) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *ExportRequest) GetTargets() []string {
+	if x != nil {
+		return x.Targets
+	}
+	return nil
+}
+
+func (x *ExportRequest) GetPath() string {
+	if x != nil {
+		return x.Path
+	}
+	return ""
+}
+
+func (x *ExportRequest) GetAt() uint64 {
+	if x != nil {
+		return x.At
+	}
+	return 0
+}
+
+func (x *ExportRequest) GetIntent() string {
+	if x != nil {
+		return x.Intent
+	}
+	return ""
+}
+
+type ExportResponse struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Request string                 `protobuf:"bytes,1,opt,name=request,proto3" json:"request,omitempty"`
+	// The request holds a password or a key.
+	Secrets bool `protobuf:"varint,2,opt,name=secrets,proto3" json:"secrets,omitempty"`
+	// The values that the model does not accept.
+	Warnings      []string `protobuf:"bytes,3,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ExportResponse) Reset() {
+	*x = ExportResponse{}
+	mi := &file_api_management_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ExportResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ExportResponse) ProtoMessage() {}
+
+func (x *ExportResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ExportResponse.ProtoReflect.Descriptor instead.
+func (*ExportResponse) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{28}
+}
+
+func (x *ExportResponse) GetRequest() string {
+	if x != nil {
+		return x.Request
+	}
+	return ""
+}
+
+func (x *ExportResponse) GetSecrets() bool {
+	if x != nil {
+		return x.Secrets
+	}
+	return false
+}
+
+func (x *ExportResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
+type ListIntentsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListIntentsRequest) Reset() {
+	*x = ListIntentsRequest{}
+	mi := &file_api_management_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListIntentsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListIntentsRequest) ProtoMessage() {}
+
+func (x *ListIntentsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListIntentsRequest.ProtoReflect.Descriptor instead.
+func (*ListIntentsRequest) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{29}
+}
+
+type ListIntentsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Intents       []*Intent              `protobuf:"bytes,1,rep,name=intents,proto3" json:"intents,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListIntentsResponse) Reset() {
+	*x = ListIntentsResponse{}
+	mi := &file_api_management_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListIntentsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListIntentsResponse) ProtoMessage() {}
+
+func (x *ListIntentsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListIntentsResponse.ProtoReflect.Descriptor instead.
+func (*ListIntentsResponse) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *ListIntentsResponse) GetIntents() []*Intent {
+	if x != nil {
+		return x.Intents
+	}
+	return nil
+}
+
+type ShowIntentRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ShowIntentRequest) Reset() {
+	*x = ShowIntentRequest{}
+	mi := &file_api_management_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ShowIntentRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ShowIntentRequest) ProtoMessage() {}
+
+func (x *ShowIntentRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ShowIntentRequest.ProtoReflect.Descriptor instead.
+func (*ShowIntentRequest) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{31}
+}
+
+func (x *ShowIntentRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+type Intent struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Name     string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Priority int32                  `protobuf:"varint,2,opt,name=priority,proto3" json:"priority,omitempty"`
+	Source   string                 `protobuf:"bytes,3,opt,name=source,proto3" json:"source,omitempty"`
+	// The transaction that put it in force.
+	Index uint64 `protobuf:"varint,4,opt,name=index,proto3" json:"index,omitempty"`
+	// "in sync", or the gravest state of its findings: "out of date", "overridden" or "overruled".
+	State string `protobuf:"bytes,5,opt,name=state,proto3" json:"state,omitempty"`
+	// Those that have it or should have it, as far as the caller may read them.
+	Targets  []string   `protobuf:"bytes,6,rep,name=targets,proto3" json:"targets,omitempty"`
+	Findings []*Finding `protobuf:"bytes,7,rep,name=findings,proto3" json:"findings,omitempty"`
+	// From ShowIntent: its file as JSON, if the caller may read all of its targets and their secrets.
+	Definition    string `protobuf:"bytes,8,opt,name=definition,proto3" json:"definition,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Intent) Reset() {
+	*x = Intent{}
+	mi := &file_api_management_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Intent) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Intent) ProtoMessage() {}
+
+func (x *Intent) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Intent.ProtoReflect.Descriptor instead.
+func (*Intent) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{32}
+}
+
+func (x *Intent) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Intent) GetPriority() int32 {
+	if x != nil {
+		return x.Priority
+	}
+	return 0
+}
+
+func (x *Intent) GetSource() string {
+	if x != nil {
+		return x.Source
+	}
+	return ""
+}
+
+func (x *Intent) GetIndex() uint64 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+func (x *Intent) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *Intent) GetTargets() []string {
+	if x != nil {
+		return x.Targets
+	}
+	return nil
+}
+
+func (x *Intent) GetFindings() []*Finding {
+	if x != nil {
+		return x.Findings
+	}
+	return nil
+}
+
+func (x *Intent) GetDefinition() string {
+	if x != nil {
+		return x.Definition
+	}
+	return ""
+}
+
+// Finding is one way in which a target is not in sync with an intent.
+type Finding struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Target string                 `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
+	State  string                 `protobuf:"bytes,2,opt,name=state,proto3" json:"state,omitempty"`
+	// Empty if the target is out of date.
+	Path          string `protobuf:"bytes,3,opt,name=path,proto3" json:"path,omitempty"`
+	Reason        string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Finding) Reset() {
+	*x = Finding{}
+	mi := &file_api_management_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Finding) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Finding) ProtoMessage() {}
+
+func (x *Finding) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Finding.ProtoReflect.Descriptor instead.
+func (*Finding) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{33}
+}
+
+func (x *Finding) GetTarget() string {
+	if x != nil {
+		return x.Target
+	}
+	return ""
+}
+
+func (x *Finding) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *Finding) GetPath() string {
+	if x != nil {
+		return x.Path
+	}
+	return ""
+}
+
+func (x *Finding) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
 type DiffRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	From  uint64                 `protobuf:"varint,1,opt,name=from,proto3" json:"from,omitempty"`
@@ -1859,7 +2388,7 @@ type DiffRequest struct {
 
 func (x *DiffRequest) Reset() {
 	*x = DiffRequest{}
-	mi := &file_api_management_proto_msgTypes[26]
+	mi := &file_api_management_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1871,7 +2400,7 @@ func (x *DiffRequest) String() string {
 func (*DiffRequest) ProtoMessage() {}
 
 func (x *DiffRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[26]
+	mi := &file_api_management_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1884,7 +2413,7 @@ func (x *DiffRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffRequest.ProtoReflect.Descriptor instead.
 func (*DiffRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{26}
+	return file_api_management_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *DiffRequest) GetFrom() uint64 {
@@ -1918,7 +2447,7 @@ type TargetsRequest struct {
 
 func (x *TargetsRequest) Reset() {
 	*x = TargetsRequest{}
-	mi := &file_api_management_proto_msgTypes[27]
+	mi := &file_api_management_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1930,7 +2459,7 @@ func (x *TargetsRequest) String() string {
 func (*TargetsRequest) ProtoMessage() {}
 
 func (x *TargetsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[27]
+	mi := &file_api_management_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1943,7 +2472,7 @@ func (x *TargetsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TargetsRequest.ProtoReflect.Descriptor instead.
 func (*TargetsRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{27}
+	return file_api_management_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *TargetsRequest) GetTargets() []string {
@@ -1962,7 +2491,7 @@ type TargetsResponse struct {
 
 func (x *TargetsResponse) Reset() {
 	*x = TargetsResponse{}
-	mi := &file_api_management_proto_msgTypes[28]
+	mi := &file_api_management_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1974,7 +2503,7 @@ func (x *TargetsResponse) String() string {
 func (*TargetsResponse) ProtoMessage() {}
 
 func (x *TargetsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[28]
+	mi := &file_api_management_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1987,7 +2516,7 @@ func (x *TargetsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TargetsResponse.ProtoReflect.Descriptor instead.
 func (*TargetsResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{28}
+	return file_api_management_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *TargetsResponse) GetTargets() []*Target {
@@ -2032,7 +2561,7 @@ type Target struct {
 
 func (x *Target) Reset() {
 	*x = Target{}
-	mi := &file_api_management_proto_msgTypes[29]
+	mi := &file_api_management_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2044,7 +2573,7 @@ func (x *Target) String() string {
 func (*Target) ProtoMessage() {}
 
 func (x *Target) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[29]
+	mi := &file_api_management_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2057,7 +2586,7 @@ func (x *Target) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Target.ProtoReflect.Descriptor instead.
 func (*Target) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{29}
+	return file_api_management_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Target) GetName() string {
@@ -2182,7 +2711,7 @@ type DriftRequest struct {
 
 func (x *DriftRequest) Reset() {
 	*x = DriftRequest{}
-	mi := &file_api_management_proto_msgTypes[30]
+	mi := &file_api_management_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2194,7 +2723,7 @@ func (x *DriftRequest) String() string {
 func (*DriftRequest) ProtoMessage() {}
 
 func (x *DriftRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[30]
+	mi := &file_api_management_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2207,7 +2736,7 @@ func (x *DriftRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DriftRequest.ProtoReflect.Descriptor instead.
 func (*DriftRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{30}
+	return file_api_management_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *DriftRequest) GetTargets() []string {
@@ -2229,7 +2758,7 @@ type ReloadRequest struct {
 
 func (x *ReloadRequest) Reset() {
 	*x = ReloadRequest{}
-	mi := &file_api_management_proto_msgTypes[31]
+	mi := &file_api_management_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2241,7 +2770,7 @@ func (x *ReloadRequest) String() string {
 func (*ReloadRequest) ProtoMessage() {}
 
 func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[31]
+	mi := &file_api_management_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2254,7 +2783,7 @@ func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadRequest.ProtoReflect.Descriptor instead.
 func (*ReloadRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{31}
+	return file_api_management_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *ReloadRequest) GetForce() bool {
@@ -2286,7 +2815,7 @@ type ReloadResponse struct {
 
 func (x *ReloadResponse) Reset() {
 	*x = ReloadResponse{}
-	mi := &file_api_management_proto_msgTypes[32]
+	mi := &file_api_management_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2298,7 +2827,7 @@ func (x *ReloadResponse) String() string {
 func (*ReloadResponse) ProtoMessage() {}
 
 func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[32]
+	mi := &file_api_management_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2311,7 +2840,7 @@ func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadResponse.ProtoReflect.Descriptor instead.
 func (*ReloadResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{32}
+	return file_api_management_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *ReloadResponse) GetAdded() []string {
@@ -2368,7 +2897,7 @@ type ScopeChange struct {
 
 func (x *ScopeChange) Reset() {
 	*x = ScopeChange{}
-	mi := &file_api_management_proto_msgTypes[33]
+	mi := &file_api_management_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2380,7 +2909,7 @@ func (x *ScopeChange) String() string {
 func (*ScopeChange) ProtoMessage() {}
 
 func (x *ScopeChange) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[33]
+	mi := &file_api_management_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2393,7 +2922,7 @@ func (x *ScopeChange) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScopeChange.ProtoReflect.Descriptor instead.
 func (*ScopeChange) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{33}
+	return file_api_management_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *ScopeChange) GetTargets() []string {
@@ -2426,7 +2955,7 @@ type VerifyRequest struct {
 
 func (x *VerifyRequest) Reset() {
 	*x = VerifyRequest{}
-	mi := &file_api_management_proto_msgTypes[34]
+	mi := &file_api_management_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2438,7 +2967,7 @@ func (x *VerifyRequest) String() string {
 func (*VerifyRequest) ProtoMessage() {}
 
 func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[34]
+	mi := &file_api_management_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2451,7 +2980,7 @@ func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyRequest.ProtoReflect.Descriptor instead.
 func (*VerifyRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{34}
+	return file_api_management_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *VerifyRequest) GetTrace() bool {
@@ -2474,7 +3003,7 @@ type VerifyResponse struct {
 
 func (x *VerifyResponse) Reset() {
 	*x = VerifyResponse{}
-	mi := &file_api_management_proto_msgTypes[35]
+	mi := &file_api_management_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2486,7 +3015,7 @@ func (x *VerifyResponse) String() string {
 func (*VerifyResponse) ProtoMessage() {}
 
 func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[35]
+	mi := &file_api_management_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2499,7 +3028,7 @@ func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyResponse.ProtoReflect.Descriptor instead.
 func (*VerifyResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{35}
+	return file_api_management_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *VerifyResponse) GetPart() isVerifyResponse_Part {
@@ -2558,7 +3087,7 @@ type Verdict struct {
 
 func (x *Verdict) Reset() {
 	*x = Verdict{}
-	mi := &file_api_management_proto_msgTypes[36]
+	mi := &file_api_management_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2570,7 +3099,7 @@ func (x *Verdict) String() string {
 func (*Verdict) ProtoMessage() {}
 
 func (x *Verdict) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[36]
+	mi := &file_api_management_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2583,7 +3112,7 @@ func (x *Verdict) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Verdict.ProtoReflect.Descriptor instead.
 func (*Verdict) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{36}
+	return file_api_management_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *Verdict) GetEvents() uint64 {
@@ -2633,7 +3162,7 @@ type Violation struct {
 
 func (x *Violation) Reset() {
 	*x = Violation{}
-	mi := &file_api_management_proto_msgTypes[37]
+	mi := &file_api_management_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2645,7 +3174,7 @@ func (x *Violation) String() string {
 func (*Violation) ProtoMessage() {}
 
 func (x *Violation) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[37]
+	mi := &file_api_management_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2658,7 +3187,7 @@ func (x *Violation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Violation.ProtoReflect.Descriptor instead.
 func (*Violation) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{37}
+	return file_api_management_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *Violation) GetInvariant() string {
@@ -2698,7 +3227,7 @@ type BeginCandidateRequest struct {
 
 func (x *BeginCandidateRequest) Reset() {
 	*x = BeginCandidateRequest{}
-	mi := &file_api_management_proto_msgTypes[38]
+	mi := &file_api_management_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2710,7 +3239,7 @@ func (x *BeginCandidateRequest) String() string {
 func (*BeginCandidateRequest) ProtoMessage() {}
 
 func (x *BeginCandidateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[38]
+	mi := &file_api_management_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2723,7 +3252,7 @@ func (x *BeginCandidateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginCandidateRequest.ProtoReflect.Descriptor instead.
 func (*BeginCandidateRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{38}
+	return file_api_management_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *BeginCandidateRequest) GetMessage() string {
@@ -2753,7 +3282,7 @@ type Candidate struct {
 
 func (x *Candidate) Reset() {
 	*x = Candidate{}
-	mi := &file_api_management_proto_msgTypes[39]
+	mi := &file_api_management_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2765,7 +3294,7 @@ func (x *Candidate) String() string {
 func (*Candidate) ProtoMessage() {}
 
 func (x *Candidate) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[39]
+	mi := &file_api_management_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2778,7 +3307,7 @@ func (x *Candidate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Candidate.ProtoReflect.Descriptor instead.
 func (*Candidate) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{39}
+	return file_api_management_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *Candidate) GetId() string {
@@ -2845,7 +3374,7 @@ type ListCandidatesRequest struct {
 
 func (x *ListCandidatesRequest) Reset() {
 	*x = ListCandidatesRequest{}
-	mi := &file_api_management_proto_msgTypes[40]
+	mi := &file_api_management_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2857,7 +3386,7 @@ func (x *ListCandidatesRequest) String() string {
 func (*ListCandidatesRequest) ProtoMessage() {}
 
 func (x *ListCandidatesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[40]
+	mi := &file_api_management_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2870,7 +3399,7 @@ func (x *ListCandidatesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListCandidatesRequest.ProtoReflect.Descriptor instead.
 func (*ListCandidatesRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{40}
+	return file_api_management_proto_rawDescGZIP(), []int{48}
 }
 
 type ListCandidatesResponse struct {
@@ -2882,7 +3411,7 @@ type ListCandidatesResponse struct {
 
 func (x *ListCandidatesResponse) Reset() {
 	*x = ListCandidatesResponse{}
-	mi := &file_api_management_proto_msgTypes[41]
+	mi := &file_api_management_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2894,7 +3423,7 @@ func (x *ListCandidatesResponse) String() string {
 func (*ListCandidatesResponse) ProtoMessage() {}
 
 func (x *ListCandidatesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[41]
+	mi := &file_api_management_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2907,7 +3436,7 @@ func (x *ListCandidatesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListCandidatesResponse.ProtoReflect.Descriptor instead.
 func (*ListCandidatesResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{41}
+	return file_api_management_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *ListCandidatesResponse) GetCandidates() []*Candidate {
@@ -2928,7 +3457,7 @@ type WriteCandidateRequest struct {
 
 func (x *WriteCandidateRequest) Reset() {
 	*x = WriteCandidateRequest{}
-	mi := &file_api_management_proto_msgTypes[42]
+	mi := &file_api_management_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2940,7 +3469,7 @@ func (x *WriteCandidateRequest) String() string {
 func (*WriteCandidateRequest) ProtoMessage() {}
 
 func (x *WriteCandidateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[42]
+	mi := &file_api_management_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2953,7 +3482,7 @@ func (x *WriteCandidateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteCandidateRequest.ProtoReflect.Descriptor instead.
 func (*WriteCandidateRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{42}
+	return file_api_management_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *WriteCandidateRequest) GetCandidate() string {
@@ -2983,7 +3512,7 @@ type Blocker struct {
 
 func (x *Blocker) Reset() {
 	*x = Blocker{}
-	mi := &file_api_management_proto_msgTypes[43]
+	mi := &file_api_management_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2995,7 +3524,7 @@ func (x *Blocker) String() string {
 func (*Blocker) ProtoMessage() {}
 
 func (x *Blocker) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[43]
+	mi := &file_api_management_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3008,7 +3537,7 @@ func (x *Blocker) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Blocker.ProtoReflect.Descriptor instead.
 func (*Blocker) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{43}
+	return file_api_management_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *Blocker) GetCandidate() string {
@@ -3048,7 +3577,7 @@ type CandidateRequest struct {
 
 func (x *CandidateRequest) Reset() {
 	*x = CandidateRequest{}
-	mi := &file_api_management_proto_msgTypes[44]
+	mi := &file_api_management_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3060,7 +3589,7 @@ func (x *CandidateRequest) String() string {
 func (*CandidateRequest) ProtoMessage() {}
 
 func (x *CandidateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[44]
+	mi := &file_api_management_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3073,7 +3602,7 @@ func (x *CandidateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CandidateRequest.ProtoReflect.Descriptor instead.
 func (*CandidateRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{44}
+	return file_api_management_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *CandidateRequest) GetCandidate() string {
@@ -3091,7 +3620,7 @@ type AbortCandidateResponse struct {
 
 func (x *AbortCandidateResponse) Reset() {
 	*x = AbortCandidateResponse{}
-	mi := &file_api_management_proto_msgTypes[45]
+	mi := &file_api_management_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3103,7 +3632,7 @@ func (x *AbortCandidateResponse) String() string {
 func (*AbortCandidateResponse) ProtoMessage() {}
 
 func (x *AbortCandidateResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[45]
+	mi := &file_api_management_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3116,7 +3645,7 @@ func (x *AbortCandidateResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortCandidateResponse.ProtoReflect.Descriptor instead.
 func (*AbortCandidateResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{45}
+	return file_api_management_proto_rawDescGZIP(), []int{53}
 }
 
 var File_api_management_proto protoreflect.FileDescriptor
@@ -3158,7 +3687,7 @@ const file_api_management_proto_rawDesc = "" +
 	"\tproposals\x18\x10 \x03(\v2\x15.lockstep.v1.ProposalR\tproposals\x12\x16\n" +
 	"\x06pruned\x18\x11 \x01(\bR\x06pruned\x12\x1c\n" +
 	"\tunchanged\x18\x12 \x01(\bR\tunchanged\x12\x18\n" +
-	"\awarning\x18\x13 \x01(\tR\awarning\"\xcc\x01\n" +
+	"\awarning\x18\x13 \x01(\tR\awarning\"\xff\x01\n" +
 	"\bProposal\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12\x1f\n" +
@@ -3166,7 +3695,12 @@ const file_api_management_proto_rawDesc = "" +
 	"waitingFor\x12.\n" +
 	"\afailure\x18\x04 \x01(\v2\x14.lockstep.v1.FailureR\afailure\x12'\n" +
 	"\x05edits\x18\x05 \x03(\v2\x11.lockstep.v1.EditR\x05edits\x12\x18\n" +
-	"\awarning\x18\x06 \x01(\tR\awarning\"7\n" +
+	"\awarning\x18\x06 \x01(\tR\awarning\x121\n" +
+	"\aintents\x18\a \x03(\v2\x17.lockstep.v1.IntentEditR\aintents\"4\n" +
+	"\n" +
+	"IntentEdit\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04kind\x18\x02 \x01(\tR\x04kind\"7\n" +
 	"\aFailure\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\rR\x04code\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\"V\n" +
@@ -3174,9 +3708,10 @@ const file_api_management_proto_rawDesc = "" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x10\n" +
 	"\x03old\x18\x02 \x01(\tR\x03old\x12\x10\n" +
 	"\x03new\x18\x03 \x01(\tR\x03new\x12\x16\n" +
-	"\x06secret\x18\x04 \x01(\bR\x06secret\":\n" +
+	"\x06secret\x18\x04 \x01(\bR\x06secret\"R\n" +
 	"\x05Diffs\x121\n" +
-	"\atargets\x18\x01 \x03(\v2\x17.lockstep.v1.TargetDiffR\atargets\"\xdd\x02\n" +
+	"\atargets\x18\x01 \x03(\v2\x17.lockstep.v1.TargetDiffR\atargets\x12\x16\n" +
+	"\x06digest\x18\x02 \x01(\tR\x06digest\"\x90\x03\n" +
 	"\n" +
 	"TargetDiff\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12'\n" +
@@ -3192,15 +3727,17 @@ const file_api_management_proto_rawDesc = "" +
 	"\n" +
 	"masked_xml\x18\n" +
 	" \x01(\tR\tmaskedXml\x12\x1b\n" +
-	"\ton_device\x18\v \x01(\tR\bonDevice\"4\n" +
+	"\ton_device\x18\v \x01(\tR\bonDevice\x121\n" +
+	"\aintents\x18\f \x03(\v2\x17.lockstep.v1.IntentEditR\aintents\"4\n" +
 	"\x06Unread\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x16\n" +
-	"\x06reason\x18\x02 \x01(\tR\x06reason\"x\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reason\"\x90\x01\n" +
 	"\rDryRunRequest\x12\x18\n" +
 	"\arequest\x18\x01 \x01(\tR\arequest\x12\x12\n" +
 	"\x04sets\x18\x02 \x01(\bR\x04sets\x12\x1c\n" +
 	"\tcandidate\x18\x03 \x01(\tR\tcandidate\x12\x1b\n" +
-	"\ton_device\x18\x04 \x01(\bR\bonDevice\"&\n" +
+	"\ton_device\x18\x04 \x01(\bR\bonDevice\x12\x16\n" +
+	"\x06digest\x18\x05 \x01(\bR\x06digest\"&\n" +
 	"\x0eConfirmRequest\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\"\\\n" +
 	"\vShowRequest\x12\x16\n" +
@@ -3249,12 +3786,43 @@ const file_api_management_proto_rawDesc = "" +
 	"\atargets\x18\x01 \x03(\tR\atargets\x12\x12\n" +
 	"\x04path\x18\x02 \x01(\tR\x04path\";\n" +
 	"\rBlameResponse\x12*\n" +
-	"\x06leaves\x18\x01 \x03(\v2\x12.lockstep.v1.BlameR\x06leaves\"\x8c\x01\n" +
+	"\x06leaves\x18\x01 \x03(\v2\x12.lockstep.v1.BlameR\x06leaves\"\xa6\x01\n" +
 	"\x05Blame\x12%\n" +
 	"\x04leaf\x18\x01 \x01(\v2\x11.lockstep.v1.LeafR\x04leaf\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\x04R\x05index\x12\x16\n" +
 	"\x06caller\x18\x03 \x01(\tR\x06caller\x12.\n" +
-	"\x04time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\"K\n" +
+	"\x04time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x18\n" +
+	"\aintents\x18\x05 \x03(\tR\aintents\"e\n" +
+	"\rExportRequest\x12\x18\n" +
+	"\atargets\x18\x01 \x03(\tR\atargets\x12\x12\n" +
+	"\x04path\x18\x02 \x01(\tR\x04path\x12\x0e\n" +
+	"\x02at\x18\x03 \x01(\x04R\x02at\x12\x16\n" +
+	"\x06intent\x18\x04 \x01(\tR\x06intent\"`\n" +
+	"\x0eExportResponse\x12\x18\n" +
+	"\arequest\x18\x01 \x01(\tR\arequest\x12\x18\n" +
+	"\asecrets\x18\x02 \x01(\bR\asecrets\x12\x1a\n" +
+	"\bwarnings\x18\x03 \x03(\tR\bwarnings\"\x14\n" +
+	"\x12ListIntentsRequest\"D\n" +
+	"\x13ListIntentsResponse\x12-\n" +
+	"\aintents\x18\x01 \x03(\v2\x13.lockstep.v1.IntentR\aintents\"'\n" +
+	"\x11ShowIntentRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"\xe8\x01\n" +
+	"\x06Intent\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1a\n" +
+	"\bpriority\x18\x02 \x01(\x05R\bpriority\x12\x16\n" +
+	"\x06source\x18\x03 \x01(\tR\x06source\x12\x14\n" +
+	"\x05index\x18\x04 \x01(\x04R\x05index\x12\x14\n" +
+	"\x05state\x18\x05 \x01(\tR\x05state\x12\x18\n" +
+	"\atargets\x18\x06 \x03(\tR\atargets\x120\n" +
+	"\bfindings\x18\a \x03(\v2\x14.lockstep.v1.FindingR\bfindings\x12\x1e\n" +
+	"\n" +
+	"definition\x18\b \x01(\tR\n" +
+	"definition\"c\n" +
+	"\aFinding\x12\x16\n" +
+	"\x06target\x18\x01 \x01(\tR\x06target\x12\x14\n" +
+	"\x05state\x18\x02 \x01(\tR\x05state\x12\x12\n" +
+	"\x04path\x18\x03 \x01(\tR\x04path\x12\x16\n" +
+	"\x06reason\x18\x04 \x01(\tR\x06reason\"K\n" +
 	"\vDiffRequest\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\x04R\x02to\x12\x18\n" +
@@ -3360,7 +3928,7 @@ const file_api_management_proto_rawDesc = "" +
 	"\rUNTIL_APPLIED\x10\x00\x12\x13\n" +
 	"\x0fUNTIL_COMMITTED\x10\x01\x12\x0f\n" +
 	"\vUNTIL_ENDED\x10\x02\x12\x10\n" +
-	"\fUNTIL_LOGGED\x10\x032\xc7\v\n" +
+	"\fUNTIL_LOGGED\x10\x032\x9f\r\n" +
 	"\n" +
 	"Management\x12;\n" +
 	"\x06Submit\x12\x1a.lockstep.v1.SubmitRequest\x1a\x13.lockstep.v1.Update0\x01\x127\n" +
@@ -3373,7 +3941,11 @@ const file_api_management_proto_rawDesc = "" +
 	"\x06Follow\x12\x1a.lockstep.v1.FollowRequest\x1a\x1b.lockstep.v1.FollowResponse0\x01\x123\n" +
 	"\x03Get\x12\x17.lockstep.v1.GetRequest\x1a\x13.lockstep.v1.Leaves\x12>\n" +
 	"\x05Blame\x12\x19.lockstep.v1.BlameRequest\x1a\x1a.lockstep.v1.BlameResponse\x124\n" +
-	"\x04Diff\x12\x18.lockstep.v1.DiffRequest\x1a\x12.lockstep.v1.Diffs\x12D\n" +
+	"\x04Diff\x12\x18.lockstep.v1.DiffRequest\x1a\x12.lockstep.v1.Diffs\x12A\n" +
+	"\x06Export\x12\x1a.lockstep.v1.ExportRequest\x1a\x1b.lockstep.v1.ExportResponse\x12P\n" +
+	"\vListIntents\x12\x1f.lockstep.v1.ListIntentsRequest\x1a .lockstep.v1.ListIntentsResponse\x12A\n" +
+	"\n" +
+	"ShowIntent\x12\x1e.lockstep.v1.ShowIntentRequest\x1a\x13.lockstep.v1.Intent\x12D\n" +
 	"\aTargets\x12\x1b.lockstep.v1.TargetsRequest\x1a\x1c.lockstep.v1.TargetsResponse\x126\n" +
 	"\x05Drift\x12\x19.lockstep.v1.DriftRequest\x1a\x12.lockstep.v1.Diffs\x12E\n" +
 	"\bTakeover\x12\x1b.lockstep.v1.TargetsRequest\x1a\x1c.lockstep.v1.TargetsResponse\x12A\n" +
@@ -3399,7 +3971,7 @@ func file_api_management_proto_rawDescGZIP() []byte {
 }
 
 var file_api_management_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_api_management_proto_msgTypes = make([]protoimpl.MessageInfo, 48)
+var file_api_management_proto_msgTypes = make([]protoimpl.MessageInfo, 56)
 var file_api_management_proto_goTypes = []any{
 	(Until)(0),                     // 0: lockstep.v1.Until
 	(*SubmitRequest)(nil),          // 1: lockstep.v1.SubmitRequest
@@ -3407,136 +3979,154 @@ var file_api_management_proto_goTypes = []any{
 	(*Update)(nil),                 // 3: lockstep.v1.Update
 	(*Transaction)(nil),            // 4: lockstep.v1.Transaction
 	(*Proposal)(nil),               // 5: lockstep.v1.Proposal
-	(*Failure)(nil),                // 6: lockstep.v1.Failure
-	(*Edit)(nil),                   // 7: lockstep.v1.Edit
-	(*Diffs)(nil),                  // 8: lockstep.v1.Diffs
-	(*TargetDiff)(nil),             // 9: lockstep.v1.TargetDiff
-	(*Unread)(nil),                 // 10: lockstep.v1.Unread
-	(*DryRunRequest)(nil),          // 11: lockstep.v1.DryRunRequest
-	(*ConfirmRequest)(nil),         // 12: lockstep.v1.ConfirmRequest
-	(*ShowRequest)(nil),            // 13: lockstep.v1.ShowRequest
-	(*Filter)(nil),                 // 14: lockstep.v1.Filter
-	(*LogRequest)(nil),             // 15: lockstep.v1.LogRequest
-	(*LogResponse)(nil),            // 16: lockstep.v1.LogResponse
-	(*LastRequest)(nil),            // 17: lockstep.v1.LastRequest
-	(*LastResponse)(nil),           // 18: lockstep.v1.LastResponse
-	(*FollowRequest)(nil),          // 19: lockstep.v1.FollowRequest
-	(*FollowResponse)(nil),         // 20: lockstep.v1.FollowResponse
-	(*GetRequest)(nil),             // 21: lockstep.v1.GetRequest
-	(*Leaves)(nil),                 // 22: lockstep.v1.Leaves
-	(*Leaf)(nil),                   // 23: lockstep.v1.Leaf
-	(*BlameRequest)(nil),           // 24: lockstep.v1.BlameRequest
-	(*BlameResponse)(nil),          // 25: lockstep.v1.BlameResponse
-	(*Blame)(nil),                  // 26: lockstep.v1.Blame
-	(*DiffRequest)(nil),            // 27: lockstep.v1.DiffRequest
-	(*TargetsRequest)(nil),         // 28: lockstep.v1.TargetsRequest
-	(*TargetsResponse)(nil),        // 29: lockstep.v1.TargetsResponse
-	(*Target)(nil),                 // 30: lockstep.v1.Target
-	(*DriftRequest)(nil),           // 31: lockstep.v1.DriftRequest
-	(*ReloadRequest)(nil),          // 32: lockstep.v1.ReloadRequest
-	(*ReloadResponse)(nil),         // 33: lockstep.v1.ReloadResponse
-	(*ScopeChange)(nil),            // 34: lockstep.v1.ScopeChange
-	(*VerifyRequest)(nil),          // 35: lockstep.v1.VerifyRequest
-	(*VerifyResponse)(nil),         // 36: lockstep.v1.VerifyResponse
-	(*Verdict)(nil),                // 37: lockstep.v1.Verdict
-	(*Violation)(nil),              // 38: lockstep.v1.Violation
-	(*BeginCandidateRequest)(nil),  // 39: lockstep.v1.BeginCandidateRequest
-	(*Candidate)(nil),              // 40: lockstep.v1.Candidate
-	(*ListCandidatesRequest)(nil),  // 41: lockstep.v1.ListCandidatesRequest
-	(*ListCandidatesResponse)(nil), // 42: lockstep.v1.ListCandidatesResponse
-	(*WriteCandidateRequest)(nil),  // 43: lockstep.v1.WriteCandidateRequest
-	(*Blocker)(nil),                // 44: lockstep.v1.Blocker
-	(*CandidateRequest)(nil),       // 45: lockstep.v1.CandidateRequest
-	(*AbortCandidateResponse)(nil), // 46: lockstep.v1.AbortCandidateResponse
-	nil,                            // 47: lockstep.v1.Target.LabelsEntry
-	nil,                            // 48: lockstep.v1.ReloadResponse.RenamedEntry
-	(*timestamppb.Timestamp)(nil),  // 49: google.protobuf.Timestamp
+	(*IntentEdit)(nil),             // 6: lockstep.v1.IntentEdit
+	(*Failure)(nil),                // 7: lockstep.v1.Failure
+	(*Edit)(nil),                   // 8: lockstep.v1.Edit
+	(*Diffs)(nil),                  // 9: lockstep.v1.Diffs
+	(*TargetDiff)(nil),             // 10: lockstep.v1.TargetDiff
+	(*Unread)(nil),                 // 11: lockstep.v1.Unread
+	(*DryRunRequest)(nil),          // 12: lockstep.v1.DryRunRequest
+	(*ConfirmRequest)(nil),         // 13: lockstep.v1.ConfirmRequest
+	(*ShowRequest)(nil),            // 14: lockstep.v1.ShowRequest
+	(*Filter)(nil),                 // 15: lockstep.v1.Filter
+	(*LogRequest)(nil),             // 16: lockstep.v1.LogRequest
+	(*LogResponse)(nil),            // 17: lockstep.v1.LogResponse
+	(*LastRequest)(nil),            // 18: lockstep.v1.LastRequest
+	(*LastResponse)(nil),           // 19: lockstep.v1.LastResponse
+	(*FollowRequest)(nil),          // 20: lockstep.v1.FollowRequest
+	(*FollowResponse)(nil),         // 21: lockstep.v1.FollowResponse
+	(*GetRequest)(nil),             // 22: lockstep.v1.GetRequest
+	(*Leaves)(nil),                 // 23: lockstep.v1.Leaves
+	(*Leaf)(nil),                   // 24: lockstep.v1.Leaf
+	(*BlameRequest)(nil),           // 25: lockstep.v1.BlameRequest
+	(*BlameResponse)(nil),          // 26: lockstep.v1.BlameResponse
+	(*Blame)(nil),                  // 27: lockstep.v1.Blame
+	(*ExportRequest)(nil),          // 28: lockstep.v1.ExportRequest
+	(*ExportResponse)(nil),         // 29: lockstep.v1.ExportResponse
+	(*ListIntentsRequest)(nil),     // 30: lockstep.v1.ListIntentsRequest
+	(*ListIntentsResponse)(nil),    // 31: lockstep.v1.ListIntentsResponse
+	(*ShowIntentRequest)(nil),      // 32: lockstep.v1.ShowIntentRequest
+	(*Intent)(nil),                 // 33: lockstep.v1.Intent
+	(*Finding)(nil),                // 34: lockstep.v1.Finding
+	(*DiffRequest)(nil),            // 35: lockstep.v1.DiffRequest
+	(*TargetsRequest)(nil),         // 36: lockstep.v1.TargetsRequest
+	(*TargetsResponse)(nil),        // 37: lockstep.v1.TargetsResponse
+	(*Target)(nil),                 // 38: lockstep.v1.Target
+	(*DriftRequest)(nil),           // 39: lockstep.v1.DriftRequest
+	(*ReloadRequest)(nil),          // 40: lockstep.v1.ReloadRequest
+	(*ReloadResponse)(nil),         // 41: lockstep.v1.ReloadResponse
+	(*ScopeChange)(nil),            // 42: lockstep.v1.ScopeChange
+	(*VerifyRequest)(nil),          // 43: lockstep.v1.VerifyRequest
+	(*VerifyResponse)(nil),         // 44: lockstep.v1.VerifyResponse
+	(*Verdict)(nil),                // 45: lockstep.v1.Verdict
+	(*Violation)(nil),              // 46: lockstep.v1.Violation
+	(*BeginCandidateRequest)(nil),  // 47: lockstep.v1.BeginCandidateRequest
+	(*Candidate)(nil),              // 48: lockstep.v1.Candidate
+	(*ListCandidatesRequest)(nil),  // 49: lockstep.v1.ListCandidatesRequest
+	(*ListCandidatesResponse)(nil), // 50: lockstep.v1.ListCandidatesResponse
+	(*WriteCandidateRequest)(nil),  // 51: lockstep.v1.WriteCandidateRequest
+	(*Blocker)(nil),                // 52: lockstep.v1.Blocker
+	(*CandidateRequest)(nil),       // 53: lockstep.v1.CandidateRequest
+	(*AbortCandidateResponse)(nil), // 54: lockstep.v1.AbortCandidateResponse
+	nil,                            // 55: lockstep.v1.Target.LabelsEntry
+	nil,                            // 56: lockstep.v1.ReloadResponse.RenamedEntry
+	(*timestamppb.Timestamp)(nil),  // 57: google.protobuf.Timestamp
 }
 var file_api_management_proto_depIdxs = []int32{
 	0,  // 0: lockstep.v1.SubmitRequest.until:type_name -> lockstep.v1.Until
 	0,  // 1: lockstep.v1.WaitRequest.until:type_name -> lockstep.v1.Until
 	4,  // 2: lockstep.v1.Update.transaction:type_name -> lockstep.v1.Transaction
-	49, // 3: lockstep.v1.Transaction.created:type_name -> google.protobuf.Timestamp
-	49, // 4: lockstep.v1.Transaction.ended:type_name -> google.protobuf.Timestamp
-	49, // 5: lockstep.v1.Transaction.confirm_by:type_name -> google.protobuf.Timestamp
-	6,  // 6: lockstep.v1.Transaction.failure:type_name -> lockstep.v1.Failure
+	57, // 3: lockstep.v1.Transaction.created:type_name -> google.protobuf.Timestamp
+	57, // 4: lockstep.v1.Transaction.ended:type_name -> google.protobuf.Timestamp
+	57, // 5: lockstep.v1.Transaction.confirm_by:type_name -> google.protobuf.Timestamp
+	7,  // 6: lockstep.v1.Transaction.failure:type_name -> lockstep.v1.Failure
 	5,  // 7: lockstep.v1.Transaction.proposals:type_name -> lockstep.v1.Proposal
-	6,  // 8: lockstep.v1.Proposal.failure:type_name -> lockstep.v1.Failure
-	7,  // 9: lockstep.v1.Proposal.edits:type_name -> lockstep.v1.Edit
-	9,  // 10: lockstep.v1.Diffs.targets:type_name -> lockstep.v1.TargetDiff
-	7,  // 11: lockstep.v1.TargetDiff.edits:type_name -> lockstep.v1.Edit
-	6,  // 12: lockstep.v1.TargetDiff.failure:type_name -> lockstep.v1.Failure
-	10, // 13: lockstep.v1.TargetDiff.unread:type_name -> lockstep.v1.Unread
-	49, // 14: lockstep.v1.Filter.since:type_name -> google.protobuf.Timestamp
-	49, // 15: lockstep.v1.Filter.until:type_name -> google.protobuf.Timestamp
-	14, // 16: lockstep.v1.LogRequest.filter:type_name -> lockstep.v1.Filter
-	4,  // 17: lockstep.v1.LogResponse.transactions:type_name -> lockstep.v1.Transaction
-	14, // 18: lockstep.v1.FollowRequest.filter:type_name -> lockstep.v1.Filter
-	4,  // 19: lockstep.v1.FollowResponse.transaction:type_name -> lockstep.v1.Transaction
-	23, // 20: lockstep.v1.Leaves.leaves:type_name -> lockstep.v1.Leaf
-	26, // 21: lockstep.v1.BlameResponse.leaves:type_name -> lockstep.v1.Blame
-	23, // 22: lockstep.v1.Blame.leaf:type_name -> lockstep.v1.Leaf
-	49, // 23: lockstep.v1.Blame.time:type_name -> google.protobuf.Timestamp
-	30, // 24: lockstep.v1.TargetsResponse.targets:type_name -> lockstep.v1.Target
-	47, // 25: lockstep.v1.Target.labels:type_name -> lockstep.v1.Target.LabelsEntry
-	10, // 26: lockstep.v1.Target.unread:type_name -> lockstep.v1.Unread
-	48, // 27: lockstep.v1.ReloadResponse.renamed:type_name -> lockstep.v1.ReloadResponse.RenamedEntry
-	34, // 28: lockstep.v1.ReloadResponse.scopes:type_name -> lockstep.v1.ScopeChange
-	37, // 29: lockstep.v1.VerifyResponse.verdict:type_name -> lockstep.v1.Verdict
-	38, // 30: lockstep.v1.Verdict.violations:type_name -> lockstep.v1.Violation
-	49, // 31: lockstep.v1.Candidate.created:type_name -> google.protobuf.Timestamp
-	49, // 32: lockstep.v1.Candidate.expires:type_name -> google.protobuf.Timestamp
-	44, // 33: lockstep.v1.Candidate.waiting_for:type_name -> lockstep.v1.Blocker
-	40, // 34: lockstep.v1.ListCandidatesResponse.candidates:type_name -> lockstep.v1.Candidate
-	1,  // 35: lockstep.v1.Management.Submit:input_type -> lockstep.v1.SubmitRequest
-	2,  // 36: lockstep.v1.Management.Wait:input_type -> lockstep.v1.WaitRequest
-	11, // 37: lockstep.v1.Management.DryRun:input_type -> lockstep.v1.DryRunRequest
-	12, // 38: lockstep.v1.Management.Confirm:input_type -> lockstep.v1.ConfirmRequest
-	13, // 39: lockstep.v1.Management.Show:input_type -> lockstep.v1.ShowRequest
-	15, // 40: lockstep.v1.Management.Log:input_type -> lockstep.v1.LogRequest
-	17, // 41: lockstep.v1.Management.Last:input_type -> lockstep.v1.LastRequest
-	19, // 42: lockstep.v1.Management.Follow:input_type -> lockstep.v1.FollowRequest
-	21, // 43: lockstep.v1.Management.Get:input_type -> lockstep.v1.GetRequest
-	24, // 44: lockstep.v1.Management.Blame:input_type -> lockstep.v1.BlameRequest
-	27, // 45: lockstep.v1.Management.Diff:input_type -> lockstep.v1.DiffRequest
-	28, // 46: lockstep.v1.Management.Targets:input_type -> lockstep.v1.TargetsRequest
-	31, // 47: lockstep.v1.Management.Drift:input_type -> lockstep.v1.DriftRequest
-	28, // 48: lockstep.v1.Management.Takeover:input_type -> lockstep.v1.TargetsRequest
-	32, // 49: lockstep.v1.Management.Reload:input_type -> lockstep.v1.ReloadRequest
-	35, // 50: lockstep.v1.Management.Verify:input_type -> lockstep.v1.VerifyRequest
-	39, // 51: lockstep.v1.Management.BeginCandidate:input_type -> lockstep.v1.BeginCandidateRequest
-	41, // 52: lockstep.v1.Management.ListCandidates:input_type -> lockstep.v1.ListCandidatesRequest
-	43, // 53: lockstep.v1.Management.WriteCandidate:input_type -> lockstep.v1.WriteCandidateRequest
-	43, // 54: lockstep.v1.Management.PreviewWrite:input_type -> lockstep.v1.WriteCandidateRequest
-	45, // 55: lockstep.v1.Management.DiffCandidate:input_type -> lockstep.v1.CandidateRequest
-	45, // 56: lockstep.v1.Management.AbortCandidate:input_type -> lockstep.v1.CandidateRequest
-	3,  // 57: lockstep.v1.Management.Submit:output_type -> lockstep.v1.Update
-	3,  // 58: lockstep.v1.Management.Wait:output_type -> lockstep.v1.Update
-	8,  // 59: lockstep.v1.Management.DryRun:output_type -> lockstep.v1.Diffs
-	4,  // 60: lockstep.v1.Management.Confirm:output_type -> lockstep.v1.Transaction
-	4,  // 61: lockstep.v1.Management.Show:output_type -> lockstep.v1.Transaction
-	16, // 62: lockstep.v1.Management.Log:output_type -> lockstep.v1.LogResponse
-	18, // 63: lockstep.v1.Management.Last:output_type -> lockstep.v1.LastResponse
-	20, // 64: lockstep.v1.Management.Follow:output_type -> lockstep.v1.FollowResponse
-	22, // 65: lockstep.v1.Management.Get:output_type -> lockstep.v1.Leaves
-	25, // 66: lockstep.v1.Management.Blame:output_type -> lockstep.v1.BlameResponse
-	8,  // 67: lockstep.v1.Management.Diff:output_type -> lockstep.v1.Diffs
-	29, // 68: lockstep.v1.Management.Targets:output_type -> lockstep.v1.TargetsResponse
-	8,  // 69: lockstep.v1.Management.Drift:output_type -> lockstep.v1.Diffs
-	29, // 70: lockstep.v1.Management.Takeover:output_type -> lockstep.v1.TargetsResponse
-	33, // 71: lockstep.v1.Management.Reload:output_type -> lockstep.v1.ReloadResponse
-	36, // 72: lockstep.v1.Management.Verify:output_type -> lockstep.v1.VerifyResponse
-	40, // 73: lockstep.v1.Management.BeginCandidate:output_type -> lockstep.v1.Candidate
-	42, // 74: lockstep.v1.Management.ListCandidates:output_type -> lockstep.v1.ListCandidatesResponse
-	44, // 75: lockstep.v1.Management.WriteCandidate:output_type -> lockstep.v1.Blocker
-	8,  // 76: lockstep.v1.Management.PreviewWrite:output_type -> lockstep.v1.Diffs
-	8,  // 77: lockstep.v1.Management.DiffCandidate:output_type -> lockstep.v1.Diffs
-	46, // 78: lockstep.v1.Management.AbortCandidate:output_type -> lockstep.v1.AbortCandidateResponse
-	57, // [57:79] is the sub-list for method output_type
-	35, // [35:57] is the sub-list for method input_type
-	35, // [35:35] is the sub-list for extension type_name
-	35, // [35:35] is the sub-list for extension extendee
-	0,  // [0:35] is the sub-list for field type_name
+	7,  // 8: lockstep.v1.Proposal.failure:type_name -> lockstep.v1.Failure
+	8,  // 9: lockstep.v1.Proposal.edits:type_name -> lockstep.v1.Edit
+	6,  // 10: lockstep.v1.Proposal.intents:type_name -> lockstep.v1.IntentEdit
+	10, // 11: lockstep.v1.Diffs.targets:type_name -> lockstep.v1.TargetDiff
+	8,  // 12: lockstep.v1.TargetDiff.edits:type_name -> lockstep.v1.Edit
+	7,  // 13: lockstep.v1.TargetDiff.failure:type_name -> lockstep.v1.Failure
+	11, // 14: lockstep.v1.TargetDiff.unread:type_name -> lockstep.v1.Unread
+	6,  // 15: lockstep.v1.TargetDiff.intents:type_name -> lockstep.v1.IntentEdit
+	57, // 16: lockstep.v1.Filter.since:type_name -> google.protobuf.Timestamp
+	57, // 17: lockstep.v1.Filter.until:type_name -> google.protobuf.Timestamp
+	15, // 18: lockstep.v1.LogRequest.filter:type_name -> lockstep.v1.Filter
+	4,  // 19: lockstep.v1.LogResponse.transactions:type_name -> lockstep.v1.Transaction
+	15, // 20: lockstep.v1.FollowRequest.filter:type_name -> lockstep.v1.Filter
+	4,  // 21: lockstep.v1.FollowResponse.transaction:type_name -> lockstep.v1.Transaction
+	24, // 22: lockstep.v1.Leaves.leaves:type_name -> lockstep.v1.Leaf
+	27, // 23: lockstep.v1.BlameResponse.leaves:type_name -> lockstep.v1.Blame
+	24, // 24: lockstep.v1.Blame.leaf:type_name -> lockstep.v1.Leaf
+	57, // 25: lockstep.v1.Blame.time:type_name -> google.protobuf.Timestamp
+	33, // 26: lockstep.v1.ListIntentsResponse.intents:type_name -> lockstep.v1.Intent
+	34, // 27: lockstep.v1.Intent.findings:type_name -> lockstep.v1.Finding
+	38, // 28: lockstep.v1.TargetsResponse.targets:type_name -> lockstep.v1.Target
+	55, // 29: lockstep.v1.Target.labels:type_name -> lockstep.v1.Target.LabelsEntry
+	11, // 30: lockstep.v1.Target.unread:type_name -> lockstep.v1.Unread
+	56, // 31: lockstep.v1.ReloadResponse.renamed:type_name -> lockstep.v1.ReloadResponse.RenamedEntry
+	42, // 32: lockstep.v1.ReloadResponse.scopes:type_name -> lockstep.v1.ScopeChange
+	45, // 33: lockstep.v1.VerifyResponse.verdict:type_name -> lockstep.v1.Verdict
+	46, // 34: lockstep.v1.Verdict.violations:type_name -> lockstep.v1.Violation
+	57, // 35: lockstep.v1.Candidate.created:type_name -> google.protobuf.Timestamp
+	57, // 36: lockstep.v1.Candidate.expires:type_name -> google.protobuf.Timestamp
+	52, // 37: lockstep.v1.Candidate.waiting_for:type_name -> lockstep.v1.Blocker
+	48, // 38: lockstep.v1.ListCandidatesResponse.candidates:type_name -> lockstep.v1.Candidate
+	1,  // 39: lockstep.v1.Management.Submit:input_type -> lockstep.v1.SubmitRequest
+	2,  // 40: lockstep.v1.Management.Wait:input_type -> lockstep.v1.WaitRequest
+	12, // 41: lockstep.v1.Management.DryRun:input_type -> lockstep.v1.DryRunRequest
+	13, // 42: lockstep.v1.Management.Confirm:input_type -> lockstep.v1.ConfirmRequest
+	14, // 43: lockstep.v1.Management.Show:input_type -> lockstep.v1.ShowRequest
+	16, // 44: lockstep.v1.Management.Log:input_type -> lockstep.v1.LogRequest
+	18, // 45: lockstep.v1.Management.Last:input_type -> lockstep.v1.LastRequest
+	20, // 46: lockstep.v1.Management.Follow:input_type -> lockstep.v1.FollowRequest
+	22, // 47: lockstep.v1.Management.Get:input_type -> lockstep.v1.GetRequest
+	25, // 48: lockstep.v1.Management.Blame:input_type -> lockstep.v1.BlameRequest
+	35, // 49: lockstep.v1.Management.Diff:input_type -> lockstep.v1.DiffRequest
+	28, // 50: lockstep.v1.Management.Export:input_type -> lockstep.v1.ExportRequest
+	30, // 51: lockstep.v1.Management.ListIntents:input_type -> lockstep.v1.ListIntentsRequest
+	32, // 52: lockstep.v1.Management.ShowIntent:input_type -> lockstep.v1.ShowIntentRequest
+	36, // 53: lockstep.v1.Management.Targets:input_type -> lockstep.v1.TargetsRequest
+	39, // 54: lockstep.v1.Management.Drift:input_type -> lockstep.v1.DriftRequest
+	36, // 55: lockstep.v1.Management.Takeover:input_type -> lockstep.v1.TargetsRequest
+	40, // 56: lockstep.v1.Management.Reload:input_type -> lockstep.v1.ReloadRequest
+	43, // 57: lockstep.v1.Management.Verify:input_type -> lockstep.v1.VerifyRequest
+	47, // 58: lockstep.v1.Management.BeginCandidate:input_type -> lockstep.v1.BeginCandidateRequest
+	49, // 59: lockstep.v1.Management.ListCandidates:input_type -> lockstep.v1.ListCandidatesRequest
+	51, // 60: lockstep.v1.Management.WriteCandidate:input_type -> lockstep.v1.WriteCandidateRequest
+	51, // 61: lockstep.v1.Management.PreviewWrite:input_type -> lockstep.v1.WriteCandidateRequest
+	53, // 62: lockstep.v1.Management.DiffCandidate:input_type -> lockstep.v1.CandidateRequest
+	53, // 63: lockstep.v1.Management.AbortCandidate:input_type -> lockstep.v1.CandidateRequest
+	3,  // 64: lockstep.v1.Management.Submit:output_type -> lockstep.v1.Update
+	3,  // 65: lockstep.v1.Management.Wait:output_type -> lockstep.v1.Update
+	9,  // 66: lockstep.v1.Management.DryRun:output_type -> lockstep.v1.Diffs
+	4,  // 67: lockstep.v1.Management.Confirm:output_type -> lockstep.v1.Transaction
+	4,  // 68: lockstep.v1.Management.Show:output_type -> lockstep.v1.Transaction
+	17, // 69: lockstep.v1.Management.Log:output_type -> lockstep.v1.LogResponse
+	19, // 70: lockstep.v1.Management.Last:output_type -> lockstep.v1.LastResponse
+	21, // 71: lockstep.v1.Management.Follow:output_type -> lockstep.v1.FollowResponse
+	23, // 72: lockstep.v1.Management.Get:output_type -> lockstep.v1.Leaves
+	26, // 73: lockstep.v1.Management.Blame:output_type -> lockstep.v1.BlameResponse
+	9,  // 74: lockstep.v1.Management.Diff:output_type -> lockstep.v1.Diffs
+	29, // 75: lockstep.v1.Management.Export:output_type -> lockstep.v1.ExportResponse
+	31, // 76: lockstep.v1.Management.ListIntents:output_type -> lockstep.v1.ListIntentsResponse
+	33, // 77: lockstep.v1.Management.ShowIntent:output_type -> lockstep.v1.Intent
+	37, // 78: lockstep.v1.Management.Targets:output_type -> lockstep.v1.TargetsResponse
+	9,  // 79: lockstep.v1.Management.Drift:output_type -> lockstep.v1.Diffs
+	37, // 80: lockstep.v1.Management.Takeover:output_type -> lockstep.v1.TargetsResponse
+	41, // 81: lockstep.v1.Management.Reload:output_type -> lockstep.v1.ReloadResponse
+	44, // 82: lockstep.v1.Management.Verify:output_type -> lockstep.v1.VerifyResponse
+	48, // 83: lockstep.v1.Management.BeginCandidate:output_type -> lockstep.v1.Candidate
+	50, // 84: lockstep.v1.Management.ListCandidates:output_type -> lockstep.v1.ListCandidatesResponse
+	52, // 85: lockstep.v1.Management.WriteCandidate:output_type -> lockstep.v1.Blocker
+	9,  // 86: lockstep.v1.Management.PreviewWrite:output_type -> lockstep.v1.Diffs
+	9,  // 87: lockstep.v1.Management.DiffCandidate:output_type -> lockstep.v1.Diffs
+	54, // 88: lockstep.v1.Management.AbortCandidate:output_type -> lockstep.v1.AbortCandidateResponse
+	64, // [64:89] is the sub-list for method output_type
+	39, // [39:64] is the sub-list for method input_type
+	39, // [39:39] is the sub-list for extension type_name
+	39, // [39:39] is the sub-list for extension extendee
+	0,  // [0:39] is the sub-list for field type_name
 }
 
 func init() { file_api_management_proto_init() }
@@ -3544,11 +4134,11 @@ func file_api_management_proto_init() {
 	if File_api_management_proto != nil {
 		return
 	}
-	file_api_management_proto_msgTypes[12].OneofWrappers = []any{
+	file_api_management_proto_msgTypes[13].OneofWrappers = []any{
 		(*ShowRequest_Index)(nil),
 		(*ShowRequest_Id)(nil),
 	}
-	file_api_management_proto_msgTypes[35].OneofWrappers = []any{
+	file_api_management_proto_msgTypes[43].OneofWrappers = []any{
 		(*VerifyResponse_Trace)(nil),
 		(*VerifyResponse_Verdict)(nil),
 	}
@@ -3558,7 +4148,7 @@ func file_api_management_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_management_proto_rawDesc), len(file_api_management_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   48,
+			NumMessages:   56,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

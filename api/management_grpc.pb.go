@@ -30,6 +30,9 @@ const (
 	Management_Get_FullMethodName            = "/lockstep.v1.Management/Get"
 	Management_Blame_FullMethodName          = "/lockstep.v1.Management/Blame"
 	Management_Diff_FullMethodName           = "/lockstep.v1.Management/Diff"
+	Management_Export_FullMethodName         = "/lockstep.v1.Management/Export"
+	Management_ListIntents_FullMethodName    = "/lockstep.v1.Management/ListIntents"
+	Management_ShowIntent_FullMethodName     = "/lockstep.v1.Management/ShowIntent"
 	Management_Targets_FullMethodName        = "/lockstep.v1.Management/Targets"
 	Management_Drift_FullMethodName          = "/lockstep.v1.Management/Drift"
 	Management_Takeover_FullMethodName       = "/lockstep.v1.Management/Takeover"
@@ -77,6 +80,12 @@ type ManagementClient interface {
 	Blame(ctx context.Context, in *BlameRequest, opts ...grpc.CallOption) (*BlameResponse, error)
 	// Diff compares the configuration just after two transactions.
 	Diff(ctx context.Context, in *DiffRequest, opts ...grpc.CallOption) (*Diffs, error)
+	// Export returns configuration as a change file or an intent.
+	Export(ctx context.Context, in *ExportRequest, opts ...grpc.CallOption) (*ExportResponse, error)
+	// ListIntents says how the stored intents stand. Submit applies, syncs, deletes and releases them.
+	ListIntents(ctx context.Context, in *ListIntentsRequest, opts ...grpc.CallOption) (*ListIntentsResponse, error)
+	// ShowIntent returns one of them with its definition.
+	ShowIntent(ctx context.Context, in *ShowIntentRequest, opts ...grpc.CallOption) (*Intent, error)
 	// Targets lists the inventory.
 	Targets(ctx context.Context, in *TargetsRequest, opts ...grpc.CallOption) (*TargetsResponse, error)
 	// Drift compares what was applied (old) with what the devices hold (new).
@@ -246,6 +255,36 @@ func (c *managementClient) Diff(ctx context.Context, in *DiffRequest, opts ...gr
 	return out, nil
 }
 
+func (c *managementClient) Export(ctx context.Context, in *ExportRequest, opts ...grpc.CallOption) (*ExportResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ExportResponse)
+	err := c.cc.Invoke(ctx, Management_Export_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *managementClient) ListIntents(ctx context.Context, in *ListIntentsRequest, opts ...grpc.CallOption) (*ListIntentsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListIntentsResponse)
+	err := c.cc.Invoke(ctx, Management_ListIntents_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *managementClient) ShowIntent(ctx context.Context, in *ShowIntentRequest, opts ...grpc.CallOption) (*Intent, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Intent)
+	err := c.cc.Invoke(ctx, Management_ShowIntent_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *managementClient) Targets(ctx context.Context, in *TargetsRequest, opts ...grpc.CallOption) (*TargetsResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(TargetsResponse)
@@ -408,6 +447,12 @@ type ManagementServer interface {
 	Blame(context.Context, *BlameRequest) (*BlameResponse, error)
 	// Diff compares the configuration just after two transactions.
 	Diff(context.Context, *DiffRequest) (*Diffs, error)
+	// Export returns configuration as a change file or an intent.
+	Export(context.Context, *ExportRequest) (*ExportResponse, error)
+	// ListIntents says how the stored intents stand. Submit applies, syncs, deletes and releases them.
+	ListIntents(context.Context, *ListIntentsRequest) (*ListIntentsResponse, error)
+	// ShowIntent returns one of them with its definition.
+	ShowIntent(context.Context, *ShowIntentRequest) (*Intent, error)
 	// Targets lists the inventory.
 	Targets(context.Context, *TargetsRequest) (*TargetsResponse, error)
 	// Drift compares what was applied (old) with what the devices hold (new).
@@ -472,6 +517,15 @@ func (UnimplementedManagementServer) Blame(context.Context, *BlameRequest) (*Bla
 }
 func (UnimplementedManagementServer) Diff(context.Context, *DiffRequest) (*Diffs, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method Diff not implemented")
+}
+func (UnimplementedManagementServer) Export(context.Context, *ExportRequest) (*ExportResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method Export not implemented")
+}
+func (UnimplementedManagementServer) ListIntents(context.Context, *ListIntentsRequest) (*ListIntentsResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method ListIntents not implemented")
+}
+func (UnimplementedManagementServer) ShowIntent(context.Context, *ShowIntentRequest) (*Intent, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method ShowIntent not implemented")
 }
 func (UnimplementedManagementServer) Targets(context.Context, *TargetsRequest) (*TargetsResponse, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method Targets not implemented")
@@ -704,6 +758,60 @@ func _Management_Diff_Handler(srv interface{}, ctx context.Context, dec func(int
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Management_Export_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ExportRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ManagementServer).Export(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Management_Export_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ManagementServer).Export(ctx, req.(*ExportRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Management_ListIntents_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListIntentsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ManagementServer).ListIntents(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Management_ListIntents_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ManagementServer).ListIntents(ctx, req.(*ListIntentsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Management_ShowIntent_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ShowIntentRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ManagementServer).ShowIntent(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Management_ShowIntent_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ManagementServer).ShowIntent(ctx, req.(*ShowIntentRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Management_Targets_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(TargetsRequest)
 	if err := dec(in); err != nil {
@@ -926,6 +1034,18 @@ var Management_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Diff",
 			Handler:    _Management_Diff_Handler,
+		},
+		{
+			MethodName: "Export",
+			Handler:    _Management_Export_Handler,
+		},
+		{
+			MethodName: "ListIntents",
+			Handler:    _Management_ListIntents_Handler,
+		},
+		{
+			MethodName: "ShowIntent",
+			Handler:    _Management_ShowIntent_Handler,
 		},
 		{
 			MethodName: "Targets",

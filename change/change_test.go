@@ -99,11 +99,11 @@ func TestTheDeepestValueSurvivesBothForms(t *testing.T) {
 
 func TestUnmarshalIsStrict(t *testing.T) {
 	for data, want := range map[string]string{
-		`{"Rollback": 1}`:                    `unknown key "Rollback" (did you mean "rollback"?)`,
-		`{"revert": 1, "revert": 2}`:         `duplicate key "revert"`,
-		`{"changes": {"a": {"remove": []}}}`: `unknown key "remove"`,
-		`{"confirm_within": 60}`:             `"60" is not a length of time`,
-		`{"message": "` + "\xff" + `"}`:      "not UTF-8",
+		`{"Rollback": 1}`:                   `unknown key "Rollback" (did you mean "rollback"?)`,
+		`{"revert": 1, "revert": 2}`:        `duplicate key "revert"`,
+		`{"changes": {"a": {"erase": []}}}`: `unknown key "erase"`,
+		`{"confirm_within": 60}`:            `"60" is not a length of time`,
+		`{"message": "` + "\xff" + `"}`:     "not UTF-8",
 	} {
 		err := json.Unmarshal([]byte(data), new(change.Request))
 		assert.ErrorContains(t, err, want)

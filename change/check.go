@@ -1,10 +1,12 @@
 package change
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -22,6 +24,8 @@ const (
 	// ReservedPrefix starts the IDs that Lockstep gives its own workflows.
 	ReservedPrefix = "lockstep/"
 )
+
+var diffDigest = regexp.MustCompile(`^[0-9a-f]{32}$`)
 
 // CheckID reports whether a client may give a transaction this ID.
 func CheckID(id string) error {
@@ -54,7 +58,7 @@ func at(err error, keys ...string) error {
 // Check reports what is wrong with the request, as far as that shows without models or an inventory.
 // A request that passes can be marshalled and read back.
 func (r Request) Check() error {
-	for _, check := range []func() error{r.checkKind, r.checkOptions, r.checkTargets, r.checkChanges} {
+	for _, check := range []func() error{r.checkKind, r.checkOptions, r.checkTargets, r.checkChanges, r.checkIntents} {
 		if err := check(); err != nil {
 			return refusal(err)
 		}
@@ -68,10 +72,24 @@ func (r Request) CheckNesting(limit int) error {
 		return nil
 	}
 	for _, target := range slices.Sorted(maps.Keys(r.Changes)) {
-		for _, a := range slices.Concat(r.Changes[target].Replace, r.Changes[target].Update) {
-			if value, _ := document.ParseJSON(a.Value); value.Nesting() > limit {
-				return failure.OverLimit.Errorf("%s: %.200s: the value is nested more than %d deep (limits.nesting)", target, a.Path, limit)
+		if err := r.Changes[target].Assignments().checkNesting(target, limit); err != nil {
+			return err
+		}
+	}
+	for _, in := range r.Intents {
+		for _, target := range in.Named() {
+			if err := in.Config[target].checkNesting(target, limit); err != nil {
+				return err
 			}
+		}
+	}
+	return nil
+}
+
+func (a Assignments) checkNesting(target Target, limit int) error {
+	for _, assignment := range a {
+		if value, _ := document.ParseJSON(assignment.Value); value.Nesting() > limit {
+			return failure.OverLimit.Errorf("%s: %.200s: the value is nested more than %d deep (limits.nesting)", target, assignment.Path, limit)
 		}
 	}
 	return nil
@@ -86,9 +104,12 @@ type part struct {
 // optionKinds says with which kinds of request each option makes sense.
 var optionKinds = map[string][]Kind{
 	"and_later":      {KindRollback},
-	"targets":        {KindRestore},
-	"confirm_within": {KindChange, KindRevert, KindRestore},
-	"no_overwrite":   {KindChange, KindRollback, KindRevert, KindRestore},
+	"targets":        {KindRestore, KindIntent},
+	"confirm_within": {KindChange, KindRevert, KindRestore, KindIntent},
+	"no_overwrite":   {KindChange, KindRollback, KindRevert, KindRestore, KindIntent},
+	"expect":         {KindChange, KindRollback, KindRevert, KindRestore, KindImport, KindIntent},
+	"source":         {KindIntent},
+	"prune":          {KindIntent},
 }
 
 func (r Request) checkKind() error {
@@ -99,6 +120,7 @@ func (r Request) checkKind() error {
 		{key: "restore", used: r.Restore != 0},
 		{key: "sync", used: len(r.Sync) > 0},
 		{key: "import", used: len(r.Import) > 0},
+		{key: "intents", used: len(r.intentNames()) > 0},
 	}, func(p part) bool { return !p.used })
 	switch {
 	case len(asked) == 0:
@@ -117,6 +139,9 @@ func (r Request) checkOptions() error {
 		{"targets", len(r.Targets) > 0},
 		{"confirm_within", r.ConfirmWithin != 0},
 		{"no_overwrite", r.NoOverwrite},
+		{"expect", r.Expect != ""},
+		{"source", r.Source != ""},
+		{"prune", r.Prune},
 	} {
 		if option.used && !slices.Contains(optionKinds[option.key], r.Kind()) {
 			return at(fmt.Errorf("%s does not go with %s, only with %v", option.key, r.Kind(), optionKinds[option.key]), option.key)
@@ -125,6 +150,10 @@ func (r Request) checkOptions() error {
 	switch {
 	case r.Kind() == KindRestore && r.Targets != nil && len(r.Targets) == 0:
 		return at(errors.New("targets is empty; name some, or leave the key out to restore every target"), "targets")
+	case r.Kind() == KindIntent && r.Targets != nil && len(r.Targets) == 0:
+		return at(errors.New("targets is empty; name some, or leave the key out to reach every target of the intents"), "targets")
+	case r.Expect != "" && !diffDigest.MatchString(r.Expect):
+		return at(fmt.Errorf("%.80q is not a digest as a dry run prints it", r.Expect), "expect")
 	case r.ConfirmWithin < 0:
 		return errors.New("confirm_within is negative")
 	case len(r.Message) > MaxMessage:
@@ -183,10 +212,7 @@ func (c Change) check() *fault {
 			return &fault{err, []string{"delete"}}
 		}
 	}
-	if f := c.Replace.check("replace"); f != nil {
-		return f
-	}
-	return c.Update.check("update")
+	return cmp.Or(c.Replace.check("replace"), c.Update.check("update"), c.Add.check("add"), c.Remove.check("remove"))
 }
 
 func (a Assignments) check(key string) *fault {

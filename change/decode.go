@@ -15,6 +15,11 @@ type written struct {
 	Rollback document.Node `json:"rollback"`
 	Revert   document.Node `json:"revert"`
 	Restore  document.Node `json:"restore"`
+	// A file can be one intent.
+	Name      string                 `json:"intent"`
+	Priority  Priority               `json:"priority"`
+	Config    map[Target]Assignments `json:"config"`
+	Exclusive []string               `json:"exclusive"`
 }
 
 // decode reads a request. It takes LastWord for an index unless last is nil.
@@ -24,6 +29,12 @@ func decode(root document.Node, last func() (Index, error)) (r Request, err erro
 		return r, err
 	}
 	r = w.Request
+	if hasKey(root, "intent", "priority", "config", "exclusive") {
+		if hasKey(root, "intents") {
+			return r, root.Near("intents").Errorf("a file is either one intent or has a list of intents, not both")
+		}
+		r.Intents = []Intent{{Name: w.Name, Priority: w.Priority, Config: w.Config, Exclusive: w.Exclusive}}
+	}
 	if r.Rollback, err = decodeIndex(w.Rollback, last); err != nil {
 		return r, err
 	}
@@ -51,8 +62,12 @@ func decodeIndex(n document.Node, last func() (Index, error)) (index Index, err 
 // namesAnotherKind tells "restore: 0" from the zero of a program that sends every key. An empty key counts,
 // so that a program with no changes to make does not return the whole network to its baseline.
 func namesAnotherKind(root document.Node) bool {
+	return hasKey(root, "changes", "rollback", "revert", "sync", "import", "intent", "intents", "delete_intents", "release_intents", "sync_intents")
+}
+
+func hasKey(root document.Node, keys ...string) bool {
 	for key := range root.Members() {
-		if slices.Contains([]string{"changes", "rollback", "revert", "sync", "import"}, key) {
+		if slices.Contains(keys, key) {
 			return true
 		}
 	}

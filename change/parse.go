@@ -5,10 +5,12 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
 	"github.com/lockstep-config/lockstep/internal/data/document"
+	"github.com/lockstep-config/lockstep/internal/data/variable"
 	"github.com/lockstep-config/lockstep/internal/failure"
 )
 
@@ -48,8 +50,16 @@ func parse(name string, data []byte, tags document.Tags, last func() (Index, err
 	if err != nil {
 		return Request{}, refusal(err)
 	}
+	if len(tags) > 0 && hasKey(root, "intent", "intents") {
+		if root, err = document.ParseTagged(name, data, escaping(tags)); err != nil {
+			return Request{}, refusal(err)
+		}
+	}
 	r, err := decode(root, last)
 	if err != nil {
+		return Request{}, refusal(err)
+	}
+	if err := r.placeIntents(name, root); err != nil {
 		return Request{}, refusal(err)
 	}
 	if err := r.Check(); err != nil {
@@ -59,6 +69,33 @@ func parse(name string, data []byte, tags document.Tags, last func() (Index, err
 		return Request{}, root.Errorf("%w", err)
 	}
 	return r, nil
+}
+
+// escaping keeps what a tag stands for, such as a password, from being searched for variables.
+func escaping(tags document.Tags) document.Tags {
+	escaped := document.Tags{}
+	for tag, read := range tags {
+		escaped[tag] = func(word string) (string, error) {
+			text, err := read(word)
+			return variable.Escape(text), err
+		}
+	}
+	return escaped
+}
+
+// placeIntents notes where each intent was written, and reports its faults there.
+func (r *Request) placeIntents(file string, root document.Node) error {
+	nodes := slices.Collect(root.Near("intents").Items())
+	if len(nodes) == 0 {
+		nodes = []document.Node{root.Near("intents")} // That is the root itself, if the file is one intent.
+	}
+	for n := range r.Intents {
+		if f := r.Intents[n].check(); f != nil {
+			return nodes[n].Near(f.keys...).Errorf("%w", f.error)
+		}
+		r.Intents[n].Origin = Origin{File: strings.ToValidUTF8(file, "?"), Lines: nodes[n].Near("config").Lines()}
+	}
+	return nil
 }
 
 // ParseValue reads a value typed on a command line. Text in braces or square brackets is a JSON or

@@ -56,7 +56,16 @@ const (
 	KindRestore  Kind = "restore"
 	KindSync     Kind = "sync"
 	KindImport   Kind = "import"
+	KindIntent   Kind = "intent"
 )
+
+// Noun returns the kind with its article, as in "an import".
+func (k Kind) Noun() string {
+	if k == KindImport || k == KindIntent {
+		return "an " + string(k)
+	}
+	return "a " + string(k)
+}
 
 // The kinds of log entry that nobody asks for. They record what Lockstep did by itself, and cannot be taken back.
 const (
@@ -64,7 +73,8 @@ const (
 	KindResync Kind = "resync" // a non-persistent device got its configuration again
 )
 
-// Request asks for one transaction. It sets exactly one of Changes, Rollback, Revert, Restore, Sync and Import.
+// Request asks for one transaction. It sets exactly one of Changes, Rollback, Revert, Restore, Sync and Import,
+// or else any of Intents, DeleteIntents, ReleaseIntents and SyncIntents.
 type Request struct {
 	Message   string    `json:"message,omitempty"`
 	Isolation Isolation `json:"isolation,omitempty"`
@@ -73,6 +83,8 @@ type Request struct {
 	ConfirmWithin Duration `json:"confirm_within,omitempty"`
 	// NoOverwrite refuses the change if a device no longer holds what Lockstep applied at the paths that it changes.
 	NoOverwrite bool `json:"no_overwrite,omitempty"`
+	// Expect refuses the request unless its diffs are those of the dry run that gave this digest.
+	Expect string `json:"expect,omitempty" empty:"give the digest that a dry run printed, or leave the key out"`
 
 	// Changes gives each target's operations.
 	Changes map[Target]Change `json:"changes,omitempty"`
@@ -84,12 +96,25 @@ type Request struct {
 	Revert Index `json:"revert,omitempty"`
 	// Restore returns Targets, or all targets, to their configuration just after this transaction, or to the Baseline.
 	Restore Index `json:"restore,omitempty"`
-	// Targets limits Restore. Only nil means all: an empty list, as from a search that found nothing, is an error.
+	// Targets limits Restore, or what is done with intents. Only nil means all: an empty list, as from a search that found nothing, is an error.
 	Targets []Target `json:"targets,omitzero"`
 	// Sync makes these devices hold what Lockstep applied to them.
 	Sync []Target `json:"sync,omitempty"`
 	// Import commits what these devices hold.
 	Import []Target `json:"import,omitempty"`
+
+	// Intents are stored, each in the place of the one with its name, and the network is made to match them.
+	Intents []Intent `json:"intents,omitempty"`
+	// Source says where Intents come from, such as a repository. An intent keeps its source, and no other may replace it.
+	Source string `json:"source,omitempty" empty:"name where the intents come from, or leave the key out"`
+	// Prune deletes the stored intents of Source that are not among Intents.
+	Prune bool `json:"prune,omitempty"`
+	// DeleteIntents removes stored intents, with the configuration that only they have.
+	DeleteIntents []string `json:"delete_intents,omitempty"`
+	// ReleaseIntents removes stored intents, and deletes no configuration.
+	ReleaseIntents []string `json:"release_intents,omitempty"`
+	// SyncIntents applies stored intents again. AllIntents stands for every one.
+	SyncIntents []string `json:"sync_intents,omitempty"`
 }
 
 // Kind returns what the request asks for.
@@ -105,22 +130,40 @@ func (r Request) Kind() Kind {
 		return KindSync
 	case len(r.Import) > 0:
 		return KindImport
+	case len(r.intentNames()) > 0:
+		return KindIntent
 	default:
 		return KindChange
 	}
 }
 
-// Named returns the names and selectors that the request spells out.
+// Named returns the names and selectors that the request spells out, other than those within intents.
 func (r Request) Named() []Target {
 	return slices.Concat(slices.Sorted(maps.Keys(r.Changes)), r.Sync, r.Import, r.Targets)
 }
 
 // Change is one target's operations. As in gNMI, deletes run first, then replaces, then updates, each in order.
+// Add and then Remove follow those.
 type Change struct {
 	Delete  []string    `json:"delete,omitempty"`
 	Replace Assignments `json:"replace,omitempty"`
 	Update  Assignments `json:"update,omitempty"`
+	// Add and Remove give members of leaf-lists, whose other members stay.
+	Add    Assignments `json:"add,omitempty"`
+	Remove Assignments `json:"remove,omitempty"`
 }
+
+// Join returns the change that has the operations of all, those of each kind in the order given.
+func Join(changes ...Change) (all Change) {
+	for _, c := range changes {
+		all.Delete, all.Replace, all.Update = append(all.Delete, c.Delete...), append(all.Replace, c.Replace...), append(all.Update, c.Update...)
+		all.Add, all.Remove = append(all.Add, c.Add...), append(all.Remove, c.Remove...)
+	}
+	return all
+}
+
+// Assignments returns every operation that has a value.
+func (c Change) Assignments() Assignments { return slices.Concat(c.Replace, c.Update, c.Add, c.Remove) }
 
 // Assignments is an ordered list of paths and values. In JSON it is an object from path to value or, so that
 // a path can repeat, an array of {"path", "value"} objects.

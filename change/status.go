@@ -52,3 +52,24 @@ const (
 	Accepted Verdict = "accepted"  // the device validated the change
 	NotAsked Verdict = "not-asked" // the device cannot validate a change without applying it
 )
+
+// IntentAction is what a transaction does to an intent on one target.
+type IntentAction string
+
+// The actions.
+const (
+	IntentAdded   IntentAction = "added"
+	IntentChanged IntentAction = "changed"
+	IntentRemoved IntentAction = "removed"
+)
+
+// IntentState says how an intent stands. Where several apply, the latest in this list counts.
+type IntentState string
+
+// The states.
+const (
+	InSync     IntentState = "in sync"     // the committed configuration has all that it lists
+	Overruled  IntentState = "overruled"   // an intent with a higher priority wants something else
+	Overridden IntentState = "overridden"  // a plain change has altered what it owns
+	OutOfDate  IntentState = "out of date" // labels, variables or targets have changed since it was applied
+)

@@ -116,6 +116,10 @@ func methodProbes(candidate string) []methodProbe {
 		{method: m + "Blame", request: `targets:"spine1"`},
 		{method: m + "Blame", filtered: true},
 		{method: m + "Diff", request: `from:1 to:2 targets:"spine1"`},
+		{method: m + "Export", request: `targets:"spine1"`},
+		{method: m + "Export", filtered: true},
+		{method: m + "ListIntents", filtered: true},
+		{method: m + "ShowIntent", request: `name:"banner"`, filtered: true},
 		{method: m + "Targets", filtered: true},
 		{method: m + "Drift", request: `targets:"spine1"`},
 		{method: m + "Takeover", request: `targets:"spine1"`, writes: true},
@@ -144,6 +148,7 @@ func TestSecurityChecksEveryMethod(t *testing.T) {
 	admin, viewer, leafops, nobody := bed.user(t, "admin"), bed.user(t, "viewer"), bed.user(t, "leafops"), bed.caller(t)
 	admin.must(gnmiService+"Set", systemSetText("spine1", "hostname", "spine-only"))
 	admin.must(gnmiService+"Set", systemSetText("leaf1", "hostname", "open"))
+	admin.must(managementService+"Submit", `request:'{"intent":"banner","config":{"leaf1,spine1":{"/system/config/login-banner":"hello"}}}'`)
 	candidate := regexp.MustCompile(`id:\s+"(.*?)"`).FindStringSubmatch(admin.must(managementService+"BeginCandidate", ""))[1]
 	drafting := admin
 	drafting.md = metadata.Join(admin.md, metadata.Pairs("lockstep-candidate", candidate))
@@ -206,6 +211,8 @@ func requireHiddenLikeAbsent(t *testing.T, c textClient) {
 		{method: m + "Get", request: `targets:"TARGET"`},
 		{method: m + "Blame", request: `targets:"TARGET"`},
 		{method: m + "Diff", request: `from:1 to:2 targets:"TARGET"`},
+		{method: m + "Export", request: `targets:"TARGET"`},
+		{method: m + "DryRun", request: `request:'{"intent":"x","config":{"TARGET":{"/system/config/hostname":"x"}}}'`},
 		{method: m + "Targets", request: `targets:"TARGET"`},
 		{method: m + "Drift", request: `targets:"TARGET"`},
 	} {

@@ -22,7 +22,7 @@ func TestSelectorOnManyDevices(t *testing.T) {
 	}
 	bed, _ := startConnected(t, o)
 	assert.Equal(t, "301 targets: 301 ready. --all lists them.\n", bed.MustRun("targets"))
-	assert.Equal(t, "leaf000, leaf001, leaf002 and 297 more\n  + "+domainPath+": \"wide\"\nDry run: 300 leaves would change on 300 targets.\n",
+	assert.Regexp(t, `^leaf000, leaf001, leaf002 and 297 more\n  \+ `+domainPath+`: "wide"\nDry run: 300 leaves would change on 300 targets\.\nDigest: [0-9a-f]{32}\n$`,
 		bed.MustRun("set", "role=leaf,site=ams", domainPath, "wide", "--dry-run"))
 
 	slow := bed.Devices["leaf123"]

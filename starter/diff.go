@@ -18,6 +18,10 @@ type TargetDiff struct {
 	Target change.Target `json:"target"`
 	// Edits is sorted by path.
 	Edits []Edit `json:"edits"`
+	// Intents holds those that a dry run would add to the target, change there or remove from it.
+	Intents []IntentEdit `json:"intents,omitempty"`
+	// Digest is that of the whole dry run, if it asks for one. It is the same on every target.
+	Digest string `json:"digest,omitempty"`
 	// Set is what the device would get, in a dry run that asks for it. It is nil if the device would get nothing.
 	Set *Set `json:"set,omitempty"`
 	// MaskedSet is Set with "(secret)" in the place of its secrets. It is nil if there are none.
@@ -34,6 +38,17 @@ type TargetDiff struct {
 	// Unread holds the subtrees that Drift could not compare, and Skipped the device's nodes that its model lacks.
 	Unread  []Unread `json:"unread,omitempty"`
 	Skipped []string `json:"skipped,omitempty"`
+}
+
+// Changes reports whether there is any difference, in configuration or in intents.
+func (d TargetDiff) Changes() bool { return len(d.Edits)+len(d.Intents) > 0 }
+
+// DigestOf returns the digest of a dry run that asked for one, for Request.Expect.
+func DigestOf(diffs []TargetDiff) string {
+	if len(diffs) == 0 {
+		return ""
+	}
+	return diffs[0].Digest
 }
 
 // Unread is a subtree that a device could not give. What it holds is unknown.
@@ -66,6 +81,9 @@ type DryRunOption func(*api.DryRunRequest)
 
 // WithSets asks for the Set, or the XML, that each device would get.
 func WithSets() DryRunOption { return func(r *api.DryRunRequest) { r.Sets = true } }
+
+// WithDigest asks for the digest of the diffs.
+func WithDigest() DryRunOption { return func(r *api.DryRunRequest) { r.Digest = true } }
 
 // OnDevice has every device that can do so validate the change, without applying it. If one refuses, so does the dry run.
 func OnDevice() DryRunOption { return func(r *api.DryRunRequest) { r.OnDevice = true } }
@@ -112,6 +130,7 @@ func diffsOf(out *api.Diffs, err error) ([]TargetDiff, error) {
 		diffs[n] = TargetDiff{
 			Target: change.Target(d.GetTarget()), Edits: convert.Each(d.GetEdits(), editOf), Failure: failureOf(d.GetFailure()),
 			Warning: d.GetWarning(), Unread: unreadOf(d.GetUnread()), Skipped: d.GetSkipped(),
+			Intents: intentEditsOf(d.GetIntents()), Digest: out.GetDigest(),
 			XML: d.GetXml(), MaskedXML: d.GetMaskedXml(), OnDevice: change.Verdict(d.GetOnDevice()),
 		}
 		if diffs[n].Set, err = setOf(d.GetSet()); err == nil {

@@ -55,12 +55,14 @@ type Blame struct {
 	Index  change.Index `json:"index"`
 	Caller string       `json:"user,omitempty"`
 	Time   time.Time    `json:"time,omitzero"`
+	// Intents names those that list the leaf, the highest priority first.
+	Intents []string `json:"intents,omitempty"`
 }
 
 // Blame returns the leaves at and beneath a path of the given targets, or of all.
 func (c *Client) Blame(ctx context.Context, path string, targets ...change.Target) ([]Blame, error) {
 	out, err := unary(ctx, c, c.api.Blame, &api.BlameRequest{Targets: convert.Texts[string](targets), Path: path})
 	return convert.Each(out.GetLeaves(), func(b *api.Blame) Blame {
-		return Blame{Leaf: leafOf(b.GetLeaf()), Index: change.Index(b.GetIndex()), Caller: b.GetCaller(), Time: timeOf(b.GetTime())}
+		return Blame{Leaf: leafOf(b.GetLeaf()), Index: change.Index(b.GetIndex()), Caller: b.GetCaller(), Time: timeOf(b.GetTime()), Intents: b.GetIntents()}
 	}), err
 }

@@ -46,7 +46,7 @@ func TestLinksNoServer(t *testing.T) {
 	require.Contains(t, packages, "google.golang.org/grpc")
 	for _, name := range packages {
 		assert.Regexp(t, `^(google\.golang\.org/(grpc|protobuf|genproto)|golang\.org/x/|go\.yaml\.in/|github\.com/(google/uuid|openconfig/gnmi/proto/))|`+
-			`^github\.com/lockstep-config/lockstep/(starter|api|change|internal/(failure|failure/near|data/convert|data/document|data/rawjson))$`, name)
+			`^github\.com/lockstep-config/lockstep/(starter|api|change|internal/(failure|failure/near|data/convert|data/document|data/path|data/rawjson|data/variable))$`, name)
 	}
 }
 

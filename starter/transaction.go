@@ -51,8 +51,9 @@ type Proposal struct {
 	Failure    *Failure `json:"error,omitempty"`
 	// Warning says how the device differed when it was read back.
 	Warning string `json:"warning,omitempty"`
-	// Edits is set by Show and ShowID.
-	Edits []Edit `json:"edits,omitempty"`
+	// Edits and Intents are set by Show and ShowID.
+	Edits   []Edit       `json:"edits,omitempty"`
+	Intents []IntentEdit `json:"intents,omitempty"`
 }
 
 // Edit changes one leaf. Old and New are RFC 7951 JSON, or nil where the leaf is absent.
@@ -87,7 +88,7 @@ func subjectOf(t *api.Transaction) change.Index {
 func proposalOf(p *api.Proposal) Proposal {
 	return Proposal{
 		Target: change.Target(p.GetTarget()), State: change.ProposalState(p.GetState()), WaitingFor: p.GetWaitingFor(),
-		Failure: failureOf(p.GetFailure()), Edits: convert.Each(p.GetEdits(), editOf), Warning: p.GetWarning(),
+		Failure: failureOf(p.GetFailure()), Edits: convert.Each(p.GetEdits(), editOf), Warning: p.GetWarning(), Intents: intentEditsOf(p.GetIntents()),
 	}
 }
 

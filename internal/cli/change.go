@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"maps"
 	"reflect"
@@ -21,7 +22,7 @@ var wantedScalar = regexp.MustCompile(`expected a value of type \S+, found an (a
 func setCommand() *cobra.Command {
 	var targets []change.Target
 	var path, text string
-	var replace, literal bool
+	var replace bool
 	cmd := takes(&cobra.Command{
 		Use:   "set",
 		Short: "Set a value on one or more targets",
@@ -34,7 +35,7 @@ Put -- before a VALUE that starts with a dash and is no number.`,
   lockstep set spine1 '/interfaces/interface[name=eth0]/config/enabled' false --confirm-within 5m`,
 	}, targetArgument(&targets), pathArgument(&path), textArgument("VALUE", &text, nil))
 	cmd.Flags().BoolVar(&replace, "replace", false, "replace the subtree instead of merging into it")
-	cmd.Flags().BoolVar(&literal, "text", false, "take VALUE as it is, even in braces or square brackets")
+	parse := textFlag(cmd)
 	explain := func(err error) error {
 		if err != nil && wantedScalar.MatchString(err.Error()) && strings.Contains(err.Error(), path+": expected") {
 			return fmt.Errorf("%w\nto set text in brackets, add --text", err)
@@ -42,10 +43,6 @@ Put -- before a VALUE that starts with a dash and is no number.`,
 		return err
 	}
 	return changeCommand(cmd, func(context.Context, *session, *submission) (draft, error) {
-		parse := change.ParseValue
-		if literal {
-			parse = change.ParseScalar
-		}
 		value, err := parse(text)
 		c := change.Change{Update: change.Assignments{{Path: path, Value: value}}}
 		if replace {
@@ -53,6 +50,17 @@ Put -- before a VALUE that starts with a dash and is no number.`,
 		}
 		return draft{Request: onEach(targets, c), explain: explain}, err
 	})
+}
+
+// textFlag returns what reads a command's VALUE.
+func textFlag(cmd *cobra.Command) func(string) (json.RawMessage, error) {
+	literal := cmd.Flags().Bool("text", false, "take VALUE as it is, even in braces or square brackets")
+	return func(text string) (json.RawMessage, error) {
+		if *literal {
+			return change.ParseScalar(text)
+		}
+		return change.ParseValue(text)
+	}
 }
 
 func deleteCommand() *cobra.Command {
@@ -105,7 +113,7 @@ func changeCommand(cmd *cobra.Command, prepare func(context.Context, *session, *
 	flags := submissionFlags(cmd, change.KindChange)
 	candidate := candidateFlag(cmd, "write to the candidate with this `ID` instead")
 	return remote(cmd, func(ctx context.Context, s *session) error {
-		for _, name := range []string{"message", "id", "wait", "isolation", "on-reject", "confirm-within", "no-overwrite", "show-set", "on-device"} {
+		for _, name := range []string{"message", "id", "wait", "isolation", "on-reject", "confirm-within", "no-overwrite", "show-set", "on-device", "expect"} {
 			if *candidate != "" && cmd.Flags().Changed(name) {
 				return usagef(`--%s does not go with --candidate: give it to "lockstep candidate commit"`, name)
 			}
@@ -117,7 +125,7 @@ func changeCommand(cmd *cobra.Command, prepare func(context.Context, *session, *
 		s.stderr.Notes("Not a change file, so left out: ", d.skipped)
 		_ = s.stderr.Flush() // The change does not depend on this notice.
 		if *candidate != "" {
-			err = s.write(ctx, s.Candidate(*candidate), d.Request, flags.dryRun)
+			err = s.write(ctx, s.Candidate(*candidate), d.Request, flags)
 		} else {
 			err = flags.submit(ctx, s, d.Request)
 		}
@@ -151,19 +159,19 @@ type written struct {
 	Targets   []change.Target `json:"targets"`
 }
 
-func (s *session) write(ctx context.Context, c starter.Candidate, r change.Request, dryRun bool) error {
+func (s *session) write(ctx context.Context, c starter.Candidate, r change.Request, flags *submission) error {
 	if r.Kind() != change.KindChange {
-		return fmt.Errorf("a candidate takes changes, not a %s", r.Kind())
+		return fmt.Errorf("a candidate takes changes, not %s", r.Kind().Noun())
 	}
 	if !reflect.DeepEqual(r, change.Request{Changes: r.Changes}) {
 		s.stderr.Line(`The candidate takes only the file's changes. Give its message and settings to "lockstep candidate commit".`)
 	}
-	if dryRun {
+	if flags.dryRun {
 		diffs, err := c.Preview(ctx, r.Changes)
 		if err != nil {
 			return err
 		}
-		return result(s.out, diffs, s.out.DryRun)
+		return flags.report(s.out, diffs)
 	}
 	progress := s.stderr.Progress()
 	err := c.Write(ctx, r.Changes, func(b starter.Blocker) {

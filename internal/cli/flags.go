@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -37,4 +38,13 @@ func collects(f *pflag.Flag) bool {
 // mustBeFilled names the flags that an unset shell variable would turn into another server, other data, or less security.
 func mustBeFilled(name string) bool {
 	return strings.Contains(name, "tls-") || slices.Contains([]string{"server", "config", "data", "temporal-namespace"}, name)
+}
+
+// checkOutput refuses Markdown from a command that has none to give.
+func checkOutput(cmd *cobra.Command) error {
+	dry, _ := cmd.Flags().GetBool("dry-run") // A command without the flag makes no dry run.
+	if output := cmd.Flag("output"); output != nil && output.Value.String() == "markdown" && (!dry || cmd.Flags().Lookup("exit-code") == nil) {
+		return errors.New("--output markdown goes with the --dry-run of a change; use one of text, json")
+	}
+	return nil
 }

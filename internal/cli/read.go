@@ -22,8 +22,7 @@ The exit status is 1 if PATH is given and holds nothing.`,
   lockstep get role=leaf '/interfaces/interface[name=*]/config/mtu'
   lockstep get leaf1 /system --at 4 --output json`,
 	}, targetArgument(&what.Targets), pathArgument(&what.Path).orNone())
-	cmd.Flags().Var(&parsed{parse: point(&what.At)}, "at", "read the configuration just after the transaction with this `INDEX`; 0 is the baseline")
-	completeFlag(cmd, "at", completer(completeIndex).run)
+	atFlag(cmd, &what.At)
 	candidate := candidateFlag(cmd, "read what the candidate with this `ID` sees")
 	exclusive(cmd, "at", "candidate")
 	return remote(cmd, func(ctx context.Context, s *session) error {
@@ -37,6 +36,11 @@ The exit status is 1 if PATH is given and holds nothing.`,
 		}
 		return result(s.out, leaves, func(leaves []starter.Leaf) { s.out.Leaves(leaves, several(what.Targets)) })
 	})
+}
+
+func atFlag(cmd *cobra.Command, at *change.Index) {
+	cmd.Flags().Var(&parsed{parse: point(at)}, "at", "read the configuration just after the transaction with this `INDEX`; 0 is the baseline")
+	completeFlag(cmd, "at", completer(completeIndex).run)
 }
 
 func nothingAt(path string, found int) error {
@@ -54,7 +58,7 @@ func blameCommand() *cobra.Command {
 	cmd := takes(&cobra.Command{
 		Use:   "blame",
 		Short: "Say who last set each leaf",
-		Long:  `Say which transaction and user last set each leaf. "(device)" marks what the device held at first contact.`,
+		Long:  `Say which transaction and user last set each leaf, and which intents own it. "(device)" marks what the device held at first contact.`,
 		Example: `  lockstep blame leaf1
   lockstep blame leaf1 '/interfaces/interface[name=eth0]'`,
 	}, targetArgument(&targets), pathArgument(&path).orNone())
@@ -65,30 +69,5 @@ func blameCommand() *cobra.Command {
 			return err
 		}
 		return result(s.out, leaves, func(leaves []starter.Blame) { s.out.Blame(leaves, several(targets)) })
-	})
-}
-
-func diffCommand() *cobra.Command {
-	var from, to change.Index
-	var targets []change.Target
-	cmd := takes(&cobra.Command{
-		Use:   "diff",
-		Short: "Compare the configuration at two transactions",
-		Long: `Print what turns the configuration just after transaction A into that just after B, on the given targets or on all.
-0 is the baseline: what the devices held before Lockstep changed anything.`,
-		Example: `  lockstep diff 4 9
-  lockstep diff 0 last
-  lockstep diff 9 4 leaf1`,
-	}, pointArgument("A", &from), pointArgument("B", &to), targetArgument(&targets).orNone())
-	diffFlags(cmd)
-	return remote(cmd, func(ctx context.Context, s *session) error {
-		if err := s.resolve(ctx, &from, &to); err != nil {
-			return err
-		}
-		diffs, err := s.Diff(ctx, from, to, targets...)
-		if err != nil {
-			return err
-		}
-		return result(s.out, diffs, s.out.Diffs)
 	})
 }

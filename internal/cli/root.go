@@ -2,6 +2,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -21,6 +22,7 @@ const (
 	statusDone = iota
 	statusFailed
 	statusUsage
+	statusWouldChange
 )
 
 // Main runs the command and returns its exit status.
@@ -38,10 +40,13 @@ func Main(args []string) int {
 	})
 	line := shieldNumbers(root, args)
 	root.SetArgs(line)
-	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error { return checkFlags(cmd, line) }
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error { return cmp.Or(checkFlags(cmd, line), checkOutput(cmd)) }
 	cmd, err := root.ExecuteC()
 	if err == nil {
 		return statusDone
+	}
+	if errors.Is(err, errWouldChange) {
+		return statusWouldChange
 	}
 	stderr := screen.New(root.ErrOrStderr())
 	defer stderr.Flush()
@@ -69,21 +74,22 @@ func newRoot() *cobra.Command {
 
 TARGET is a name, a list such as leaf1,leaf2, a selector such as role=leaf,site=ams, or '*'.
 INDEX is a transaction's number in the log, or last for your own latest.
-The exit status is 0 when done, 1 when refused or failed, and 2 for wrong usage.`,
+The exit status is 0 when done, 1 when refused or failed, and 2 for wrong usage.
+With --dry-run --exit-code, it is 3 if something would change.`,
 		Example: `  lockstep demo
   lockstep set leaf1,leaf2 /system/config/domain-name example.net
   lockstep log`,
 		Version: buildVersion(), SilenceUsage: true, SilenceErrors: true,
 	}
 	root.PersistentFlags().String("server", "", "the server's `HOST:PORT` (or LOCKSTEP_SERVER; default "+starter.DefaultServer+")")
-	choice(root, root.PersistentFlags(), new("text"), "output", "o", "text or json", "text", "json")
+	choice(root, root.PersistentFlags(), new("text"), "output", "o", "text, json or, for a dry run, markdown", "text", "json", "markdown")
 	for _, group := range []struct {
 		title    string
 		commands []*cobra.Command
 	}{
-		{"Change", []*cobra.Command{setCommand(), deleteCommand(), applyCommand(), candidateCommand(), waitCommand()}},
+		{"Change", []*cobra.Command{setCommand(), deleteCommand(), addCommand(), removeCommand(), applyCommand(), intentCommand(), candidateCommand(), waitCommand()}},
 		{"Take back", []*cobra.Command{rollbackCommand(), revertCommand(), restoreCommand(), confirmCommand()}},
-		{"Look", []*cobra.Command{getCommand(), logCommand(), showCommand(), diffCommand(), blameCommand(), targetsCommand(), verifyCommand()}},
+		{"Look", []*cobra.Command{getCommand(), exportCommand(), logCommand(), showCommand(), diffCommand(), blameCommand(), targetsCommand(), verifyCommand()}},
 		{"Devices", []*cobra.Command{driftCommand(), syncCommand(), importCommand(), takeoverCommand()}},
 		{"Server", []*cobra.Command{servecli.Serve(), servecli.Demo(), reloadCommand(), backupCommand(), migrateCommand()}},
 		{"Without a server", []*cobra.Command{modelsCommand(), simcli.Command(), hashPasswordCommand(), versionCommand()}},

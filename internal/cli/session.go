@@ -21,7 +21,7 @@ import (
 // output is a command's standard output.
 type output struct {
 	*screen.Screen
-	json bool
+	json, markdown bool
 	// written is set once there is a result.
 	written bool
 }
@@ -37,10 +37,11 @@ func result[T any](out *output, document T, text func(T)) error {
 	return out.Flush()
 }
 
-// local makes run the command's work. With --output json, an error that leaves no result is the result.
+// local makes run the command's work. With --output json or markdown, an error that leaves no result is the result.
 func local(cmd *cobra.Command, run func(*output) error) *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		out := &output{Screen: screen.New(cmd.OutOrStdout()), json: cmd.Flag("output").Value.String() == "json"}
+		format := cmd.Flag("output").Value.String()
+		out := &output{Screen: screen.New(cmd.OutOrStdout()), json: format == "json", markdown: format == "markdown"}
 		out.All, _ = cmd.Flags().GetBool("all") // A command without the flag has no long lists.
 		out.ShowSecrets, _ = cmd.Flags().GetBool("show-secrets")
 		err := plainly(run(out))
@@ -48,7 +49,11 @@ func local(cmd *cobra.Command, run func(*output) error) *cobra.Command {
 			type failed struct {
 				Error *starter.Failure `json:"error"`
 			}
-			return errors.Join(err, result(out, failed{&starter.Failure{Code: status.Code(err), Message: err.Error()}}, func(failed) {}))
+			return errors.Join(err, result(out, failed{&starter.Failure{Code: status.Code(err), Message: err.Error()}}, func(failed) {
+				if out.markdown {
+					out.MarkdownRefusal(err.Error())
+				}
+			}))
 		}
 		return err
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc/codes"
@@ -32,10 +33,10 @@ func waitFlag(cmd *cobra.Command, until *stage) {
 
 // submission holds the flags of a command that makes a transaction.
 type submission struct {
-	settings                  change.Request
-	id                        string
-	until                     stage
-	dryRun, showSet, onDevice bool
+	settings                            change.Request
+	id                                  string
+	until                               stage
+	dryRun, showSet, onDevice, exitCode bool
 }
 
 // submissionFlags adds the flags that go with this kind of request.
@@ -46,6 +47,10 @@ func submissionFlags(cmd *cobra.Command, kind change.Kind) *submission {
 	f.BoolVar(&s.dryRun, "dry-run", false, "validate, print each target's diff, and change nothing")
 	f.BoolVar(&s.showSet, "show-set", false, "with --dry-run, also print the gNMI Set or the XML that each device would get")
 	f.BoolVar(&s.onDevice, "on-device", false, "with --dry-run, also have each device that can do so validate the change")
+	f.BoolVar(&s.exitCode, "exit-code", false, "with --dry-run, exit with 3 if something would change")
+	if kind != change.KindSync {
+		filled(f, &s.settings.Expect, "expect", "apply only if the diffs are still those of the dry run that printed this `DIGEST`")
+	}
 	waitFlag(cmd, &s.until)
 	choice(cmd, f, &s.settings.Isolation, "isolation", "",
 		"serializable (all or nothing; the default) or read-committed (each target alone)", change.Serializable, change.ReadCommitted)
@@ -67,6 +72,7 @@ func (s *submission) on(r change.Request) change.Request {
 	r.Isolation = cmp.Or(s.settings.Isolation, r.Isolation)
 	r.OnReject = cmp.Or(s.settings.OnReject, r.OnReject)
 	r.ConfirmWithin = cmp.Or(s.settings.ConfirmWithin, r.ConfirmWithin)
+	r.Expect = cmp.Or(s.settings.Expect, r.Expect)
 	r.NoOverwrite = s.settings.NoOverwrite || r.NoOverwrite
 	return r
 }
@@ -87,7 +93,7 @@ func (s *submission) submit(ctx context.Context, in *session, r change.Request) 
 func (s *submission) through(ctx context.Context, in *session, r change.Request, dryRun dryRunFunc, apply applyFunc) error {
 	switch {
 	case s.dryRun:
-		var options []starter.DryRunOption
+		options := []starter.DryRunOption{starter.WithDigest()}
 		if s.showSet {
 			options = append(options, starter.WithSets())
 		}
@@ -98,7 +104,9 @@ func (s *submission) through(ctx context.Context, in *session, r change.Request,
 		if err != nil {
 			return err
 		}
-		return result(in.out, diffs, in.out.DryRun)
+		return s.report(in.out, diffs)
+	case s.exitCode:
+		return usagef("--exit-code goes with --dry-run")
 	case s.showSet:
 		return usagef("--show-set goes with --dry-run")
 	case s.onDevice:
@@ -107,6 +115,22 @@ func (s *submission) through(ctx context.Context, in *session, r change.Request,
 	return in.await(s.until, func(options ...starter.Option) (starter.Transaction, error) {
 		return apply(ctx, s.on(r), append(options, starter.WithID(s.id))...)
 	})
+}
+
+// errWouldChange is no failure. It only sets the exit status.
+var errWouldChange = errors.New("something would change")
+
+// report prints a dry run.
+func (s *submission) report(out *output, diffs []starter.TargetDiff) error {
+	write := out.DryRun
+	if out.markdown {
+		write = out.Markdown
+	}
+	err := result(out, diffs, write)
+	if err == nil && s.exitCode && slices.ContainsFunc(diffs, starter.TargetDiff.Changes) {
+		return errWouldChange
+	}
+	return err
 }
 
 // await shows progress while call waits for a transaction, and then the outcome.

@@ -4,6 +4,7 @@ package inventory
 import (
 	"crypto/sha256"
 	"encoding/hex"
+	"encoding/json"
 	"fmt"
 	"maps"
 	"slices"
@@ -25,8 +26,10 @@ type Target struct {
 	Model      *schema.Model
 	Persistent bool
 	Labels     map[string]string
-	Drift      config.Drift
-	ReadBack   config.ReadBack
+	// Vars holds the variables that intents can use, as JSON.
+	Vars     map[string]json.RawMessage
+	Drift    config.Drift
+	ReadBack config.ReadBack
 	// Scope is what Lockstep manages of the device.
 	Scope       *scope.Scope
 	RenamedFrom change.Target
@@ -34,7 +37,7 @@ type Target struct {
 	Rivals []Rival
 }
 
-// SameDevice reports whether a connection made for t also serves other. Only labels, the drift
+// SameDevice reports whether a connection made for t also serves other. Only labels, variables, the drift
 // check and the model's name can change without a new one.
 func (t *Target) SameDevice(other *Target) bool {
 	return t.Name == other.Name && t.Endpoint == other.Endpoint && t.Persistent == other.Persistent &&
@@ -87,7 +90,7 @@ func Build(cfg *config.Config, previous *Inventory) (*Inventory, error) {
 		}
 		inv.byName[name] = &Target{
 			Name: name, Endpoint: t.Endpoint, ModelName: t.Model, Model: models[t.Model],
-			Persistent: t.Persistent, Labels: maps.Clone(t.Labels), Drift: t.Drift,
+			Persistent: t.Persistent, Labels: maps.Clone(t.Labels), Vars: t.Vars, Drift: t.Drift,
 			ReadBack: t.ReadBack, Scope: managed, RenamedFrom: t.RenamedFrom,
 		}
 		inv.targets, inv.byAddress[t.Endpoint.Address] = append(inv.targets, inv.byName[name]), inv.byName[name]
@@ -141,6 +144,9 @@ func (inv *Inventory) Target(name change.Target) (*Target, error) {
 	return nil, unknown(name, "")
 }
 
+// Has reports whether there is a target with this name.
+func (inv *Inventory) Has(name change.Target) bool { return inv.byName[name] != nil }
+
 // At returns a target that has this address, or nil.
 func (inv *Inventory) At(address string) *Target { return inv.byAddress[address] }
 
@@ -164,6 +170,9 @@ func (inv *Inventory) digest() string {
 		_, _ = fmt.Fprintf(hash, "target %q %q %t %q %v %q %t %v %v\n",
 			t.Name, t.ModelName, t.Persistent, t.Labels, t.Drift, e.Address, e.Insecure, e.Encoding, e.Profile)
 		_, _ = fmt.Fprintf(hash, "%q %v\n", t.Scope.ID().Ignored, t.ReadBack)
+		if len(t.Vars) > 0 {
+			_, _ = fmt.Fprintf(hash, "vars %q\n", t.Vars)
+		}
 	}
 	return hex.EncodeToString(hash.Sum(nil)[:8])
 }

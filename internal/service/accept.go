@@ -21,7 +21,7 @@ func (c *Core) Accept(ctx context.Context, id string, r change.Request) (store.S
 	}
 	sub, known, err := c.known(ctx, id)
 	if err == nil && !known {
-		if err = c.Screen(ctx, auth.Write, r.Named()...); err == nil {
+		if err = c.screenRequest(ctx, r); err == nil {
 			sub, err = c.Planner.Resolve(ctx, r)
 		}
 		sub.ID, sub.Caller = id, auth.From(ctx).Name

@@ -4,6 +4,7 @@ import (
 	"context"
 	"sync"
 
+	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory/memory"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
@@ -40,6 +41,11 @@ func chargeOf(sub store.Submission) charge {
 	c := charge{id: sub.ID}
 	for name, operations := range sub.Request.Changes {
 		c.cost += memory.Cost(operations) * memory.Bytes(max(len(sub.Selected[name]), 1))
+	}
+	for _, d := range sub.Intents {
+		for name, listed := range d.Config {
+			c.cost += memory.Cost(change.Change{Update: listed}) * memory.Bytes(min(len(sub.Selected[name]), len(sub.Targets)))
+		}
 	}
 	return c
 }

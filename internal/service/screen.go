@@ -2,10 +2,12 @@ package service
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 )
 
@@ -14,6 +16,33 @@ import (
 func (c *Core) Screen(ctx context.Context, access auth.Access, names ...change.Target) error {
 	_, err := c.screen(ctx, access, names)
 	return err
+}
+
+// screenRequest screens all that a request names. A name or a selector that a stored intent already has may stand for
+// no target, since targets come and go. A new one that does is most likely mistyped, and would wipe what the intent has.
+func (c *Core) screenRequest(ctx context.Context, r change.Request) error {
+	verdicts := map[change.Target]error{}
+	for _, in := range r.Intents {
+		for _, name := range in.Named() {
+			err, known := verdicts[name]
+			if !known {
+				err = c.Screen(ctx, auth.Write, name)
+				verdicts[name] = err
+			}
+			if failure.NotFound.Is(err) {
+				stored, unread := c.Planner.Stored(ctx, in.Name)
+				if unread != nil && !failure.NotFound.Is(unread) {
+					return unread
+				} else if stored.Config[name] != nil {
+					continue
+				}
+			}
+			if err != nil {
+				return fmt.Errorf("%s: %w", in.Place(name, 0), err)
+			}
+		}
+	}
+	return c.Screen(ctx, auth.Write, r.Named()...)
 }
 
 func (c *Core) screen(ctx context.Context, access auth.Access, names []change.Target) (all []change.Target, err error) {

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"database/sql"
+	"fmt"
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -18,6 +19,8 @@ type Blame struct {
 	Caller string
 	// Time is when the transaction was logged, or the baseline imported. It is zero for a baseline past the horizon.
 	Time time.Time
+	// Intents names the intents that list the leaf, the highest priority first. The store leaves it empty.
+	Intents []string
 }
 
 // Blame returns a target's committed leaves at or beneath a path, sorted.
@@ -41,4 +44,27 @@ func (s *Store) Blame(ctx context.Context, target change.Target, under leaf.Path
 			return err
 		})
 	return all, err
+}
+
+// Author is who last set or deleted a leaf. It is zero if no transaction is known to have.
+type Author struct {
+	Index  rules.Index
+	Caller string
+}
+
+func (a Author) String() string {
+	switch {
+	case a.Index == 0:
+		return "the device or an earlier change"
+	case a.Caller == "":
+		return fmt.Sprintf("transaction %d", a.Index)
+	}
+	return fmt.Sprintf("%s in transaction %d", a.Caller, a.Index)
+}
+
+// Author returns that of one leaf.
+func (s *Store) Author(ctx context.Context, target change.Target, p leaf.Path) (a Author, err error) {
+	err = s.read(ctx, `SELECT l.idx, s.caller FROM leaves l JOIN transactions t ON t.idx = l.idx JOIN submissions s ON s.id = t.id
+		WHERE l.target = ? AND l.path = ?`, row{string(target), string(p)}, into(&a.Index, &a.Caller))
+	return a, err
 }

@@ -90,9 +90,9 @@ func (s *Store) Applied(ctx context.Context, target change.Target, under leaf.Pa
 	return back.Under(under).Apply(leaves), nil
 }
 
-// Sample returns a few of a target's committed leaves.
+// Sample returns a few of a target's committed leaves. Internal ones sort before all others, and are passed over.
 func (s *Store) Sample(ctx context.Context, target change.Target) (leaves []leaf.Leaf, err error) {
-	err = s.read(ctx, "SELECT path, value FROM leaves WHERE target = ? AND value <> '' ORDER BY path LIMIT 16", row{string(target)},
+	err = s.read(ctx, "SELECT path, value FROM leaves WHERE target = ? AND path >= '/A' AND value <> '' ORDER BY path LIMIT 16", row{string(target)},
 		func(rows *sql.Rows) error {
 			var l leaf.Leaf
 			err := rows.Scan(&l.Path, &l.Value)

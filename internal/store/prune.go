@@ -58,6 +58,9 @@ func (s *Store) Collect(ctx context.Context, cutoff time.Time) error {
 	if err == nil {
 		err = s.collectPassedOver(ctx, horizon, cutoff)
 	}
+	if err == nil {
+		err = s.collectDefinitions(ctx, cutoff.Add(-unloggedGrace))
+	}
 	if err != nil {
 		return err
 	}

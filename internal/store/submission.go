@@ -22,8 +22,14 @@ type Submission struct {
 	Request change.Request `json:"request"`
 	// Targets are those that the request resolved to, and that its caller may write.
 	Targets []change.Target `json:"targets"`
-	// Selected gives the targets that each selector among the request's changes stood for.
+	// Selected gives the targets that each selector among the request's changes stood for, or each name and selector of Intents.
 	Selected map[change.Target][]change.Target `json:"selected,omitempty"`
+	// Intents holds those to apply: the request's own, and the stored ones that it syncs.
+	Intents []Definition `json:"intents,omitempty"`
+	// Deleted names the intents that the request deletes or prunes.
+	Deleted []string `json:"deleted,omitempty"`
+	// Resolved is the revision at which the stored intents were looked up.
+	Resolved rules.Revision `json:"resolved,omitempty"`
 	// Snapshot is set when a candidate made the request: it aborts if a later commit overlaps it.
 	Snapshot *rules.Revision `json:"snapshot,omitempty"`
 	// ExtrasOnly limits an import to what the store lacks. Only store format 3 has such requests, for a changed model.
@@ -43,6 +49,7 @@ func (s *Store) Submit(ctx context.Context, sub Submission) error {
 		if state.sql.exec(`INSERT INTO submissions (id, digest, caller, message, created, body) VALUES (?, ?, ?, ?, ?, ?)
 			ON CONFLICT (id) DO NOTHING`, sub.ID, digest, sub.Caller, sub.Request.Message, state.now.UnixNano(), body) == 1 {
 			sub.Size = len(body)
+			state.keepDefinitions(sub.Intents)
 			s.fresh.add(kept{sub, state.now.UnixNano()})
 			return nil
 		}
@@ -93,11 +100,7 @@ func (sub Submission) Changes() map[change.Target]change.Change {
 	merged := make(map[change.Target]change.Change, len(sub.Targets))
 	add := func(target change.Target, c change.Change) {
 		if m, ok := merged[target]; ok {
-			c = change.Change{
-				Delete:  slices.Concat(m.Delete, c.Delete),
-				Replace: slices.Concat(m.Replace, c.Replace),
-				Update:  slices.Concat(m.Update, c.Update),
-			}
+			c = change.Join(m, c)
 		}
 		merged[target] = c
 	}

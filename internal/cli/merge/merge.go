@@ -1,6 +1,6 @@
 // Package merge makes one request of several change files.
 //
-// A request runs all of a target's deletes, then its replaces, then its updates, and a selector's before a name's.
+// A request runs all of a target's deletes, then its replaces, then its updates, adds and removes, and a selector's before a name's.
 // People read files one after the other. Files are refused where the two would differ, and where one would undo another.
 package merge
 
@@ -34,18 +34,22 @@ func Files(files []File, selected Select) (change.Request, error) {
 	if err != nil {
 		return r, err
 	}
+	if files[0].Kind() == change.KindIntent {
+		return intents(r, files)
+	}
 	m := merger{selected: selected, members: map[change.Target]map[change.Target]bool{}, written: map[change.Target]*node{}}
 	r.Changes = map[change.Target]change.Change{}
+	parts := map[change.Target][]change.Change{}
 	for _, f := range files {
 		if err := m.add(f); err != nil {
 			return r, err
 		}
 		for target, c := range f.Changes {
-			all := r.Changes[target]
-			r.Changes[target] = change.Change{
-				Delete: append(all.Delete, c.Delete...), Replace: append(all.Replace, c.Replace...), Update: append(all.Update, c.Update...),
-			}
+			parts[target] = append(parts[target], c)
 		}
+	}
+	for target, changes := range parts {
+		r.Changes[target] = change.Join(changes...)
 	}
 	return r, nil
 }
@@ -54,8 +58,11 @@ func Files(files []File, selected Select) (change.Request, error) {
 func settings(files []File) (r change.Request, err error) {
 	var messages []string
 	for _, f := range files {
-		if f.Kind() != change.KindChange {
-			return r, failure.Invalid.Errorf("%s asks for a %s, which is a transaction of its own; apply that file alone", f.Name, f.Kind())
+		if f.Kind() != change.KindChange && f.Kind() != change.KindIntent {
+			return r, failure.Invalid.Errorf("%s asks for %s, which is a transaction of its own; apply that file alone", f.Name, f.Kind().Noun())
+		}
+		if first := files[0]; f.Kind() != first.Kind() {
+			return r, failure.Invalid.Errorf("%s is %s, and %s is %s; apply intents and change files separately", first.Name, first.Kind().Noun(), f.Name, f.Kind().Noun())
 		}
 		if f.Message != "" && !slices.Contains(messages, f.Message) {
 			messages = append(messages, f.Message)
@@ -66,6 +73,7 @@ func settings(files []File) (r change.Request, err error) {
 		return r, failure.Invalid.Errorf("the files' messages together have more than %d bytes; give one with --message", change.MaxMessage)
 	}
 	return r, cmp.Or(
+		agree(files, "expect", &r.Expect, func(f File) string { return f.Expect }),
 		agree(files, "isolation", &r.Isolation, func(f File) change.Isolation { return f.Isolation }),
 		agree(files, "on_reject", &r.OnReject, func(f File) change.OnReject { return f.OnReject }),
 		agree(files, "confirm_within", &r.ConfirmWithin, func(f File) change.Duration { return f.ConfirmWithin }),
@@ -204,7 +212,7 @@ func (f File) quoted(line string) (longest int) {
 			continue
 		}
 		texts := slices.Clone(c.Delete)
-		for _, a := range slices.Concat(c.Replace, c.Update) {
+		for _, a := range c.Assignments() {
 			texts = append(texts, a.Path)
 		}
 		for _, text := range texts {

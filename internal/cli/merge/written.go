@@ -17,9 +17,11 @@ const (
 	deletes  verb = "deletes"
 	replaces verb = "replaces"
 	updates  verb = "updates"
+	adds     verb = "adds to"
+	removes  verb = "removes from"
 )
 
-// operation is one delete, replace or update of a file.
+// operation is one of a file's operations.
 type operation struct {
 	file  string
 	verb  verb
@@ -35,11 +37,10 @@ func operationsOf(file string, c change.Change) (operations []operation, err err
 		}
 		operations = append(operations, operation{file: file, verb: deletes, path: p})
 	}
-	for n, a := range slices.Concat(c.Replace, c.Update) {
-		o := operation{file: file, verb: updates}
-		if n < len(c.Replace) {
-			o.verb = replaces
-		}
+	verbs := slices.Concat(slices.Repeat([]verb{replaces}, len(c.Replace)), slices.Repeat([]verb{updates}, len(c.Update)),
+		slices.Repeat([]verb{adds}, len(c.Add)), slices.Repeat([]verb{removes}, len(c.Remove)))
+	for n, a := range c.Assignments() {
+		o := operation{file: file, verb: verbs[n]}
 		if o.path, err = path.Parse(a.Path); err != nil {
 			return nil, err
 		}
@@ -101,6 +102,8 @@ type node struct {
 	file, replacedBy, setBy string
 	value                   string
 	children                map[string]*siblings
+	// members holds the operations that add to a leaf-list here, or remove from it.
+	members []operation
 }
 
 // siblings are the nodes of one name: a container, a leaf, or the entries of a list.
@@ -121,6 +124,9 @@ func (n *node) record(o operation) {
 	}
 	if at := n.reach(o.path, o.file); o.verb == replaces {
 		at.replacedBy = o.file
+	} else if o.onMembers() {
+		at.members = append(at.members, o)
+		return
 	}
 	eachLeaf(slices.Clip(o.path), o.value, func(p path.Path, text string) {
 		at := n.reach(p, o.file)
@@ -209,6 +215,9 @@ func (n *node) fits(e path.Elem) bool {
 // admit checks an operation of a later file, under the name or selector later, against what was written under earlier.
 // No error quotes a value, since that may be a secret.
 func (n *node) admit(o operation, earlier, later change.Target) (err error) {
+	if o.onMembers() {
+		return n.admitMembers(o)
+	}
 	if o.verb != updates {
 		if found := n.find(o.path, func(*node) bool { return true }); found != nil {
 			return failure.Invalid.Errorf("it %s %s, where %s writes before it; give this file first, or apply the two one after the other",
@@ -223,6 +232,16 @@ func (n *node) admit(o operation, earlier, later change.Target) (err error) {
 			}
 		}
 	}
+	if o.verb == updates {
+		eachLeaf(slices.Clip(o.path), o.value, func(p path.Path, _ string) {
+			if found := n.find(p, func(at *node) bool { return len(at.members) > 0 }); found != nil && err == nil {
+				err = failure.Invalid.Errorf("it sets all of %s, which %s %s before it; give this file first", shown(p, o.path), found.members[0].file, found.members[0].verb)
+			}
+		})
+	}
+	if err != nil {
+		return err
+	}
 	if o.verb == deletes || earlier.IsSelector() && !later.IsSelector() {
 		return nil // As within one file, a target's own value overrides a selector's.
 	}
@@ -230,6 +249,28 @@ func (n *node) admit(o operation, earlier, later change.Target) (err error) {
 		if found := n.find(p, func(at *node) bool { return at.setBy != "" && at.value != text }); found != nil && err == nil {
 			err = failure.Invalid.Errorf("%s has another value in %s; keep one of them", shown(p, o.path), found.setBy)
 		}
+	})
+	return err
+}
+
+func (o operation) onMembers() bool { return o.verb == adds || o.verb == removes }
+
+// items returns the members that an operation adds or removes.
+func (o operation) items() (items []string) {
+	eachLeaf(nil, o.value, func(_ path.Path, text string) { items = strings.Split(text, "\x00") })
+	return items
+}
+
+// admitMembers refuses to add a member that an earlier file removes, or to remove one that it adds.
+func (n *node) admitMembers(o operation) (err error) {
+	items := o.items()
+	n.find(o.path, func(at *node) bool {
+		for _, earlier := range at.members {
+			if earlier.verb != o.verb && slices.ContainsFunc(earlier.items(), func(item string) bool { return slices.Contains(items, item) }) {
+				err = failure.Invalid.Errorf("it %s %s a member that %s %s it; keep one of them", o.verb, o.path, earlier.file, earlier.verb)
+			}
+		}
+		return err != nil
 	})
 	return err
 }

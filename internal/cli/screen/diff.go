@@ -124,21 +124,40 @@ func (s *Screen) Diffs(diffs []starter.TargetDiff) {
 	parts := make([]part, len(diffs))
 	for n, d := range diffs {
 		parts[n] = part{targets: []change.Target{d.Target}, edits: d.Edits, set: d.Set, maskedSet: d.MaskedSet, xml: d.XML, maskedXML: d.MaskedXML}
-		if len(d.Edits) == 0 {
+		if parts[n].notes = s.intentNotes(d.Intents); !d.Changes() {
 			parts[n].state = ": no change"
 		}
 	}
 	s.parts(parts)
 }
 
-// DryRun writes diffs and their sum.
+// DryRun writes diffs, their sum and their digest.
 func (s *Screen) DryRun(diffs []starter.TargetDiff) {
 	s.Diffs(diffs)
-	leaves, targets := 0, 0
+	s.Line("%s", drySum(diffs))
+	s.dryNotes(diffs)
+	if digest := starter.DigestOf(diffs); digest != "" {
+		s.Line("Digest: %s", digest)
+	}
+}
+
+func drySum(diffs []starter.TargetDiff) string {
+	leaves, targets, intents := 0, 0, map[string]bool{}
 	for _, d := range diffs {
 		leaves, targets = leaves+len(d.Edits), targets+min(len(d.Edits), 1)
+		for _, e := range d.Intents {
+			intents[e.Name] = true
+		}
 	}
-	s.Line("Dry run: %s would change on %s.", Count(leaves, "leaf"), Count(targets, "target"))
+	sum := fmt.Sprintf("Dry run: %s would change on %s.", Count(leaves, "leaf"), Count(targets, "target"))
+	if len(intents) > 0 {
+		sum += fmt.Sprintf(" %s would be stored or removed.", Count(len(intents), "intent"))
+	}
+	return sum
+}
+
+// dryNotes writes the devices' verdicts and the warnings.
+func (s *Screen) dryNotes(diffs []starter.TargetDiff) {
 	asked := map[change.Verdict][]change.Target{}
 	for _, d := range diffs {
 		asked[d.OnDevice] = append(asked[d.OnDevice], d.Target)

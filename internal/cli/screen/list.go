@@ -35,13 +35,20 @@ func leafRow(l starter.Leaf, withTarget bool) []string {
 
 // Blame writes leaves with the transactions that set them.
 func (s *Screen) Blame(leaves []starter.Blame, withTargets bool) {
+	owned := slices.ContainsFunc(leaves, func(b starter.Blame) bool { return len(b.Intents) > 0 })
+	who := func(index, time, user, intents string) []string {
+		if owned {
+			return []string{index, time, user, intents}
+		}
+		return []string{index, time, user}
+	}
 	rows := make([][]string, len(leaves))
 	for n, b := range slices.SortedFunc(slices.Values(leaves), func(a, b starter.Blame) int { return compareLeaves(a.Leaf, b.Leaf) }) {
 		b.Value = s.value(b.Value, b.Secret)
-		rows[n] = append([]string{number(b.Index), clock(b.Time), cmp.Or(b.Caller, "(device)")}, leafRow(b.Leaf, withTargets)...)
+		rows[n] = append(who(number(b.Index), clock(b.Time), cmp.Or(b.Caller, "(device)"), cmp.Or(names(s, b.Intents, fewNames), "-")), leafRow(b.Leaf, withTargets)...)
 	}
 	heading := leafRow(starter.Leaf{Target: "TARGET", Path: "PATH", Value: []byte("VALUE")}, withTargets)
-	s.table(append([]string{"INDEX", "TIME", "USER"}, heading...), rows)
+	s.table(append(who("INDEX", "TIME", "USER", "INTENTS"), heading...), rows)
 }
 
 // mostTargets is the longest table of targets.

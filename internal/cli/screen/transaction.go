@@ -72,28 +72,23 @@ func (s *Screen) states(proposals []starter.Proposal) string {
 // Transaction writes all that is known of a transaction.
 func (s *Screen) Transaction(tx starter.Transaction) {
 	s.styled(bold, "Transaction %d: %s", tx.Index, status(tx))
-	field := func(name, value string) {
-		if value != "" {
-			s.Text(fmt.Sprintf("  %-11s", name), value)
-		}
-	}
-	field("Message", tx.Message)
-	field("Kind", fmt.Sprintf("%s, %s, on reject %s", kind(tx), tx.Isolation, tx.OnReject))
-	field("User", tx.Caller)
-	field("ID", tx.ID)
-	field("Created", clock(tx.Created))
+	s.field("Message", tx.Message)
+	s.field("Kind", fmt.Sprintf("%s, %s, on reject %s", kind(tx), tx.Isolation, tx.OnReject))
+	s.field("User", tx.Caller)
+	s.field("ID", tx.ID)
+	s.field("Created", clock(tx.Created))
 	if !tx.Ended.IsZero() {
-		field("Ended", fmt.Sprintf("%s, after %s", clock(tx.Ended), tx.Ended.Sub(tx.Created).Round(time.Millisecond)))
+		s.field("Ended", fmt.Sprintf("%s, after %s", clock(tx.Ended), tx.Ended.Sub(tx.Created).Round(time.Millisecond)))
 	}
 	if !tx.ConfirmBy.IsZero() {
-		field("Confirm by", fmt.Sprintf("%s, in %s", clock(tx.ConfirmBy), remaining(tx.ConfirmBy)))
+		s.field("Confirm by", fmt.Sprintf("%s, in %s", clock(tx.ConfirmBy), remaining(tx.ConfirmBy)))
 	}
 	if tx.Failure != nil {
-		field("Error", fmt.Sprintf("%s: %s", tx.Failure.Code, tx.Failure.Message))
+		s.field("Error", fmt.Sprintf("%s: %s", tx.Failure.Code, tx.Failure.Message))
 	}
-	field("Warning", tx.Warning)
+	s.field("Warning", tx.Warning)
 	if tx.Pruned {
-		field("Edits", "removed by history.retention")
+		s.field("Edits", "removed by history.retention")
 	}
 	parts := make([]part, len(tx.Proposals))
 	for n, p := range tx.Proposals {
@@ -104,6 +99,7 @@ func (s *Screen) Transaction(tx starter.Transaction) {
 		if p.Warning != "" {
 			parts[n].notes = append(parts[n].notes, "warning: "+p.Warning)
 		}
+		parts[n].notes = append(parts[n].notes, s.intentNotes(p.Intents)...)
 		if p.Failure != nil && (tx.Failure == nil || *p.Failure != *tx.Failure) {
 			parts[n].notes = append(parts[n].notes, failure.Unnamed(string(p.Target), p.Failure.Message))
 		}
@@ -112,6 +108,12 @@ func (s *Screen) Transaction(tx starter.Transaction) {
 		s.Line("")
 	}
 	s.parts(parts)
+}
+
+func (s *Screen) field(name, value string) {
+	if value != "" {
+		s.Text(fmt.Sprintf("  %-11s", name), value)
+	}
 }
 
 func status(tx starter.Transaction) string {

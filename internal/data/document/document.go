@@ -36,13 +36,18 @@ type source struct {
 type mark struct{ offset, line int32 }
 
 func (s *source) errorAt(offset int, err error) error {
-	line := 1
+	return &placedError{file: s.name, line: s.lineAt(offset, 0, 1), offset: offset, err: err}
+}
+
+// lineAt returns the line of an offset, given that of an earlier one.
+func (s *source) lineAt(offset, earlier, line int) int {
 	if s.marks == nil {
-		line += bytes.Count(s.json[:offset], []byte("\n"))
-	} else if i := sort.Search(len(s.marks), func(i int) bool { return int(s.marks[i].offset) > offset }); i > 0 {
-		line = int(s.marks[i-1].line)
+		return line + bytes.Count(s.json[earlier:offset], []byte("\n"))
 	}
-	return &placedError{file: s.name, line: line, offset: offset, err: err}
+	if i := sort.Search(len(s.marks), func(i int) bool { return int(s.marks[i].offset) > offset }); i > 0 {
+		return int(s.marks[i-1].line)
+	}
+	return line
 }
 
 // placedError is a fault at one place in a document.
@@ -199,6 +204,24 @@ func (n Node) Items() iter.Seq[Node] {
 			at = rawjson.Next(data, end)
 		}
 	}
+}
+
+// Lines returns, for each key of a mapping, the lines of the members or items beneath it.
+func (n Node) Lines() map[string][]int {
+	lines, at, line := map[string][]int{}, 0, 1
+	for key, section := range n.Members() {
+		note := func(part Node) {
+			at, line = part.at, n.source.lineAt(part.at, at, line)
+			lines[key] = append(lines[key], line)
+		}
+		for _, member := range section.Members() {
+			note(member)
+		}
+		for item := range section.Items() {
+			note(item)
+		}
+	}
+	return lines
 }
 
 // Near follows keys down as far as they exist, to find the best place for an error.

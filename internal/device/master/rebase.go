@@ -7,6 +7,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
+	ownership "github.com/lockstep-config/lockstep/internal/yang/owner"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
 
@@ -58,12 +59,15 @@ type rebasing struct {
 
 // wanted returns the values that a change is to leave.
 func (r *rebasing) wanted(ctx context.Context, c waitingChange, firstContact bool) (leaf.Diff, error) {
-	if c.tx.Kind != change.KindChange {
+	if c.tx.Kind != change.KindChange && c.tx.Kind != change.KindIntent {
 		return r.beneath(c.diff), nil // It takes back Lockstep's own work, and no more.
 	}
 	// Only a change that was made for this very scope has its operations run again. A replace from
 	// before the scope grew did not mean to remove what has come into it.
 	if c.scope == r.target.Scope.ID() || firstContact && c.scope == (rules.Scope{}) {
+		if c.tx.Kind == change.KindIntent {
+			return ownership.Redo(r.config, r.values, c.diff), nil
+		}
 		sub, err := r.store.Submission(ctx, c.tx.ID)
 		if err != nil {
 			return nil, err

@@ -19,7 +19,7 @@ import (
 type Config struct {
 	Models  map[string]Model
 	Targets map[change.Target]Target
-	// Order holds the names of Targets as the file lists them.
+	// Order holds the names of Targets as the file lists them, and then those that only its inventory has.
 	Order []change.Target
 	// Ignore holds the paths that the defaults ignore, on every target whose model has them.
 	Ignore     []string
@@ -92,6 +92,7 @@ func (l *loader) file(root document.Node) error {
 		Models     document.Node `yaml:"models"`
 		Defaults   document.Node `yaml:"defaults"`
 		Targets    document.Node `yaml:"targets"`
+		Inventory  document.Node `yaml:"inventory"`
 		Limits     document.Node `yaml:"limits"`
 		History    document.Node `yaml:"history"`
 		Candidates document.Node `yaml:"candidates"`
@@ -106,7 +107,7 @@ func (l *loader) file(root document.Node) error {
 		return err
 	}
 	return errors.Join(
-		l.targets(sections.Defaults, sections.Targets),
+		l.targets(sections.Defaults, sections.Inventory, sections.Targets),
 		l.limits(sections.Limits),
 		l.Decode(sections.History, &l.config.History),
 		l.candidates(sections.Candidates),

@@ -21,6 +21,7 @@ type Target struct {
 	Model      string
 	Persistent bool // the device keeps its configuration when it restarts
 	Labels     map[string]string
+	Vars       Vars
 	Drift      Drift
 	ReadBack   ReadBack
 	// Ignore holds the target's own ignored paths. Those of the defaults are in Config.
@@ -90,7 +91,7 @@ func CheckName(text string) error {
 	return nil
 }
 
-func (l *loader) targets(defaults, section document.Node) error {
+func (l *loader) targets(defaults, inventory, section document.Node) error {
 	base := Target{Persistent: true, Drift: Drift{Interval: 15 * time.Minute}}
 	if len(l.config.Models) == 1 {
 		base.Model = slices.Collect(maps.Keys(l.config.Models))[0]
@@ -103,26 +104,48 @@ func (l *loader) targets(defaults, section document.Node) error {
 		return defaults.Near("renamed_from").Errorf("renamed_from belongs to one target, not to the defaults")
 	}
 	l.config.Ignore = base.Ignore
+	sourced, err := l.sourced(base, inventory)
+	if err != nil {
+		return err
+	}
 	for name, node := range section.Members() {
 		if err := CheckName(name); err != nil {
 			return node.Errorf("the target name %w", err)
 		}
-		target, err := l.overlay(base, node)
-		switch {
-		case err != nil:
-			return err
-		case target.Endpoint.Address == "":
-			return node.Errorf("target %s needs an address", name)
-		case target.Model == "":
-			return node.Errorf("target %s needs a model, named under models", name)
+		target, found := sourced[name]
+		if delete(sourced, name); !found {
+			target = base
 		}
-		if err := complete(&target.Endpoint); err != nil {
+		if target, err = l.overlay(target, node); err != nil {
+			return err
+		}
+		if err := l.add(name, target); err != nil {
 			return node.Errorf("target %s %w", name, err)
 		}
-		l.config.Order = append(l.config.Order, change.Target(name))
-		l.config.Targets[change.Target(name)] = target
+	}
+	for _, name := range slices.Sorted(maps.Keys(sourced)) {
+		target := sourced[name]
+		target.Ignore = nil // Those of the defaults are in Config.
+		if err := l.add(name, target); err != nil {
+			return inventory.Errorf("target %s %w", name, err)
+		}
 	}
 	return errors.Join(section.NeedMapping(), l.renames(section))
+}
+
+func (l *loader) add(name string, target Target) error {
+	switch {
+	case target.Endpoint.Address == "":
+		return errors.New("needs an address")
+	case target.Model == "":
+		return errors.New("needs a model, named under models")
+	}
+	if err := complete(&target.Endpoint); err != nil {
+		return err
+	}
+	l.config.Order = append(l.config.Order, change.Target(name))
+	l.config.Targets[change.Target(name)] = target
+	return nil
 }
 
 // renames checks that each old name is free, and has one heir.
@@ -162,6 +185,7 @@ type layer struct {
 	RenamedFrom  change.Target     `yaml:"renamed_from" empty:"give the old name, or leave the key out"`
 	Protocol     document.Node     `yaml:"protocol"`
 	SSH          document.Node     `yaml:"ssh"`
+	Vars         document.Node     `yaml:"vars"`
 	Insecure     document.Node     `yaml:"insecure"`
 	TLS          document.Node     `yaml:"tls"`
 	Password     document.Node     `yaml:"password"`
@@ -182,7 +206,9 @@ func (l *loader) overlay(t Target, node document.Node) (Target, error) {
 	e.Address, e.Username, e.Timeout, e.Encoding = y.Address, y.Username, y.Timeout, y.Encoding
 	t.Model, t.Persistent, t.Labels, t.Drift = y.Model, y.Persistent, y.Labels, y.Drift
 	t.ReadBack, t.Ignore, t.RenamedFrom = y.ReadBack, y.Ignore, y.RenamedFrom
-	err := errors.Join(l.check(t, node), l.transport(e, y), l.password(e, y), l.profile(&e.Profile, y.Profile))
+	var err error
+	t.Vars, err = l.vars(t.Vars, y.Vars)
+	err = errors.Join(err, l.check(t, node), l.transport(e, y), l.password(e, y), l.profile(&e.Profile, y.Profile))
 	return t, err
 }
 

@@ -33,7 +33,7 @@ func Cost(c change.Change) (cost Bytes) {
 	for _, path := range c.Delete {
 		cost += perLeaf + perByte*Bytes(len(path))
 	}
-	for _, assignments := range []change.Assignments{c.Replace, c.Update} {
+	for _, assignments := range []change.Assignments{c.Replace, c.Update, c.Add, c.Remove} {
 		for _, a := range assignments {
 			cost += valueCost(rawjson.Value(bytes.TrimSpace(a.Value)), len(a.Path))
 		}

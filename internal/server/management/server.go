@@ -11,6 +11,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/service/candidate"
 	"github.com/lockstep-config/lockstep/internal/service/drift"
 	"github.com/lockstep-config/lockstep/internal/service/history"
+	"github.com/lockstep-config/lockstep/internal/service/intents"
 	"github.com/lockstep-config/lockstep/internal/service/targets"
 	"github.com/lockstep-config/lockstep/internal/service/transaction"
 )
@@ -24,6 +25,7 @@ type Server struct {
 	targets      *targets.Service
 	drift        *drift.Service
 	history      *history.Service
+	intents      *intents.Service
 	candidates   *candidate.Service
 	reload       Reload
 }
@@ -35,7 +37,7 @@ type Reload func(context.Context, targets.ReloadOptions) (targets.Reloaded, erro
 func New(core *service.Core, reload Reload) *Server {
 	return &Server{
 		core: core, transactions: transaction.New(core), targets: targets.New(core), drift: drift.New(core),
-		history: history.New(core), candidates: candidate.New(core), reload: reload,
+		history: history.New(core), intents: intents.New(core), candidates: candidate.New(core), reload: reload,
 	}
 }
 
@@ -53,6 +55,9 @@ func Methods() map[string]auth.Access {
 		api.Management_Get_FullMethodName:            auth.Read,
 		api.Management_Blame_FullMethodName:          auth.Read,
 		api.Management_Diff_FullMethodName:           auth.Read,
+		api.Management_Export_FullMethodName:         auth.Read,
+		api.Management_ListIntents_FullMethodName:    auth.Read,
+		api.Management_ShowIntent_FullMethodName:     auth.Read,
 		api.Management_Targets_FullMethodName:        auth.Read,
 		api.Management_Drift_FullMethodName:          auth.Read,
 		api.Management_Takeover_FullMethodName:       auth.Write,

@@ -12,8 +12,10 @@ import (
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/service/planner"
 	"github.com/lockstep-config/lockstep/internal/service/transaction"
 	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/yang/owner"
 )
 
 type updates = grpc.ServerStreamingServer[api.Update]
@@ -152,10 +154,11 @@ func (s *Server) DryRun(ctx context.Context, in *api.DryRunRequest) (*api.Diffs,
 	if err != nil {
 		return nil, err
 	}
-	out := &api.Diffs{}
+	out, diffs := &api.Diffs{}, planner.Diffs{}
 	for _, p := range previews {
 		values := s.valuesOf(p.Target)
-		m := values.diff(p.Diff)
+		m := values.diff(owner.Config(p.Diff))
+		m.Intents, diffs[p.Target] = intentEdits(p.Diff), p.Diff
 		m.Warning, m.OnDevice = valid(p.Warning), string(p.OnDevice)
 		m.Xml, m.MaskedXml = valid(p.XML), valid(p.MaskedXML)
 		if m.Set, err = proto.Marshal(p.Set); err == nil {
@@ -165,6 +168,9 @@ func (s *Server) DryRun(ctx context.Context, in *api.DryRunRequest) (*api.Diffs,
 			return nil, fmt.Errorf("%s: %w", p.Target, err)
 		}
 		out.Targets = append(out.Targets, m)
+	}
+	if in.GetDigest() && r.Kind() != change.KindSync {
+		out.Digest = diffs.Digest()
 	}
 	return out, nil
 }

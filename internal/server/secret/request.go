@@ -3,7 +3,6 @@ package secret
 import (
 	"bytes"
 	"context"
-	"slices"
 	"strings"
 
 	"google.golang.org/protobuf/proto"
@@ -21,7 +20,7 @@ func CheckChanges(ctx context.Context, changes map[change.Target]change.Change) 
 		return nil
 	}
 	for target, c := range changes {
-		for _, a := range slices.Concat(c.Replace, c.Update) {
+		for _, a := range c.Assignments() {
 			if bytes.Contains(a.Value, []byte(Masked)) {
 				return failure.Invalid.Errorf("%.200s: %.500s: %s stands for a value that is hidden from you, and cannot be written; "+
 					"give a new value, or use an update that leaves the leaf out", target, a.Path, api.Mask)
@@ -40,6 +39,13 @@ func CheckRequest(ctx context.Context, message proto.Message) error {
 	var r change.Request
 	if r.UnmarshalJSON([]byte(m.GetRequest())) != nil {
 		return nil
+	}
+	for _, in := range r.Intents {
+		for target, listed := range in.Config {
+			if err := CheckChanges(ctx, map[change.Target]change.Change{target: {Update: listed}}); err != nil {
+				return err
+			}
+		}
 	}
 	return CheckChanges(ctx, r.Changes)
 }

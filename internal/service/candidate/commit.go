@@ -90,7 +90,7 @@ func (s *Service) DryRun(ctx context.Context, id string, settings change.Request
 func withChanges(settings change.Request, changes map[change.Target]change.Change) change.Request {
 	return change.Request{
 		Message: settings.Message, Isolation: settings.Isolation, OnReject: settings.OnReject,
-		ConfirmWithin: settings.ConfirmWithin, NoOverwrite: settings.NoOverwrite, Changes: changes,
+		ConfirmWithin: settings.ConfirmWithin, NoOverwrite: settings.NoOverwrite, Expect: settings.Expect, Changes: changes,
 	}
 }
 

@@ -71,7 +71,7 @@ func (s *squasher) gather(writes []*change.Change) (err error) {
 	var replaces, updates change.Change
 	for _, w := range writes {
 		s.deletes = append(s.deletes, w.Delete...)
-		replaces.Replace, updates.Update = append(replaces.Replace, w.Replace...), append(updates.Update, w.Update...)
+		replaces.Replace, updates.Update = append(replaces.Replace, w.Replace...), append(updates.Update, slices.Concat(w.Update, w.Add, w.Remove)...)
 	}
 	plans, err := compile(s.model, []*change.Change{&replaces, &updates})
 	if err != nil {

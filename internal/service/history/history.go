@@ -15,6 +15,8 @@ import (
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/service"
 	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/yang/owner"
+	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
 
 // Service is safe for concurrent use.
@@ -122,5 +124,14 @@ func (s *Service) Blame(ctx context.Context, name change.Target, pathText string
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	all, err := s.core.Store.Blame(ctx, name, pattern.Prefix())
-	return slices.DeleteFunc(all, func(b Blame) bool { return !pattern.Matches(b.Path) || !target.Scope.Has(b.Path) }), err
+	if err != nil {
+		return nil, err
+	}
+	all = slices.DeleteFunc(all, func(b Blame) bool { return !pattern.Matches(b.Path) || !target.Scope.Has(b.Path) })
+	return all, s.core.Trees.ReadOwned(ctx, target, func(_ *tree.Tree, ledger *owner.Ledger, _ rules.Revision) error {
+		for n, b := range all {
+			all[n].Intents = ledger.Owners(b.Path)
+		}
+		return nil
+	})
 }

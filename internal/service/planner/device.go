@@ -2,11 +2,14 @@ package planner
 
 import (
 	"context"
+	"strings"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/yang/owner"
+	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
 
 // adopt takes the device's side of its drift. Real devices break their own models, so it is not validated.
@@ -20,8 +23,13 @@ func (p *planning) adopt(ctx context.Context, target *inventory.Target) (Result,
 	if drift.Err != nil {
 		return r, drift.Err
 	}
-	var err error
-	r.Diff, err = p.takeAlong(ctx, target, drift.Diff)
+	err := p.trees.use(ctx, target, record, func(config *tree.Tree, ledger *owner.Ledger, _ rules.Revision) error {
+		r.Warning = strings.Join(overriding(config, ledger, drift.Diff), "\n")
+		return nil
+	})
+	if err == nil {
+		r.Diff, err = p.takeAlong(ctx, target, drift.Diff)
+	}
 	return r, err
 }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
@@ -12,6 +11,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/yang/owner"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
 
@@ -70,12 +70,15 @@ func (p *planning) revert(ctx context.Context, target *inventory.Target) (Result
 	}); err != nil {
 		return Result{}, err
 	}
-	written := leaf.NewPathSet(writtenBy(target.Scope.Diff(diff)))
+	written := leaf.NewPathSet(slices.Concat(writtenBy(target.Scope.Diff(diff)), owner.Records(diff).Paths(), owner.Touched(diff)))
 	for c, err := range p.store.Changes(ctx, target.Name, committed) {
+		for _, owned := range owner.Touched(c.Diff) {
+			c.Claims = append(c.Claims, rules.Claim{Path: owned})
+		}
 		if paths := overlapping(written, c); err == nil && c.Index > subject && len(c.Diff) > 0 && len(paths) > 0 {
 			err = p.store.Step(ctx, func(st *store.State) error {
 				if st.Proposal(c.Index, target.Name).InForce && st.Transaction(c.Index).Writes() {
-					return failure.Precondition.Errorf("cannot revert %d: %d later wrote %s", subject, c.Index, failure.Few(paths))
+					return failure.Precondition.Errorf("cannot revert %d: %d later wrote %s", subject, c.Index, failure.Few(owner.Shown(paths)))
 				}
 				return nil
 			})
@@ -143,9 +146,11 @@ func (p *planning) undo(ctx context.Context, target *inventory.Target, whole, al
 	record := p.records[target.Name]
 	diff, carried, beyond := limit(target.Scope, whole)
 	checked := rules.Checked{Target: target.Name, Base: record.Revision, Diff: diff.Then(carried), Along: along, Scope: target.Scope.ID()}
-	err := p.trees.use(ctx, target, record, func(config *tree.Tree, _ rules.Revision) error {
-		err := config.Check(diff)
-		checked.Warning = strings.Join(config.Tolerated(), "\n")
+	err := p.trees.use(ctx, target, record, func(config *tree.Tree, ledger *owner.Ledger, _ rules.Revision) error {
+		err := config.Check(owner.Config(diff))
+		ledger.Patch(diff)
+		defer ledger.Patch(owner.Records(diff).Invert())
+		checked.Warning = warnings(config, ledger, diff)
 		return err
 	})
 	return Result{Checked: checked, Written: writtenBy(diff), LeftOut: len(beyond) > 0}, err

@@ -17,6 +17,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/inventory/memory"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/yang/owner"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
@@ -76,9 +77,15 @@ func (p *Planner) Plan(ctx context.Context, sub store.Submission) (Plan, error) 
 		return p.rollback(ctx, sub)
 	case change.KindSync:
 		return Plan{}, nil
+	case change.KindIntent:
+		if err := p.overtaken(ctx, sub); failure.Aborted.Is(err) {
+			return Plan{Refused: rules.Failf(failure.Aborted, "%v", err)}, nil
+		} else if err != nil {
+			return Plan{}, err
+		}
 	}
 	var plan Plan
-	run := &planning{Planner: p, sub: sub, inv: p.inventory.Current(), changes: sub.Changes()}
+	run := &planning{Planner: p, sub: sub, inv: p.inventory.Current(), changes: sub.Changes(), intents: IntentsOf(sub)}
 	if err := p.store.Step(ctx, func(st *store.State) error {
 		run.records = make(map[change.Target]rules.Target, len(sub.Targets))
 		for _, name := range sub.Targets {
@@ -113,6 +120,13 @@ func (p *Planner) Plan(ctx context.Context, sub store.Submission) (Plan, error) 
 	if len(refused) > 0 {
 		return Plan{Refused: refused.failure(sub.Inline)}, nil
 	}
+	diffs := make(Diffs, len(plan.Results))
+	for _, r := range plan.Results {
+		diffs[r.Target] = r.Diff
+	}
+	if f := diffs.unexpected(sub.Request); f != nil {
+		return Plan{Refused: f}, nil
+	}
 	if len(cutShort) > 0 {
 		plan.Warning = strings.TrimPrefix(fmt.Sprintf("%s; on %s, what Lockstep no longer manages stays as it is", plan.Warning, failure.Few(cutShort)), "; ")
 	}
@@ -125,6 +139,7 @@ type planning struct {
 	sub     store.Submission
 	inv     *inventory.Inventory
 	changes map[change.Target]change.Change
+	intents Intents
 	// records holds the targets as they were when the call began.
 	records map[change.Target]rules.Target
 	leaves  int
@@ -144,6 +159,8 @@ func (p *planning) target(ctx context.Context, name change.Target) (Result, erro
 		r, err = p.restore(ctx, target)
 	case change.KindImport:
 		return p.adopt(ctx, target)
+	case change.KindIntent:
+		r, err = p.intend(ctx, target)
 	default:
 		r, err = p.change(ctx, target)
 	}
@@ -167,24 +184,29 @@ func (p *planning) change(ctx context.Context, target *inventory.Target) (Result
 	if err != nil {
 		return Result{}, ownWords{err}
 	}
-	if p.leaves += plan.Leaves(); p.leaves > p.inv.Limits.Leaves {
-		return Result{}, failure.OverLimit.Errorf("the transaction sets more than %d leaves, which is the limit", p.inv.Limits.Leaves)
+	if err := p.count(plan.Leaves()); err != nil {
+		return Result{}, err
 	}
 	r := Result{Checked: rules.Checked{Target: target.Name, Scope: target.Scope.ID()}, Written: plan.Scopes()}
 	r.Claims = claims(target.Model, p.changes[target.Name], r.Written)
-	err = p.trees.use(ctx, target, p.records[target.Name], func(config *tree.Tree, at rules.Revision) (err error) {
+	err = p.trees.use(ctx, target, p.records[target.Name], func(config *tree.Tree, ledger *owner.Ledger, at rules.Revision) (err error) {
 		r.Base = at
 		r.Diff, err = config.Try(plan)
-		r.Warning = strings.Join(config.Tolerated(), "\n")
+		r.Warning = warnings(config, ledger, r.Diff)
 		return err
 	})
 	if err != nil {
 		return r, err
 	}
-	if ignored := slices.DeleteFunc(slices.Concat(r.Written, r.Diff.Paths()), func(p leaf.Path) bool { return !target.Scope.Ignores(p) }); len(ignored) > 0 {
-		return r, failure.Precondition.Errorf("%s is ignored; to change it through Lockstep, take it off the target's ignore list in lockstep.yaml", ignored[0])
+	return r, refuseIgnored(target, slices.Concat(r.Written, r.Diff.Paths()))
+}
+
+// count holds the leaves that the request sets, on all targets together, to their limit.
+func (p *planning) count(leaves int) error {
+	if p.leaves += leaves; p.leaves > p.inv.Limits.Leaves {
+		return failure.OverLimit.Errorf("the transaction sets more than %d leaves, which is the limit", p.inv.Limits.Leaves)
 	}
-	return r, nil
+	return nil
 }
 
 // fits refuses diffs that are too large for this process. What a request spells out was counted when it came in,

@@ -20,6 +20,10 @@ func (p *Planner) Resolve(ctx context.Context, r change.Request) (store.Submissi
 		if err = r.CheckNesting(inv.Limits.Nesting); err == nil {
 			sub.Targets, sub.Selected, err = selectAll(inv, slices.Sorted(maps.Keys(r.Changes)))
 		}
+	case change.KindIntent:
+		if err = r.CheckNesting(inv.Limits.Nesting); err == nil {
+			err = p.resolveIntents(ctx, inv, &sub)
+		}
 	case change.KindSync, change.KindImport:
 		sub.Targets, _, err = selectAll(inv, slices.Concat(r.Sync, r.Import))
 	case change.KindRollback:

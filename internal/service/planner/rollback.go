@@ -29,10 +29,14 @@ func (p *Planner) rollbackTargets(ctx context.Context, r change.Request) (target
 func (p *Planner) rollback(ctx context.Context, sub store.Submission) (result Plan, err error) {
 	undos := map[change.Target][]leaf.Diff{}
 	var wayOut bool
+	all := map[change.Target][]leaf.Diff{}
 	if err := p.store.Step(ctx, func(st *store.State) error {
 		plan, _ := rules.RollbackPlan(st, sub.Request.Rollback, sub.Request.AndLater)
 		result.Warning = staysOn(rules.LeftOut(st, plan))
 		for _, proposal := range plan {
+			if proposal.InForce && sub.Request.Expect != "" {
+				all[proposal.Target] = append(all[proposal.Target], rules.Effect(st, proposal).Invert())
+			}
 			if wayOut = wayOut || rules.Pinned(st, proposal.Index); proposal.State == change.ProposalApplied {
 				undos[proposal.Target] = append(undos[proposal.Target], rules.Effect(st, proposal).Invert())
 			}
@@ -40,6 +44,13 @@ func (p *Planner) rollback(ctx context.Context, sub store.Submission) (result Pl
 		return nil
 	}); err != nil {
 		return Plan{}, err
+	}
+	diffs := Diffs{}
+	for name, inverses := range all {
+		diffs[name] = leaf.Compose(inverses)
+	}
+	if f := diffs.unexpected(sub.Request); f != nil {
+		return Plan{Refused: f}, nil
 	}
 	var cost memory.Bytes
 	for _, name := range sub.Targets {

@@ -11,6 +11,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/inventory/scope"
 	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/yang/owner"
 )
 
 // withinScope refuses a result that touches what could not be read, and has each entry that it deletes
@@ -57,12 +58,12 @@ func (p *planning) takeAlong(ctx context.Context, target *inventory.Target, diff
 	return slices.CompactFunc(along, func(a, b leaf.Edit) bool { return a.Path == b.Path }).Then(diff), nil
 }
 
-// limit returns what of an undo is still Lockstep's to do: what is in the scope, and the ignored leaves of an entry
+// limit returns what of an undo is still Lockstep's to do: ownership, what is in the scope, and the ignored leaves of an entry
 // that it gives back. beyond holds the rest, except what goes with an entry that it deletes.
 func limit(managed *scope.Scope, undo leaf.Diff) (within, carried leaf.Diff, beyond []leaf.Path) {
-	within = managed.Diff(undo)
+	within = owner.Records(undo).Then(managed.Diff(owner.Config(undo)))
 	removed, created := within.Removed(), within.Invert().Removed()
-	for _, e := range undo {
+	for _, e := range owner.Config(undo) {
 		switch {
 		case managed.Has(e.Path), removed.Contains(e.Path):
 		case managed.Models(e.Path) && created.Contains(e.Path):
@@ -72,6 +73,17 @@ func limit(managed *scope.Scope, undo leaf.Diff) (within, carried leaf.Diff, bey
 		}
 	}
 	return within, carried, beyond
+}
+
+func refuseIgnored(target *inventory.Target, paths []leaf.Path) error {
+	if n := slices.IndexFunc(paths, target.Scope.Ignores); n >= 0 {
+		return isIgnored(paths[n])
+	}
+	return nil
+}
+
+func isIgnored(p leaf.Path) error {
+	return failure.Precondition.Errorf("%s is ignored; to change it through Lockstep, take it off the target's ignore list in lockstep.yaml", p)
 }
 
 func staysOn(targets []change.Target) string {

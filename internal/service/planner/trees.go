@@ -14,6 +14,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/inventory/scope"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/yang/owner"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
@@ -21,7 +22,7 @@ import (
 // maxCachedLeaves bounds the cache. Past it, the trees that were used longest ago go.
 const maxCachedLeaves = 2_000_000
 
-// Trees caches each target's committed configuration as a tree, so that validating a change
+// Trees caches each target's committed configuration as a tree, with who owns what, so that validating a change
 // costs what the change does. A tree catches up from the store's commits, whichever node made them.
 type Trees struct {
 	store *store.Store
@@ -42,6 +43,7 @@ type cached struct {
 	origin   origin
 	scope    *scope.Scope
 	config   *tree.Tree
+	ledger   *owner.Ledger
 	revision rules.Revision
 }
 
@@ -70,6 +72,11 @@ func NewTrees(st *store.Store) *Trees {
 // Read lends a target's committed configuration, as of now, with the revision that wrote it.
 // Changes to the target wait for read, which must leave the tree as it is.
 func (t *Trees) Read(ctx context.Context, target *inventory.Target, read func(*tree.Tree, rules.Revision) error) error {
+	return t.ReadOwned(ctx, target, func(config *tree.Tree, _ *owner.Ledger, at rules.Revision) error { return read(config, at) })
+}
+
+// ReadOwned is Read with who owns what.
+func (t *Trees) ReadOwned(ctx context.Context, target *inventory.Target, read func(*tree.Tree, *owner.Ledger, rules.Revision) error) error {
 	record, _, err := t.record(ctx, target.Name)
 	if err != nil {
 		return err
@@ -86,7 +93,7 @@ func (t *Trees) record(ctx context.Context, name change.Target) (record rules.Ta
 }
 
 // use lends the tree at the revision of the given record, or a later one.
-func (t *Trees) use(ctx context.Context, target *inventory.Target, record rules.Target, use func(*tree.Tree, rules.Revision) error) error {
+func (t *Trees) use(ctx context.Context, target *inventory.Target, record rules.Target, use func(*tree.Tree, *owner.Ledger, rules.Revision) error) error {
 	c := t.entry(target.Name)
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -102,7 +109,7 @@ func (t *Trees) use(ctx context.Context, target *inventory.Target, record rules.
 		return err
 	}
 	t.resize(c)
-	return use(c.config, c.revision)
+	return use(c.config, c.ledger, c.revision)
 }
 
 func (t *Trees) catchUp(ctx context.Context, c *cached) error {
@@ -127,12 +134,14 @@ func (t *Trees) load(ctx context.Context, c *cached, target *inventory.Target) e
 		return err
 	}
 	c.config, _ = target.Scope.Tree(leaves, record.Unread(false).Paths()...)
+	c.ledger = owner.NewLedger(target.Model, leaves)
 	c.origin, c.scope, c.revision = originOf(target, record), target.Scope, record.Revision
 	return nil
 }
 
 func (c *cached) patch(diff leaf.Diff) {
-	if len(c.scope.Ignored()) > 0 { // The tree itself passes over what its model lacks.
+	c.ledger.Patch(diff)
+	if diff = owner.Config(diff); len(c.scope.Ignored()) > 0 { // The tree itself passes over what its model lacks.
 		diff = c.scope.Diff(diff)
 	}
 	c.config.Patch(diff)
@@ -167,8 +176,8 @@ func (t *Trees) resize(c *cached) {
 	if e := t.byTarget[c.target]; e == nil || e.Value != c {
 		return // It was evicted while in use.
 	}
-	t.leaves += c.config.Len() - c.size
-	c.size = c.config.Len()
+	size := c.config.Len() + c.ledger.Len()
+	t.leaves, c.size = t.leaves+size-c.size, size
 	for t.leaves > t.most && t.byUse.Len() > 1 {
 		oldest := t.byUse.Remove(t.byUse.Back()).(*cached)
 		delete(t.byTarget, oldest.target)

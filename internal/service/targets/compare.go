@@ -28,7 +28,7 @@ func compare(current, next *inventory.Inventory, stored []*rules.Target) (r Relo
 			r.Added = append(r.Added, t.Name)
 			r.Warnings = append(r.Warnings, unannounced(current, next, t)...)
 			continue
-		} else if !was.SameDevice(t) || was.Drift != t.Drift || !maps.Equal(was.Labels, t.Labels) {
+		} else if !was.SameDevice(t) || was.Drift != t.Drift || !maps.Equal(was.Labels, t.Labels) || !maps.EqualFunc(was.Vars, t.Vars, slices.Equal) {
 			r.Changed = append(r.Changed, t.Name)
 		}
 		kept[was.Name] = true

@@ -17,6 +17,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/protocol/trace"
 	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/yang/owner"
 )
 
 const (
@@ -145,7 +146,11 @@ func (v *verifier) judge(ctx context.Context, r reading) (f finding, err error) 
 		return f, err
 	}
 	managed := r.target.Scope
-	f.violations = differences(name, "the store", managed.Diff(leaf.Compare(committed, r.stored)), moving)
+	wrong := leaf.Compare(committed, r.stored)
+	if f.violations, err = v.ownership(ctx, r.target); err != nil {
+		return f, err
+	}
+	f.violations = append(f.violations, differences(name, "the store", managed.Diff(wrong).Then(owner.Records(wrong)), moving)...)
 	switch {
 	case r.unchecked != nil:
 		f.unchecked = r.unchecked
@@ -185,7 +190,7 @@ func differences(name change.Target, holder string, diff leaf.Diff, moving map[l
 	case diff[0].New:
 		how = "lacks"
 	}
-	text := fmt.Sprintf("%s %s %s", holder, how, diff[0].Path)
+	text := fmt.Sprintf("%s %s %s", holder, how, owner.Shown(diff[:1].Paths())[0])
 	if len(diff) > 1 {
 		text += fmt.Sprintf(", and differs in %d more", len(diff)-1)
 	}

@@ -44,7 +44,7 @@ func Run(ctx context.Context, c *service.Core, emit func(jsonLine []byte) error)
 		return Report{}, err
 	}
 	v := &verifier{
-		Core: c, emit: emit, checker: new(trace.Checker),
+		Core: c, emit: emit, checker: new(trace.Checker), defined: map[string]bool{},
 		early: map[change.Target][]change.Index{}, moved: map[change.Target][]change.Index{},
 	}
 	if err := v.follow(ctx); err != nil {
@@ -65,9 +65,11 @@ type verifier struct {
 	// early holds the changes that were in force when each target's baseline last grew.
 	early map[change.Target][]change.Index
 	// moved collects, for the targets that are its keys, the index of each event. That of a change of term is zero.
-	moved  map[change.Target][]change.Index
-	report Report
-	newest change.Index
+	moved map[change.Target][]change.Index
+	// defined holds the digests of the intents whose definitions were found.
+	defined map[string]bool
+	report  Report
+	newest  change.Index
 }
 
 // follow reads the trace to its present end.

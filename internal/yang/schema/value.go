@@ -109,6 +109,9 @@ func Array(items []leaf.Value) leaf.Value {
 
 // Items returns the scalars in a canonical value of the node: those of a leaf-list, or the one of a leaf.
 func (n *Node) Items(v leaf.Value) []leaf.Value {
+	if v == leaf.Absent {
+		return nil
+	}
 	if n.Kind != LeafList {
 		return []leaf.Value{v}
 	}

@@ -19,7 +19,9 @@ func (t *Tree) run(plan *Plan) (*editor, error) {
 		e.write(w)
 	}
 	for _, w := range plan.writes {
-		e.fillMirrors(w)
+		if w.members != removing {
+			e.fillMirrors(w)
+		}
 	}
 	e.settleOrders()
 	return e, nil
@@ -41,6 +43,12 @@ func (e *editor) delete(pattern schema.Pattern) {
 
 func (e *editor) write(w write) {
 	n, missing := e.tree.root.follow(w.way)
+	switch {
+	case w.members == removing && len(missing) > 0:
+		return
+	case w.members != whole && len(missing) == 0:
+		w.value.value = w.members.of(n, w.value.value)
+	}
 	if len(missing) == 0 {
 		e.merge(n, &w.value, w.replace)
 		e.prune(n)

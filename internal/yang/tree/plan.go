@@ -19,12 +19,13 @@ type Plan struct {
 	writes  []write
 }
 
-// write is a replace or an update.
+// write is a replace or an update, or adds or removes members of a leaf-list.
 type write struct {
 	way     []hop
 	path    string
 	value   fragment
 	replace bool
+	members membership
 }
 
 var (
@@ -45,6 +46,12 @@ func Compile(model *schema.Model, c change.Change) (*Plan, error) {
 	}
 	for _, a := range c.Update {
 		b.note(b.write(a, false))
+	}
+	for _, a := range c.Add {
+		b.note(b.members(a, adding))
+	}
+	for _, a := range c.Remove {
+		b.note(b.members(a, removing))
 	}
 	if err := b.problems.Err(); err != nil {
 		return nil, err
