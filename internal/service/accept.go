@@ -2,6 +2,7 @@ package service
 
 import (
 	"context"
+	"slices"
 
 	"github.com/google/uuid"
 
@@ -33,7 +34,7 @@ func (c *Core) Accept(ctx context.Context, id string, r change.Request) (store.S
 	if sub.ID == "" {
 		sub.ID = uuid.Must(uuid.NewV7()).String() // These sort by time, which keeps the indexes on them compact.
 	}
-	if err := auth.From(ctx).Require(auth.Write, sub.Targets...); err != nil || known {
+	if err := auth.From(ctx).Require(auth.Write, slices.Concat(sub.Targets, sub.Deferred)...); err != nil || known {
 		return sub, err
 	}
 	return sub, c.admission.admit(ctx, sub)

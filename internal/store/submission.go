@@ -28,6 +28,8 @@ type Submission struct {
 	Intents []Definition `json:"intents,omitempty"`
 	// Deleted names the intents that the request deletes or prunes.
 	Deleted []string `json:"deleted,omitempty"`
+	// Deferred holds the targets that the request leaves out, and that a later sync would give its intents to.
+	Deferred []change.Target `json:"deferred,omitempty"`
 	// Resolved is the revision at which the stored intents were looked up.
 	Resolved rules.Revision `json:"resolved,omitempty"`
 	// Snapshot is set when a candidate made the request: it aborts if a later commit overlaps it.

@@ -7,7 +7,6 @@ import (
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/convert"
-	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/service/intents"
 	"github.com/lockstep-config/lockstep/internal/yang/owner"
 )
@@ -54,6 +53,6 @@ func (s *Server) Export(ctx context.Context, in *api.ExportRequest) (*api.Export
 	return &api.ExportResponse{Request: string(request), Secrets: e.Secrets, Warnings: convert.Each(e.Warnings, valid)}, err
 }
 
-func intentEdits(diff leaf.Diff) []*api.IntentEdit {
-	return convert.Each(owner.Events(diff), func(e owner.Event) *api.IntentEdit { return &api.IntentEdit{Name: e.Intent, Kind: string(e.Action)} })
+func intentEdits(events []owner.Event) []*api.IntentEdit {
+	return convert.Each(events, func(e owner.Event) *api.IntentEdit { return &api.IntentEdit{Name: e.Intent, Kind: string(e.Action)} })
 }

@@ -14,7 +14,6 @@ import (
 	"github.com/lockstep-config/lockstep/internal/service/history"
 	"github.com/lockstep-config/lockstep/internal/service/transaction"
 	"github.com/lockstep-config/lockstep/internal/store"
-	"github.com/lockstep-config/lockstep/internal/yang/owner"
 )
 
 func decode(text string) (r change.Request, err error) {
@@ -41,7 +40,7 @@ func (s *Server) reportMessage(r transaction.Report) *api.Transaction {
 	t.Proposals = convert.Each(r.Proposals, func(p transaction.ProposalReport) *api.Proposal {
 		return &api.Proposal{
 			Target: string(p.Target), State: string(p.State), WaitingFor: valid(p.Waiting),
-			Failure: failureMessage(p.Failure), Edits: s.valuesOf(p.Target).edits(owner.Config(p.Diff)), Warning: valid(p.Warning), Intents: intentEdits(p.Diff),
+			Failure: failureMessage(p.Failure), Edits: s.valuesOf(p.Target).edits(p.Diff), Warning: valid(p.Warning), Intents: intentEdits(p.Intents),
 		}
 	})
 	return t

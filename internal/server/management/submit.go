@@ -158,7 +158,7 @@ func (s *Server) DryRun(ctx context.Context, in *api.DryRunRequest) (*api.Diffs,
 	for _, p := range previews {
 		values := s.valuesOf(p.Target)
 		m := values.diff(owner.Config(p.Diff))
-		m.Intents, diffs[p.Target] = intentEdits(p.Diff), p.Diff
+		m.Intents, diffs[p.Target] = intentEdits(owner.Events(p.Diff)), p.Diff
 		m.Warning, m.OnDevice = valid(p.Warning), string(p.OnDevice)
 		m.Xml, m.MaskedXml = valid(p.XML), valid(p.MaskedXML)
 		if m.Set, err = proto.Marshal(p.Set); err == nil {

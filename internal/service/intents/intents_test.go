@@ -185,11 +185,17 @@ func TestACallerSeesOnlyItsOwnTargets(t *testing.T) {
 	require.Equal(t, []change.Target{"leaf1"}, report.Targets)
 	_, err = intents.New(r.Core).Show(limited, "hidden")
 	require.True(t, failure.NotFound.Is(err), err)
-	for _, file := range []string{on("both", `/system/banner: x`), "delete_intents: hidden"} {
+	for _, file := range []string{on("both", `/system/banner: x`), "intent: new\nconfig: {'*': {/system/banner: x}}\ntargets: leaf1", "delete_intents: hidden"} {
 		_, err = r.Run(limited, parse(t, file), transaction.UntilApplied)
 		require.True(t, failure.Denied.Is(err), err)
 		require.NotContains(t, err.Error(), "leaf2")
 	}
+	r.do("intent: both\nconfig: {'*': {/system/password: other}}\ntargets: leaf2")
+	r.holds("/system", `/password="s3cret"`)
+	require.Equal(t, change.OutOfDate, r.states()["both"])
+	_, err = r.Run(limited, parse(t, "sync_intents: both\ntargets: leaf1"), transaction.UntilApplied)
+	require.NoError(t, err)
+	r.holds("/system", `/password="other"`)
 
 	blind := auth.With(t.Context(), auth.NewCaller("blind", config.Role{ReadWrite: []string{"*"}, HideSecrets: true}))
 	report, err = intents.New(r.Core).Show(blind, "both")

@@ -9,6 +9,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/yang/owner"
 )
 
 // Conflict fails with failure.Aborted if a commit after the snapshot wrote a path that overlaps one of those written.
@@ -24,7 +25,7 @@ func (p *Planner) Conflict(ctx context.Context, target change.Target, snapshot r
 			if c.Index == 0 {
 				winner = "the import of the device's own configuration"
 			}
-			return failure.Aborted.Errorf("write conflict: %s wrote %s after the snapshot was taken; begin a new candidate", winner, failure.Few(paths))
+			return failure.Aborted.Errorf("write conflict: %s wrote %s after the snapshot was taken; begin a new candidate", winner, failure.Few(owner.Shown(paths)))
 		}
 	}
 	return nil

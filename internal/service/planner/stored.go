@@ -77,9 +77,13 @@ func (p *Planner) resolveIntents(ctx context.Context, inv *inventory.Inventory, 
 		}
 		maps.DeleteFunc(r.targets, func(name change.Target, _ bool) bool {
 			_, chosen := slices.BinarySearch(only, name)
+			if !chosen && len(sub.Request.Intents) > 0 {
+				sub.Deferred = append(sub.Deferred, name)
+			}
 			return !chosen
 		})
 	}
+	slices.Sort(sub.Deferred)
 	if sub.Targets = slices.Sorted(maps.Keys(r.targets)); len(sub.Targets) == 0 {
 		return failure.NotFound.Errorf(`no intent concerns these targets; "lockstep intent list" lists the intents`)
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/yang/owner"
 )
 
 // Report is a transaction as its caller may see it.
@@ -25,7 +26,9 @@ type ProposalReport struct {
 	rules.Proposal
 	// Waiting says why the target is outstanding, if it is.
 	Waiting string
+	// Diff is what changes in the configuration, and Intents what happens to those.
 	Diff    leaf.Diff
+	Intents []owner.Event
 }
 
 // Describe returns a transaction with its proposals and, if asked, their diffs.
@@ -53,7 +56,7 @@ func (s *Service) Describe(ctx context.Context, i change.Index, withDiffs bool) 
 			}
 			proposal := ProposalReport{Proposal: *p, Waiting: waiting[p.Target]}
 			if withDiffs {
-				proposal.Diff = st.Diff(p)
+				proposal.Diff, proposal.Intents = owner.Config(st.Diff(p)), owner.Events(st.Diff(p))
 				r.Pruned = r.Pruned || p.Revision != 0 && p.Revision <= st.Horizon() && !pinned
 			}
 			r.Proposals = append(r.Proposals, proposal)
