@@ -26,6 +26,8 @@ import (
 const (
 	intentCount = 3
 	banner      = "/system/config/login-banner"
+	// refusedName is one that no device takes for a VLAN. No undo sets it, so no target is ever held.
+	refusedName = `"refused"`
 )
 
 // randomIntent lists VLANs with its own mark, and a banner for which all intents compete. Its priority is its number.
@@ -34,7 +36,11 @@ func (r *run) randomIntent(random *rand.Rand, n int) change.Intent {
 	mark := json.RawMessage(fmt.Sprintf(`"%s-%d"`, in.Name, random.Uint32()))
 	for range 1 + random.IntN(3) {
 		vlan := fmt.Sprintf("/vlans/vlan[vlan-id=%d]/config/name", 100*n+1+random.IntN(3))
-		in.Config[pick(random, r.targets)] = change.Assignments{{Path: vlan, Value: mark}, {Path: banner, Value: mark}}
+		name := mark
+		if random.IntN(10) == 0 {
+			name = json.RawMessage(refusedName)
+		}
+		in.Config[pick(random, r.targets)] = change.Assignments{{Path: vlan, Value: name}, {Path: banner, Value: mark}}
 	}
 	return in
 }
@@ -92,8 +98,11 @@ func intended(ctx context.Context, c *starter.Client) (map[change.Target]map[str
 // TestIntentsUnderChaos requires that no kill and no refusal leaves a device with something that no stored intent lists,
 // or without something that one does.
 func TestIntentsUnderChaos(t *testing.T) {
-	r, random := newRun(t, 4), rand.New(rand.NewPCG(*seed, 16))
+	r := newRun(t, 4)
 	server := r.bed.Server
+	for _, name := range r.targets {
+		require.NoError(t, r.device(name).Inject(simulator.Fault{Kind: simulator.Refuse, Value: refusedName}))
+	}
 	server.Start()
 	r.awaitTargets(server, ready)
 	ctx, stop := context.WithCancel(t.Context())
@@ -104,22 +113,18 @@ func TestIntentsUnderChaos(t *testing.T) {
 	for n := range uint64(3) {
 		clients.Go(func() { r.intend(ctx, rand.New(rand.NewPCG(*seed, n)), &applied) })
 	}
-	for round := range 8 {
-		enough := applied.Load() + 6
+	for round := range 3 {
+		enough := applied.Load() + 20
 		testbed.Eventually(t, func() error {
 			if applied.Load() < enough {
 				return fmt.Errorf("only %d requests were applied", applied.Load())
 			}
 			return nil
 		})
-		if round%4 != 3 {
-			require.NoError(t, r.device(pick(random, r.targets)).Inject(simulator.Fault{Kind: simulator.Refuse, Count: 1}))
-			continue
+		if round == 2 {
+			break
 		}
-		// A device that refused an undo would be held, and a kill can turn any Set into an undo.
-		r.heal()
-		server.Kill()
-		if round == 7 {
+		if server.Kill(); round == 1 {
 			files, err := filepath.Glob(filepath.Join(r.bed.Data(), "temporal.db*"))
 			require.NoError(t, err)
 			for _, file := range files {
