@@ -64,6 +64,9 @@ func (a *Activities) Register(r worker.ActivityRegistry) {
 	register(r, workflows.GiveTurns, a.GiveTurns)
 	register(r, workflows.CheckCandidate, a.CheckCandidate)
 	register(r, workflows.AbortCandidate, a.AbortCandidate)
+	register(r, workflows.BeginRollout, a.BeginRollout)
+	register(r, workflows.DriveRollout, a.DriveRollout)
+	register(r, workflows.AbortRollout, a.AbortRollout)
 }
 
 // RegisterMastership adds the mastership activity, to the worker of this node's own task queue.

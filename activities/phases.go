@@ -35,7 +35,7 @@ func (a *Activities) Initialize(ctx context.Context, step workflows.Step) (workf
 	err = a.Store.Step(ctx, func(st *store.State) error {
 		tx := st.ByID(step.ID)
 		if tx == nil {
-			if !st.Submitted(step.ID) {
+			if !st.Submitted(step.ID) || !st.Wanted(sub) {
 				return failure.Aborted.Errorf("the request was withdrawn before it reached the log")
 			}
 			tx = rules.Initialize(st, rules.NewTransaction(step.ID, sub.Request), sub.Targets, limit)
@@ -57,7 +57,9 @@ func (a *Activities) submission(ctx context.Context, step workflows.Step) (store
 	if err != nil {
 		return sub, err
 	}
-	sub.Inline = true
+	if sub.Inline = true; sub.Staged {
+		return sub, a.stage(ctx, sub)
+	}
 	return sub, a.Store.Submit(ctx, sub)
 }
 
@@ -101,6 +103,7 @@ func (a *Activities) Validate(ctx context.Context, step workflows.Step) (workflo
 			rules.Fail(st, tx.Index, plan.Refused)
 		} else if rules.Validate(st, tx.Index, checked) {
 			tx.Warning = plan.Warning
+			plan.PauseOverridden(st, sub.Caller)
 			for _, r := range plan.Results {
 				st.SetClaims(st.Proposal(tx.Index, r.Target), r.Claims)
 			}

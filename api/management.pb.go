@@ -9,6 +9,7 @@ package api
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	durationpb "google.golang.org/protobuf/types/known/durationpb"
 	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
@@ -3648,11 +3649,1024 @@ func (*AbortCandidateResponse) Descriptor() ([]byte, []int) {
 	return file_api_management_proto_rawDescGZIP(), []int{53}
 }
 
+type StartRolloutRequest struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Request string                 `protobuf:"bytes,1,opt,name=request,proto3" json:"request,omitempty"`
+	// The rollout's name. Empty means a new one.
+	Id string `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
+	// As in SubmitRequest.
+	Candidate     string `protobuf:"bytes,3,opt,name=candidate,proto3" json:"candidate,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StartRolloutRequest) Reset() {
+	*x = StartRolloutRequest{}
+	mi := &file_api_management_proto_msgTypes[54]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StartRolloutRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StartRolloutRequest) ProtoMessage() {}
+
+func (x *StartRolloutRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[54]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StartRolloutRequest.ProtoReflect.Descriptor instead.
+func (*StartRolloutRequest) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{54}
+}
+
+func (x *StartRolloutRequest) GetRequest() string {
+	if x != nil {
+		return x.Request
+	}
+	return ""
+}
+
+func (x *StartRolloutRequest) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *StartRolloutRequest) GetCandidate() string {
+	if x != nil {
+		return x.Candidate
+	}
+	return ""
+}
+
+type RolloutRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RolloutRequest) Reset() {
+	*x = RolloutRequest{}
+	mi := &file_api_management_proto_msgTypes[55]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RolloutRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RolloutRequest) ProtoMessage() {}
+
+func (x *RolloutRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[55]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RolloutRequest.ProtoReflect.Descriptor instead.
+func (*RolloutRequest) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{55}
+}
+
+func (x *RolloutRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+type ApproveRolloutRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// That of the PendingApproval which the caller has reviewed.
+	Digest        string `protobuf:"bytes,2,opt,name=digest,proto3" json:"digest,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ApproveRolloutRequest) Reset() {
+	*x = ApproveRolloutRequest{}
+	mi := &file_api_management_proto_msgTypes[56]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ApproveRolloutRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ApproveRolloutRequest) ProtoMessage() {}
+
+func (x *ApproveRolloutRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[56]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ApproveRolloutRequest.ProtoReflect.Descriptor instead.
+func (*ApproveRolloutRequest) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{56}
+}
+
+func (x *ApproveRolloutRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *ApproveRolloutRequest) GetDigest() string {
+	if x != nil {
+		return x.Digest
+	}
+	return ""
+}
+
+type ListRolloutsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListRolloutsRequest) Reset() {
+	*x = ListRolloutsRequest{}
+	mi := &file_api_management_proto_msgTypes[57]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListRolloutsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListRolloutsRequest) ProtoMessage() {}
+
+func (x *ListRolloutsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[57]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListRolloutsRequest.ProtoReflect.Descriptor instead.
+func (*ListRolloutsRequest) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{57}
+}
+
+type ListRolloutsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Rollouts      []*Rollout             `protobuf:"bytes,1,rep,name=rollouts,proto3" json:"rollouts,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListRolloutsResponse) Reset() {
+	*x = ListRolloutsResponse{}
+	mi := &file_api_management_proto_msgTypes[58]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListRolloutsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListRolloutsResponse) ProtoMessage() {}
+
+func (x *ListRolloutsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[58]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListRolloutsResponse.ProtoReflect.Descriptor instead.
+func (*ListRolloutsResponse) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{58}
+}
+
+func (x *ListRolloutsResponse) GetRollouts() []*Rollout {
+	if x != nil {
+		return x.Rollouts
+	}
+	return nil
+}
+
+type Rollout struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// running, awaiting-approval, scheduled, paused or undoing; once it has ended, complete, undone, canceled or failed.
+	Status string `protobuf:"bytes,2,opt,name=status,proto3" json:"status,omitempty"`
+	// Why it has paused, or is or was taken back.
+	Reason string `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
+	// One line that says how it stands, and what can be done about it.
+	Summary string `protobuf:"bytes,4,opt,name=summary,proto3" json:"summary,omitempty"`
+	Caller  string `protobuf:"bytes,5,opt,name=caller,proto3" json:"caller,omitempty"`
+	Message string `protobuf:"bytes,6,opt,name=message,proto3" json:"message,omitempty"`
+	Kind    string `protobuf:"bytes,7,opt,name=kind,proto3" json:"kind,omitempty"`
+	// It is a change without a plan, which only needs approval.
+	Plain bool `protobuf:"varint,8,opt,name=plain,proto3" json:"plain,omitempty"`
+	// It pauses once the batch in hand has finished.
+	Pausing bool                   `protobuf:"varint,9,opt,name=pausing,proto3" json:"pausing,omitempty"`
+	Created *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=created,proto3" json:"created,omitempty"`
+	Ended   *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=ended,proto3" json:"ended,omitempty"`
+	// When its window opens, while it waits for that.
+	Opens *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=opens,proto3" json:"opens,omitempty"`
+	// As far as the caller may read them.
+	Targets []string `protobuf:"bytes,13,rep,name=targets,proto3" json:"targets,omitempty"`
+	// The batch in hand, from 1, and how many there are.
+	Batch   uint32  `protobuf:"varint,14,opt,name=batch,proto3" json:"batch,omitempty"`
+	Batches uint32  `protobuf:"varint,15,opt,name=batches,proto3" json:"batches,omitempty"`
+	Waves   []*Wave `protobuf:"bytes,16,rep,name=waves,proto3" json:"waves,omitempty"`
+	// The plan's checks, with what they saw before the first batch or, in a preview, see now.
+	Checks        []*Check             `protobuf:"bytes,17,rep,name=checks,proto3" json:"checks,omitempty"`
+	Settle        *durationpb.Duration `protobuf:"bytes,18,opt,name=settle,proto3" json:"settle,omitempty"`
+	Timeout       *durationpb.Duration `protobuf:"bytes,19,opt,name=timeout,proto3" json:"timeout,omitempty"`
+	Pending       *PendingApproval     `protobuf:"bytes,20,opt,name=pending,proto3" json:"pending,omitempty"`
+	Approvals     []*Approval          `protobuf:"bytes,21,rep,name=approvals,proto3" json:"approvals,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Rollout) Reset() {
+	*x = Rollout{}
+	mi := &file_api_management_proto_msgTypes[59]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Rollout) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Rollout) ProtoMessage() {}
+
+func (x *Rollout) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[59]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Rollout.ProtoReflect.Descriptor instead.
+func (*Rollout) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{59}
+}
+
+func (x *Rollout) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Rollout) GetStatus() string {
+	if x != nil {
+		return x.Status
+	}
+	return ""
+}
+
+func (x *Rollout) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *Rollout) GetSummary() string {
+	if x != nil {
+		return x.Summary
+	}
+	return ""
+}
+
+func (x *Rollout) GetCaller() string {
+	if x != nil {
+		return x.Caller
+	}
+	return ""
+}
+
+func (x *Rollout) GetMessage() string {
+	if x != nil {
+		return x.Message
+	}
+	return ""
+}
+
+func (x *Rollout) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
+func (x *Rollout) GetPlain() bool {
+	if x != nil {
+		return x.Plain
+	}
+	return false
+}
+
+func (x *Rollout) GetPausing() bool {
+	if x != nil {
+		return x.Pausing
+	}
+	return false
+}
+
+func (x *Rollout) GetCreated() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Created
+	}
+	return nil
+}
+
+func (x *Rollout) GetEnded() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Ended
+	}
+	return nil
+}
+
+func (x *Rollout) GetOpens() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Opens
+	}
+	return nil
+}
+
+func (x *Rollout) GetTargets() []string {
+	if x != nil {
+		return x.Targets
+	}
+	return nil
+}
+
+func (x *Rollout) GetBatch() uint32 {
+	if x != nil {
+		return x.Batch
+	}
+	return 0
+}
+
+func (x *Rollout) GetBatches() uint32 {
+	if x != nil {
+		return x.Batches
+	}
+	return 0
+}
+
+func (x *Rollout) GetWaves() []*Wave {
+	if x != nil {
+		return x.Waves
+	}
+	return nil
+}
+
+func (x *Rollout) GetChecks() []*Check {
+	if x != nil {
+		return x.Checks
+	}
+	return nil
+}
+
+func (x *Rollout) GetSettle() *durationpb.Duration {
+	if x != nil {
+		return x.Settle
+	}
+	return nil
+}
+
+func (x *Rollout) GetTimeout() *durationpb.Duration {
+	if x != nil {
+		return x.Timeout
+	}
+	return nil
+}
+
+func (x *Rollout) GetPending() *PendingApproval {
+	if x != nil {
+		return x.Pending
+	}
+	return nil
+}
+
+func (x *Rollout) GetApprovals() []*Approval {
+	if x != nil {
+		return x.Approvals
+	}
+	return nil
+}
+
+type Wave struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its "targets" in the plan.
+	Selector      string   `protobuf:"bytes,1,opt,name=selector,proto3" json:"selector,omitempty"`
+	Approve       bool     `protobuf:"varint,2,opt,name=approve,proto3" json:"approve,omitempty"`
+	Batches       []*Batch `protobuf:"bytes,3,rep,name=batches,proto3" json:"batches,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Wave) Reset() {
+	*x = Wave{}
+	mi := &file_api_management_proto_msgTypes[60]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Wave) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Wave) ProtoMessage() {}
+
+func (x *Wave) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[60]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Wave.ProtoReflect.Descriptor instead.
+func (*Wave) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{60}
+}
+
+func (x *Wave) GetSelector() string {
+	if x != nil {
+		return x.Selector
+	}
+	return ""
+}
+
+func (x *Wave) GetApprove() bool {
+	if x != nil {
+		return x.Approve
+	}
+	return false
+}
+
+func (x *Wave) GetBatches() []*Batch {
+	if x != nil {
+		return x.Batches
+	}
+	return nil
+}
+
+type Batch struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// From 1, across all waves.
+	Number  uint32   `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
+	Targets []string `protobuf:"bytes,2,rep,name=targets,proto3" json:"targets,omitempty"`
+	// waiting, sending, checking, confirming, passed, undoing, undone, or left if it could not be taken back.
+	State string `protobuf:"bytes,3,opt,name=state,proto3" json:"state,omitempty"`
+	// Its latest transaction, and the one that takes that back.
+	Index     uint64 `protobuf:"varint,4,opt,name=index,proto3" json:"index,omitempty"`
+	UndoIndex uint64 `protobuf:"varint,5,opt,name=undo_index,json=undoIndex,proto3" json:"undo_index,omitempty"`
+	// Why it is left.
+	Reason string `protobuf:"bytes,6,opt,name=reason,proto3" json:"reason,omitempty"`
+	// Since when its checks hold.
+	Holding *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=holding,proto3" json:"holding,omitempty"`
+	// What they saw at the latest look.
+	Checks        []*Check `protobuf:"bytes,8,rep,name=checks,proto3" json:"checks,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Batch) Reset() {
+	*x = Batch{}
+	mi := &file_api_management_proto_msgTypes[61]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Batch) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Batch) ProtoMessage() {}
+
+func (x *Batch) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[61]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Batch.ProtoReflect.Descriptor instead.
+func (*Batch) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{61}
+}
+
+func (x *Batch) GetNumber() uint32 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+func (x *Batch) GetTargets() []string {
+	if x != nil {
+		return x.Targets
+	}
+	return nil
+}
+
+func (x *Batch) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *Batch) GetIndex() uint64 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+func (x *Batch) GetUndoIndex() uint64 {
+	if x != nil {
+		return x.UndoIndex
+	}
+	return 0
+}
+
+func (x *Batch) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *Batch) GetHolding() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Holding
+	}
+	return nil
+}
+
+func (x *Batch) GetChecks() []*Check {
+	if x != nil {
+		return x.Checks
+	}
+	return nil
+}
+
+type Check struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What it demands, in words.
+	Demand string `protobuf:"bytes,1,opt,name=demand,proto3" json:"demand,omitempty"`
+	// Its "targets" in the plan.
+	Selector string `protobuf:"bytes,2,opt,name=selector,proto3" json:"selector,omitempty"`
+	// passed, failed or unknown. Empty if it has not run.
+	Verdict string `protobuf:"bytes,3,opt,name=verdict,proto3" json:"verdict,omitempty"`
+	// These count all findings.
+	Passed  uint32 `protobuf:"varint,4,opt,name=passed,proto3" json:"passed,omitempty"`
+	Failed  uint32 `protobuf:"varint,5,opt,name=failed,proto3" json:"failed,omitempty"`
+	Unknown uint32 `protobuf:"varint,6,opt,name=unknown,proto3" json:"unknown,omitempty"`
+	// The first 50, the gravest first.
+	Findings      []*CheckFinding `protobuf:"bytes,7,rep,name=findings,proto3" json:"findings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Check) Reset() {
+	*x = Check{}
+	mi := &file_api_management_proto_msgTypes[62]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Check) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Check) ProtoMessage() {}
+
+func (x *Check) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[62]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Check.ProtoReflect.Descriptor instead.
+func (*Check) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{62}
+}
+
+func (x *Check) GetDemand() string {
+	if x != nil {
+		return x.Demand
+	}
+	return ""
+}
+
+func (x *Check) GetSelector() string {
+	if x != nil {
+		return x.Selector
+	}
+	return ""
+}
+
+func (x *Check) GetVerdict() string {
+	if x != nil {
+		return x.Verdict
+	}
+	return ""
+}
+
+func (x *Check) GetPassed() uint32 {
+	if x != nil {
+		return x.Passed
+	}
+	return 0
+}
+
+func (x *Check) GetFailed() uint32 {
+	if x != nil {
+		return x.Failed
+	}
+	return 0
+}
+
+func (x *Check) GetUnknown() uint32 {
+	if x != nil {
+		return x.Unknown
+	}
+	return 0
+}
+
+func (x *Check) GetFindings() []*CheckFinding {
+	if x != nil {
+		return x.Findings
+	}
+	return nil
+}
+
+// CheckFinding is the verdict on one leaf or, without a path, on a whole target. That of a URL has only its status code, as "after".
+type CheckFinding struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Target  string                 `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
+	Path    string                 `protobuf:"bytes,2,opt,name=path,proto3" json:"path,omitempty"`
+	Verdict string                 `protobuf:"bytes,3,opt,name=verdict,proto3" json:"verdict,omitempty"`
+	Before  string                 `protobuf:"bytes,4,opt,name=before,proto3" json:"before,omitempty"`
+	After   string                 `protobuf:"bytes,5,opt,name=after,proto3" json:"after,omitempty"`
+	// Why it is unknown.
+	Reason        string `protobuf:"bytes,6,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CheckFinding) Reset() {
+	*x = CheckFinding{}
+	mi := &file_api_management_proto_msgTypes[63]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CheckFinding) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CheckFinding) ProtoMessage() {}
+
+func (x *CheckFinding) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[63]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CheckFinding.ProtoReflect.Descriptor instead.
+func (*CheckFinding) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{63}
+}
+
+func (x *CheckFinding) GetTarget() string {
+	if x != nil {
+		return x.Target
+	}
+	return ""
+}
+
+func (x *CheckFinding) GetPath() string {
+	if x != nil {
+		return x.Path
+	}
+	return ""
+}
+
+func (x *CheckFinding) GetVerdict() string {
+	if x != nil {
+		return x.Verdict
+	}
+	return ""
+}
+
+func (x *CheckFinding) GetBefore() string {
+	if x != nil {
+		return x.Before
+	}
+	return ""
+}
+
+func (x *CheckFinding) GetAfter() string {
+	if x != nil {
+		return x.After
+	}
+	return ""
+}
+
+func (x *CheckFinding) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+type PendingApproval struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Who asked for it, and so cannot approve it.
+	Caller string `protobuf:"bytes,1,opt,name=caller,proto3" json:"caller,omitempty"`
+	// What awaits approval is the rollout's undo.
+	Undo    bool     `protobuf:"varint,2,opt,name=undo,proto3" json:"undo,omitempty"`
+	Targets []string `protobuf:"bytes,3,rep,name=targets,proto3" json:"targets,omitempty"`
+	// Each of these needs one approval.
+	Needs []*Approvers `protobuf:"bytes,4,rep,name=needs,proto3" json:"needs,omitempty"`
+	// From ShowRollout: what would change, and its digest. That is empty for a caller who may not read every target.
+	Diffs  []*TargetDiff `protobuf:"bytes,5,rep,name=diffs,proto3" json:"diffs,omitempty"`
+	Digest string        `protobuf:"bytes,6,opt,name=digest,proto3" json:"digest,omitempty"`
+	// Why the change is not valid any more.
+	Failure       *Failure `protobuf:"bytes,7,opt,name=failure,proto3" json:"failure,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PendingApproval) Reset() {
+	*x = PendingApproval{}
+	mi := &file_api_management_proto_msgTypes[64]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PendingApproval) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PendingApproval) ProtoMessage() {}
+
+func (x *PendingApproval) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[64]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PendingApproval.ProtoReflect.Descriptor instead.
+func (*PendingApproval) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{64}
+}
+
+func (x *PendingApproval) GetCaller() string {
+	if x != nil {
+		return x.Caller
+	}
+	return ""
+}
+
+func (x *PendingApproval) GetUndo() bool {
+	if x != nil {
+		return x.Undo
+	}
+	return false
+}
+
+func (x *PendingApproval) GetTargets() []string {
+	if x != nil {
+		return x.Targets
+	}
+	return nil
+}
+
+func (x *PendingApproval) GetNeeds() []*Approvers {
+	if x != nil {
+		return x.Needs
+	}
+	return nil
+}
+
+func (x *PendingApproval) GetDiffs() []*TargetDiff {
+	if x != nil {
+		return x.Diffs
+	}
+	return nil
+}
+
+func (x *PendingApproval) GetDigest() string {
+	if x != nil {
+		return x.Digest
+	}
+	return ""
+}
+
+func (x *PendingApproval) GetFailure() *Failure {
+	if x != nil {
+		return x.Failure
+	}
+	return nil
+}
+
+type Approvers struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// None means anybody who may change the targets.
+	Callers       []string `protobuf:"bytes,1,rep,name=callers,proto3" json:"callers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Approvers) Reset() {
+	*x = Approvers{}
+	mi := &file_api_management_proto_msgTypes[65]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Approvers) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Approvers) ProtoMessage() {}
+
+func (x *Approvers) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[65]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Approvers.ProtoReflect.Descriptor instead.
+func (*Approvers) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{65}
+}
+
+func (x *Approvers) GetCallers() []string {
+	if x != nil {
+		return x.Callers
+	}
+	return nil
+}
+
+type Approval struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Caller string                 `protobuf:"bytes,1,opt,name=caller,proto3" json:"caller,omitempty"`
+	Time   *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
+	Digest string                 `protobuf:"bytes,3,opt,name=digest,proto3" json:"digest,omitempty"`
+	// The diffs have changed since.
+	Void          bool `protobuf:"varint,4,opt,name=void,proto3" json:"void,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Approval) Reset() {
+	*x = Approval{}
+	mi := &file_api_management_proto_msgTypes[66]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Approval) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Approval) ProtoMessage() {}
+
+func (x *Approval) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[66]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Approval.ProtoReflect.Descriptor instead.
+func (*Approval) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{66}
+}
+
+func (x *Approval) GetCaller() string {
+	if x != nil {
+		return x.Caller
+	}
+	return ""
+}
+
+func (x *Approval) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *Approval) GetDigest() string {
+	if x != nil {
+		return x.Digest
+	}
+	return ""
+}
+
+func (x *Approval) GetVoid() bool {
+	if x != nil {
+		return x.Void
+	}
+	return false
+}
+
 var File_api_management_proto protoreflect.FileDescriptor
 
 const file_api_management_proto_rawDesc = "" +
 	"\n" +
-	"\x14api/management.proto\x12\vlockstep.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9d\x01\n" +
+	"\x14api/management.proto\x12\vlockstep.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9d\x01\n" +
 	"\rSubmitRequest\x12\x18\n" +
 	"\arequest\x18\x01 \x01(\tR\arequest\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12(\n" +
@@ -3923,12 +4937,91 @@ const file_api_management_proto_rawDesc = "" +
 	"\x04path\x18\x04 \x01(\tR\x04path\"0\n" +
 	"\x10CandidateRequest\x12\x1c\n" +
 	"\tcandidate\x18\x01 \x01(\tR\tcandidate\"\x18\n" +
-	"\x16AbortCandidateResponse*R\n" +
+	"\x16AbortCandidateResponse\"]\n" +
+	"\x13StartRolloutRequest\x12\x18\n" +
+	"\arequest\x18\x01 \x01(\tR\arequest\x12\x0e\n" +
+	"\x02id\x18\x02 \x01(\tR\x02id\x12\x1c\n" +
+	"\tcandidate\x18\x03 \x01(\tR\tcandidate\"$\n" +
+	"\x0eRolloutRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"C\n" +
+	"\x15ApproveRolloutRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06digest\x18\x02 \x01(\tR\x06digest\"\x15\n" +
+	"\x13ListRolloutsRequest\"H\n" +
+	"\x14ListRolloutsResponse\x120\n" +
+	"\brollouts\x18\x01 \x03(\v2\x14.lockstep.v1.RolloutR\brollouts\"\xeb\x05\n" +
+	"\aRollout\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06status\x18\x02 \x01(\tR\x06status\x12\x16\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\x12\x18\n" +
+	"\asummary\x18\x04 \x01(\tR\asummary\x12\x16\n" +
+	"\x06caller\x18\x05 \x01(\tR\x06caller\x12\x18\n" +
+	"\amessage\x18\x06 \x01(\tR\amessage\x12\x12\n" +
+	"\x04kind\x18\a \x01(\tR\x04kind\x12\x14\n" +
+	"\x05plain\x18\b \x01(\bR\x05plain\x12\x18\n" +
+	"\apausing\x18\t \x01(\bR\apausing\x124\n" +
+	"\acreated\x18\n" +
+	" \x01(\v2\x1a.google.protobuf.TimestampR\acreated\x120\n" +
+	"\x05ended\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\x05ended\x120\n" +
+	"\x05opens\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\x05opens\x12\x18\n" +
+	"\atargets\x18\r \x03(\tR\atargets\x12\x14\n" +
+	"\x05batch\x18\x0e \x01(\rR\x05batch\x12\x18\n" +
+	"\abatches\x18\x0f \x01(\rR\abatches\x12'\n" +
+	"\x05waves\x18\x10 \x03(\v2\x11.lockstep.v1.WaveR\x05waves\x12*\n" +
+	"\x06checks\x18\x11 \x03(\v2\x12.lockstep.v1.CheckR\x06checks\x121\n" +
+	"\x06settle\x18\x12 \x01(\v2\x19.google.protobuf.DurationR\x06settle\x123\n" +
+	"\atimeout\x18\x13 \x01(\v2\x19.google.protobuf.DurationR\atimeout\x126\n" +
+	"\apending\x18\x14 \x01(\v2\x1c.lockstep.v1.PendingApprovalR\apending\x123\n" +
+	"\tapprovals\x18\x15 \x03(\v2\x15.lockstep.v1.ApprovalR\tapprovals\"j\n" +
+	"\x04Wave\x12\x1a\n" +
+	"\bselector\x18\x01 \x01(\tR\bselector\x12\x18\n" +
+	"\aapprove\x18\x02 \x01(\bR\aapprove\x12,\n" +
+	"\abatches\x18\x03 \x03(\v2\x12.lockstep.v1.BatchR\abatches\"\xfe\x01\n" +
+	"\x05Batch\x12\x16\n" +
+	"\x06number\x18\x01 \x01(\rR\x06number\x12\x18\n" +
+	"\atargets\x18\x02 \x03(\tR\atargets\x12\x14\n" +
+	"\x05state\x18\x03 \x01(\tR\x05state\x12\x14\n" +
+	"\x05index\x18\x04 \x01(\x04R\x05index\x12\x1d\n" +
+	"\n" +
+	"undo_index\x18\x05 \x01(\x04R\tundoIndex\x12\x16\n" +
+	"\x06reason\x18\x06 \x01(\tR\x06reason\x124\n" +
+	"\aholding\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\aholding\x12*\n" +
+	"\x06checks\x18\b \x03(\v2\x12.lockstep.v1.CheckR\x06checks\"\xd6\x01\n" +
+	"\x05Check\x12\x16\n" +
+	"\x06demand\x18\x01 \x01(\tR\x06demand\x12\x1a\n" +
+	"\bselector\x18\x02 \x01(\tR\bselector\x12\x18\n" +
+	"\averdict\x18\x03 \x01(\tR\averdict\x12\x16\n" +
+	"\x06passed\x18\x04 \x01(\rR\x06passed\x12\x16\n" +
+	"\x06failed\x18\x05 \x01(\rR\x06failed\x12\x18\n" +
+	"\aunknown\x18\x06 \x01(\rR\aunknown\x125\n" +
+	"\bfindings\x18\a \x03(\v2\x19.lockstep.v1.CheckFindingR\bfindings\"\x9a\x01\n" +
+	"\fCheckFinding\x12\x16\n" +
+	"\x06target\x18\x01 \x01(\tR\x06target\x12\x12\n" +
+	"\x04path\x18\x02 \x01(\tR\x04path\x12\x18\n" +
+	"\averdict\x18\x03 \x01(\tR\averdict\x12\x16\n" +
+	"\x06before\x18\x04 \x01(\tR\x06before\x12\x14\n" +
+	"\x05after\x18\x05 \x01(\tR\x05after\x12\x16\n" +
+	"\x06reason\x18\x06 \x01(\tR\x06reason\"\xfc\x01\n" +
+	"\x0fPendingApproval\x12\x16\n" +
+	"\x06caller\x18\x01 \x01(\tR\x06caller\x12\x12\n" +
+	"\x04undo\x18\x02 \x01(\bR\x04undo\x12\x18\n" +
+	"\atargets\x18\x03 \x03(\tR\atargets\x12,\n" +
+	"\x05needs\x18\x04 \x03(\v2\x16.lockstep.v1.ApproversR\x05needs\x12-\n" +
+	"\x05diffs\x18\x05 \x03(\v2\x17.lockstep.v1.TargetDiffR\x05diffs\x12\x16\n" +
+	"\x06digest\x18\x06 \x01(\tR\x06digest\x12.\n" +
+	"\afailure\x18\a \x01(\v2\x14.lockstep.v1.FailureR\afailure\"%\n" +
+	"\tApprovers\x12\x18\n" +
+	"\acallers\x18\x01 \x03(\tR\acallers\"~\n" +
+	"\bApproval\x12\x16\n" +
+	"\x06caller\x18\x01 \x01(\tR\x06caller\x12.\n" +
+	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x16\n" +
+	"\x06digest\x18\x03 \x01(\tR\x06digest\x12\x12\n" +
+	"\x04void\x18\x04 \x01(\bR\x04void*R\n" +
 	"\x05Until\x12\x11\n" +
 	"\rUNTIL_APPLIED\x10\x00\x12\x13\n" +
 	"\x0fUNTIL_COMMITTED\x10\x01\x12\x0f\n" +
 	"\vUNTIL_ENDED\x10\x02\x12\x10\n" +
-	"\fUNTIL_LOGGED\x10\x032\x9f\r\n" +
+	"\fUNTIL_LOGGED\x10\x032\xe6\x12\n" +
 	"\n" +
 	"Management\x12;\n" +
 	"\x06Submit\x12\x1a.lockstep.v1.SubmitRequest\x1a\x13.lockstep.v1.Update0\x01\x127\n" +
@@ -3945,7 +5038,17 @@ const file_api_management_proto_rawDesc = "" +
 	"\x06Export\x12\x1a.lockstep.v1.ExportRequest\x1a\x1b.lockstep.v1.ExportResponse\x12P\n" +
 	"\vListIntents\x12\x1f.lockstep.v1.ListIntentsRequest\x1a .lockstep.v1.ListIntentsResponse\x12A\n" +
 	"\n" +
-	"ShowIntent\x12\x1e.lockstep.v1.ShowIntentRequest\x1a\x13.lockstep.v1.Intent\x12D\n" +
+	"ShowIntent\x12\x1e.lockstep.v1.ShowIntentRequest\x1a\x13.lockstep.v1.Intent\x12F\n" +
+	"\fStartRollout\x12 .lockstep.v1.StartRolloutRequest\x1a\x14.lockstep.v1.Rollout\x12H\n" +
+	"\x0ePreviewRollout\x12 .lockstep.v1.StartRolloutRequest\x1a\x14.lockstep.v1.Rollout\x12S\n" +
+	"\fListRollouts\x12 .lockstep.v1.ListRolloutsRequest\x1a!.lockstep.v1.ListRolloutsResponse\x12@\n" +
+	"\vShowRollout\x12\x1b.lockstep.v1.RolloutRequest\x1a\x14.lockstep.v1.Rollout\x12D\n" +
+	"\rFollowRollout\x12\x1b.lockstep.v1.RolloutRequest\x1a\x14.lockstep.v1.Rollout0\x01\x12J\n" +
+	"\x0eApproveRollout\x12\".lockstep.v1.ApproveRolloutRequest\x1a\x14.lockstep.v1.Rollout\x12A\n" +
+	"\fPauseRollout\x12\x1b.lockstep.v1.RolloutRequest\x1a\x14.lockstep.v1.Rollout\x12B\n" +
+	"\rResumeRollout\x12\x1b.lockstep.v1.RolloutRequest\x1a\x14.lockstep.v1.Rollout\x12A\n" +
+	"\fAbortRollout\x12\x1b.lockstep.v1.RolloutRequest\x1a\x14.lockstep.v1.Rollout\x12@\n" +
+	"\vUndoRollout\x12\x1b.lockstep.v1.RolloutRequest\x1a\x14.lockstep.v1.Rollout\x12D\n" +
 	"\aTargets\x12\x1b.lockstep.v1.TargetsRequest\x1a\x1c.lockstep.v1.TargetsResponse\x126\n" +
 	"\x05Drift\x12\x19.lockstep.v1.DriftRequest\x1a\x12.lockstep.v1.Diffs\x12E\n" +
 	"\bTakeover\x12\x1b.lockstep.v1.TargetsRequest\x1a\x1c.lockstep.v1.TargetsResponse\x12A\n" +
@@ -3971,7 +5074,7 @@ func file_api_management_proto_rawDescGZIP() []byte {
 }
 
 var file_api_management_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_api_management_proto_msgTypes = make([]protoimpl.MessageInfo, 56)
+var file_api_management_proto_msgTypes = make([]protoimpl.MessageInfo, 69)
 var file_api_management_proto_goTypes = []any{
 	(Until)(0),                     // 0: lockstep.v1.Until
 	(*SubmitRequest)(nil),          // 1: lockstep.v1.SubmitRequest
@@ -4028,17 +5131,31 @@ var file_api_management_proto_goTypes = []any{
 	(*Blocker)(nil),                // 52: lockstep.v1.Blocker
 	(*CandidateRequest)(nil),       // 53: lockstep.v1.CandidateRequest
 	(*AbortCandidateResponse)(nil), // 54: lockstep.v1.AbortCandidateResponse
-	nil,                            // 55: lockstep.v1.Target.LabelsEntry
-	nil,                            // 56: lockstep.v1.ReloadResponse.RenamedEntry
-	(*timestamppb.Timestamp)(nil),  // 57: google.protobuf.Timestamp
+	(*StartRolloutRequest)(nil),    // 55: lockstep.v1.StartRolloutRequest
+	(*RolloutRequest)(nil),         // 56: lockstep.v1.RolloutRequest
+	(*ApproveRolloutRequest)(nil),  // 57: lockstep.v1.ApproveRolloutRequest
+	(*ListRolloutsRequest)(nil),    // 58: lockstep.v1.ListRolloutsRequest
+	(*ListRolloutsResponse)(nil),   // 59: lockstep.v1.ListRolloutsResponse
+	(*Rollout)(nil),                // 60: lockstep.v1.Rollout
+	(*Wave)(nil),                   // 61: lockstep.v1.Wave
+	(*Batch)(nil),                  // 62: lockstep.v1.Batch
+	(*Check)(nil),                  // 63: lockstep.v1.Check
+	(*CheckFinding)(nil),           // 64: lockstep.v1.CheckFinding
+	(*PendingApproval)(nil),        // 65: lockstep.v1.PendingApproval
+	(*Approvers)(nil),              // 66: lockstep.v1.Approvers
+	(*Approval)(nil),               // 67: lockstep.v1.Approval
+	nil,                            // 68: lockstep.v1.Target.LabelsEntry
+	nil,                            // 69: lockstep.v1.ReloadResponse.RenamedEntry
+	(*timestamppb.Timestamp)(nil),  // 70: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),    // 71: google.protobuf.Duration
 }
 var file_api_management_proto_depIdxs = []int32{
 	0,  // 0: lockstep.v1.SubmitRequest.until:type_name -> lockstep.v1.Until
 	0,  // 1: lockstep.v1.WaitRequest.until:type_name -> lockstep.v1.Until
 	4,  // 2: lockstep.v1.Update.transaction:type_name -> lockstep.v1.Transaction
-	57, // 3: lockstep.v1.Transaction.created:type_name -> google.protobuf.Timestamp
-	57, // 4: lockstep.v1.Transaction.ended:type_name -> google.protobuf.Timestamp
-	57, // 5: lockstep.v1.Transaction.confirm_by:type_name -> google.protobuf.Timestamp
+	70, // 3: lockstep.v1.Transaction.created:type_name -> google.protobuf.Timestamp
+	70, // 4: lockstep.v1.Transaction.ended:type_name -> google.protobuf.Timestamp
+	70, // 5: lockstep.v1.Transaction.confirm_by:type_name -> google.protobuf.Timestamp
 	7,  // 6: lockstep.v1.Transaction.failure:type_name -> lockstep.v1.Failure
 	5,  // 7: lockstep.v1.Transaction.proposals:type_name -> lockstep.v1.Proposal
 	7,  // 8: lockstep.v1.Proposal.failure:type_name -> lockstep.v1.Failure
@@ -4049,8 +5166,8 @@ var file_api_management_proto_depIdxs = []int32{
 	7,  // 13: lockstep.v1.TargetDiff.failure:type_name -> lockstep.v1.Failure
 	11, // 14: lockstep.v1.TargetDiff.unread:type_name -> lockstep.v1.Unread
 	6,  // 15: lockstep.v1.TargetDiff.intents:type_name -> lockstep.v1.IntentEdit
-	57, // 16: lockstep.v1.Filter.since:type_name -> google.protobuf.Timestamp
-	57, // 17: lockstep.v1.Filter.until:type_name -> google.protobuf.Timestamp
+	70, // 16: lockstep.v1.Filter.since:type_name -> google.protobuf.Timestamp
+	70, // 17: lockstep.v1.Filter.until:type_name -> google.protobuf.Timestamp
 	15, // 18: lockstep.v1.LogRequest.filter:type_name -> lockstep.v1.Filter
 	4,  // 19: lockstep.v1.LogResponse.transactions:type_name -> lockstep.v1.Transaction
 	15, // 20: lockstep.v1.FollowRequest.filter:type_name -> lockstep.v1.Filter
@@ -4058,75 +5175,113 @@ var file_api_management_proto_depIdxs = []int32{
 	24, // 22: lockstep.v1.Leaves.leaves:type_name -> lockstep.v1.Leaf
 	27, // 23: lockstep.v1.BlameResponse.leaves:type_name -> lockstep.v1.Blame
 	24, // 24: lockstep.v1.Blame.leaf:type_name -> lockstep.v1.Leaf
-	57, // 25: lockstep.v1.Blame.time:type_name -> google.protobuf.Timestamp
+	70, // 25: lockstep.v1.Blame.time:type_name -> google.protobuf.Timestamp
 	33, // 26: lockstep.v1.ListIntentsResponse.intents:type_name -> lockstep.v1.Intent
 	34, // 27: lockstep.v1.Intent.findings:type_name -> lockstep.v1.Finding
 	38, // 28: lockstep.v1.TargetsResponse.targets:type_name -> lockstep.v1.Target
-	55, // 29: lockstep.v1.Target.labels:type_name -> lockstep.v1.Target.LabelsEntry
+	68, // 29: lockstep.v1.Target.labels:type_name -> lockstep.v1.Target.LabelsEntry
 	11, // 30: lockstep.v1.Target.unread:type_name -> lockstep.v1.Unread
-	56, // 31: lockstep.v1.ReloadResponse.renamed:type_name -> lockstep.v1.ReloadResponse.RenamedEntry
+	69, // 31: lockstep.v1.ReloadResponse.renamed:type_name -> lockstep.v1.ReloadResponse.RenamedEntry
 	42, // 32: lockstep.v1.ReloadResponse.scopes:type_name -> lockstep.v1.ScopeChange
 	45, // 33: lockstep.v1.VerifyResponse.verdict:type_name -> lockstep.v1.Verdict
 	46, // 34: lockstep.v1.Verdict.violations:type_name -> lockstep.v1.Violation
-	57, // 35: lockstep.v1.Candidate.created:type_name -> google.protobuf.Timestamp
-	57, // 36: lockstep.v1.Candidate.expires:type_name -> google.protobuf.Timestamp
+	70, // 35: lockstep.v1.Candidate.created:type_name -> google.protobuf.Timestamp
+	70, // 36: lockstep.v1.Candidate.expires:type_name -> google.protobuf.Timestamp
 	52, // 37: lockstep.v1.Candidate.waiting_for:type_name -> lockstep.v1.Blocker
 	48, // 38: lockstep.v1.ListCandidatesResponse.candidates:type_name -> lockstep.v1.Candidate
-	1,  // 39: lockstep.v1.Management.Submit:input_type -> lockstep.v1.SubmitRequest
-	2,  // 40: lockstep.v1.Management.Wait:input_type -> lockstep.v1.WaitRequest
-	12, // 41: lockstep.v1.Management.DryRun:input_type -> lockstep.v1.DryRunRequest
-	13, // 42: lockstep.v1.Management.Confirm:input_type -> lockstep.v1.ConfirmRequest
-	14, // 43: lockstep.v1.Management.Show:input_type -> lockstep.v1.ShowRequest
-	16, // 44: lockstep.v1.Management.Log:input_type -> lockstep.v1.LogRequest
-	18, // 45: lockstep.v1.Management.Last:input_type -> lockstep.v1.LastRequest
-	20, // 46: lockstep.v1.Management.Follow:input_type -> lockstep.v1.FollowRequest
-	22, // 47: lockstep.v1.Management.Get:input_type -> lockstep.v1.GetRequest
-	25, // 48: lockstep.v1.Management.Blame:input_type -> lockstep.v1.BlameRequest
-	35, // 49: lockstep.v1.Management.Diff:input_type -> lockstep.v1.DiffRequest
-	28, // 50: lockstep.v1.Management.Export:input_type -> lockstep.v1.ExportRequest
-	30, // 51: lockstep.v1.Management.ListIntents:input_type -> lockstep.v1.ListIntentsRequest
-	32, // 52: lockstep.v1.Management.ShowIntent:input_type -> lockstep.v1.ShowIntentRequest
-	36, // 53: lockstep.v1.Management.Targets:input_type -> lockstep.v1.TargetsRequest
-	39, // 54: lockstep.v1.Management.Drift:input_type -> lockstep.v1.DriftRequest
-	36, // 55: lockstep.v1.Management.Takeover:input_type -> lockstep.v1.TargetsRequest
-	40, // 56: lockstep.v1.Management.Reload:input_type -> lockstep.v1.ReloadRequest
-	43, // 57: lockstep.v1.Management.Verify:input_type -> lockstep.v1.VerifyRequest
-	47, // 58: lockstep.v1.Management.BeginCandidate:input_type -> lockstep.v1.BeginCandidateRequest
-	49, // 59: lockstep.v1.Management.ListCandidates:input_type -> lockstep.v1.ListCandidatesRequest
-	51, // 60: lockstep.v1.Management.WriteCandidate:input_type -> lockstep.v1.WriteCandidateRequest
-	51, // 61: lockstep.v1.Management.PreviewWrite:input_type -> lockstep.v1.WriteCandidateRequest
-	53, // 62: lockstep.v1.Management.DiffCandidate:input_type -> lockstep.v1.CandidateRequest
-	53, // 63: lockstep.v1.Management.AbortCandidate:input_type -> lockstep.v1.CandidateRequest
-	3,  // 64: lockstep.v1.Management.Submit:output_type -> lockstep.v1.Update
-	3,  // 65: lockstep.v1.Management.Wait:output_type -> lockstep.v1.Update
-	9,  // 66: lockstep.v1.Management.DryRun:output_type -> lockstep.v1.Diffs
-	4,  // 67: lockstep.v1.Management.Confirm:output_type -> lockstep.v1.Transaction
-	4,  // 68: lockstep.v1.Management.Show:output_type -> lockstep.v1.Transaction
-	17, // 69: lockstep.v1.Management.Log:output_type -> lockstep.v1.LogResponse
-	19, // 70: lockstep.v1.Management.Last:output_type -> lockstep.v1.LastResponse
-	21, // 71: lockstep.v1.Management.Follow:output_type -> lockstep.v1.FollowResponse
-	23, // 72: lockstep.v1.Management.Get:output_type -> lockstep.v1.Leaves
-	26, // 73: lockstep.v1.Management.Blame:output_type -> lockstep.v1.BlameResponse
-	9,  // 74: lockstep.v1.Management.Diff:output_type -> lockstep.v1.Diffs
-	29, // 75: lockstep.v1.Management.Export:output_type -> lockstep.v1.ExportResponse
-	31, // 76: lockstep.v1.Management.ListIntents:output_type -> lockstep.v1.ListIntentsResponse
-	33, // 77: lockstep.v1.Management.ShowIntent:output_type -> lockstep.v1.Intent
-	37, // 78: lockstep.v1.Management.Targets:output_type -> lockstep.v1.TargetsResponse
-	9,  // 79: lockstep.v1.Management.Drift:output_type -> lockstep.v1.Diffs
-	37, // 80: lockstep.v1.Management.Takeover:output_type -> lockstep.v1.TargetsResponse
-	41, // 81: lockstep.v1.Management.Reload:output_type -> lockstep.v1.ReloadResponse
-	44, // 82: lockstep.v1.Management.Verify:output_type -> lockstep.v1.VerifyResponse
-	48, // 83: lockstep.v1.Management.BeginCandidate:output_type -> lockstep.v1.Candidate
-	50, // 84: lockstep.v1.Management.ListCandidates:output_type -> lockstep.v1.ListCandidatesResponse
-	52, // 85: lockstep.v1.Management.WriteCandidate:output_type -> lockstep.v1.Blocker
-	9,  // 86: lockstep.v1.Management.PreviewWrite:output_type -> lockstep.v1.Diffs
-	9,  // 87: lockstep.v1.Management.DiffCandidate:output_type -> lockstep.v1.Diffs
-	54, // 88: lockstep.v1.Management.AbortCandidate:output_type -> lockstep.v1.AbortCandidateResponse
-	64, // [64:89] is the sub-list for method output_type
-	39, // [39:64] is the sub-list for method input_type
-	39, // [39:39] is the sub-list for extension type_name
-	39, // [39:39] is the sub-list for extension extendee
-	0,  // [0:39] is the sub-list for field type_name
+	60, // 39: lockstep.v1.ListRolloutsResponse.rollouts:type_name -> lockstep.v1.Rollout
+	70, // 40: lockstep.v1.Rollout.created:type_name -> google.protobuf.Timestamp
+	70, // 41: lockstep.v1.Rollout.ended:type_name -> google.protobuf.Timestamp
+	70, // 42: lockstep.v1.Rollout.opens:type_name -> google.protobuf.Timestamp
+	61, // 43: lockstep.v1.Rollout.waves:type_name -> lockstep.v1.Wave
+	63, // 44: lockstep.v1.Rollout.checks:type_name -> lockstep.v1.Check
+	71, // 45: lockstep.v1.Rollout.settle:type_name -> google.protobuf.Duration
+	71, // 46: lockstep.v1.Rollout.timeout:type_name -> google.protobuf.Duration
+	65, // 47: lockstep.v1.Rollout.pending:type_name -> lockstep.v1.PendingApproval
+	67, // 48: lockstep.v1.Rollout.approvals:type_name -> lockstep.v1.Approval
+	62, // 49: lockstep.v1.Wave.batches:type_name -> lockstep.v1.Batch
+	70, // 50: lockstep.v1.Batch.holding:type_name -> google.protobuf.Timestamp
+	63, // 51: lockstep.v1.Batch.checks:type_name -> lockstep.v1.Check
+	64, // 52: lockstep.v1.Check.findings:type_name -> lockstep.v1.CheckFinding
+	66, // 53: lockstep.v1.PendingApproval.needs:type_name -> lockstep.v1.Approvers
+	10, // 54: lockstep.v1.PendingApproval.diffs:type_name -> lockstep.v1.TargetDiff
+	7,  // 55: lockstep.v1.PendingApproval.failure:type_name -> lockstep.v1.Failure
+	70, // 56: lockstep.v1.Approval.time:type_name -> google.protobuf.Timestamp
+	1,  // 57: lockstep.v1.Management.Submit:input_type -> lockstep.v1.SubmitRequest
+	2,  // 58: lockstep.v1.Management.Wait:input_type -> lockstep.v1.WaitRequest
+	12, // 59: lockstep.v1.Management.DryRun:input_type -> lockstep.v1.DryRunRequest
+	13, // 60: lockstep.v1.Management.Confirm:input_type -> lockstep.v1.ConfirmRequest
+	14, // 61: lockstep.v1.Management.Show:input_type -> lockstep.v1.ShowRequest
+	16, // 62: lockstep.v1.Management.Log:input_type -> lockstep.v1.LogRequest
+	18, // 63: lockstep.v1.Management.Last:input_type -> lockstep.v1.LastRequest
+	20, // 64: lockstep.v1.Management.Follow:input_type -> lockstep.v1.FollowRequest
+	22, // 65: lockstep.v1.Management.Get:input_type -> lockstep.v1.GetRequest
+	25, // 66: lockstep.v1.Management.Blame:input_type -> lockstep.v1.BlameRequest
+	35, // 67: lockstep.v1.Management.Diff:input_type -> lockstep.v1.DiffRequest
+	28, // 68: lockstep.v1.Management.Export:input_type -> lockstep.v1.ExportRequest
+	30, // 69: lockstep.v1.Management.ListIntents:input_type -> lockstep.v1.ListIntentsRequest
+	32, // 70: lockstep.v1.Management.ShowIntent:input_type -> lockstep.v1.ShowIntentRequest
+	55, // 71: lockstep.v1.Management.StartRollout:input_type -> lockstep.v1.StartRolloutRequest
+	55, // 72: lockstep.v1.Management.PreviewRollout:input_type -> lockstep.v1.StartRolloutRequest
+	58, // 73: lockstep.v1.Management.ListRollouts:input_type -> lockstep.v1.ListRolloutsRequest
+	56, // 74: lockstep.v1.Management.ShowRollout:input_type -> lockstep.v1.RolloutRequest
+	56, // 75: lockstep.v1.Management.FollowRollout:input_type -> lockstep.v1.RolloutRequest
+	57, // 76: lockstep.v1.Management.ApproveRollout:input_type -> lockstep.v1.ApproveRolloutRequest
+	56, // 77: lockstep.v1.Management.PauseRollout:input_type -> lockstep.v1.RolloutRequest
+	56, // 78: lockstep.v1.Management.ResumeRollout:input_type -> lockstep.v1.RolloutRequest
+	56, // 79: lockstep.v1.Management.AbortRollout:input_type -> lockstep.v1.RolloutRequest
+	56, // 80: lockstep.v1.Management.UndoRollout:input_type -> lockstep.v1.RolloutRequest
+	36, // 81: lockstep.v1.Management.Targets:input_type -> lockstep.v1.TargetsRequest
+	39, // 82: lockstep.v1.Management.Drift:input_type -> lockstep.v1.DriftRequest
+	36, // 83: lockstep.v1.Management.Takeover:input_type -> lockstep.v1.TargetsRequest
+	40, // 84: lockstep.v1.Management.Reload:input_type -> lockstep.v1.ReloadRequest
+	43, // 85: lockstep.v1.Management.Verify:input_type -> lockstep.v1.VerifyRequest
+	47, // 86: lockstep.v1.Management.BeginCandidate:input_type -> lockstep.v1.BeginCandidateRequest
+	49, // 87: lockstep.v1.Management.ListCandidates:input_type -> lockstep.v1.ListCandidatesRequest
+	51, // 88: lockstep.v1.Management.WriteCandidate:input_type -> lockstep.v1.WriteCandidateRequest
+	51, // 89: lockstep.v1.Management.PreviewWrite:input_type -> lockstep.v1.WriteCandidateRequest
+	53, // 90: lockstep.v1.Management.DiffCandidate:input_type -> lockstep.v1.CandidateRequest
+	53, // 91: lockstep.v1.Management.AbortCandidate:input_type -> lockstep.v1.CandidateRequest
+	3,  // 92: lockstep.v1.Management.Submit:output_type -> lockstep.v1.Update
+	3,  // 93: lockstep.v1.Management.Wait:output_type -> lockstep.v1.Update
+	9,  // 94: lockstep.v1.Management.DryRun:output_type -> lockstep.v1.Diffs
+	4,  // 95: lockstep.v1.Management.Confirm:output_type -> lockstep.v1.Transaction
+	4,  // 96: lockstep.v1.Management.Show:output_type -> lockstep.v1.Transaction
+	17, // 97: lockstep.v1.Management.Log:output_type -> lockstep.v1.LogResponse
+	19, // 98: lockstep.v1.Management.Last:output_type -> lockstep.v1.LastResponse
+	21, // 99: lockstep.v1.Management.Follow:output_type -> lockstep.v1.FollowResponse
+	23, // 100: lockstep.v1.Management.Get:output_type -> lockstep.v1.Leaves
+	26, // 101: lockstep.v1.Management.Blame:output_type -> lockstep.v1.BlameResponse
+	9,  // 102: lockstep.v1.Management.Diff:output_type -> lockstep.v1.Diffs
+	29, // 103: lockstep.v1.Management.Export:output_type -> lockstep.v1.ExportResponse
+	31, // 104: lockstep.v1.Management.ListIntents:output_type -> lockstep.v1.ListIntentsResponse
+	33, // 105: lockstep.v1.Management.ShowIntent:output_type -> lockstep.v1.Intent
+	60, // 106: lockstep.v1.Management.StartRollout:output_type -> lockstep.v1.Rollout
+	60, // 107: lockstep.v1.Management.PreviewRollout:output_type -> lockstep.v1.Rollout
+	59, // 108: lockstep.v1.Management.ListRollouts:output_type -> lockstep.v1.ListRolloutsResponse
+	60, // 109: lockstep.v1.Management.ShowRollout:output_type -> lockstep.v1.Rollout
+	60, // 110: lockstep.v1.Management.FollowRollout:output_type -> lockstep.v1.Rollout
+	60, // 111: lockstep.v1.Management.ApproveRollout:output_type -> lockstep.v1.Rollout
+	60, // 112: lockstep.v1.Management.PauseRollout:output_type -> lockstep.v1.Rollout
+	60, // 113: lockstep.v1.Management.ResumeRollout:output_type -> lockstep.v1.Rollout
+	60, // 114: lockstep.v1.Management.AbortRollout:output_type -> lockstep.v1.Rollout
+	60, // 115: lockstep.v1.Management.UndoRollout:output_type -> lockstep.v1.Rollout
+	37, // 116: lockstep.v1.Management.Targets:output_type -> lockstep.v1.TargetsResponse
+	9,  // 117: lockstep.v1.Management.Drift:output_type -> lockstep.v1.Diffs
+	37, // 118: lockstep.v1.Management.Takeover:output_type -> lockstep.v1.TargetsResponse
+	41, // 119: lockstep.v1.Management.Reload:output_type -> lockstep.v1.ReloadResponse
+	44, // 120: lockstep.v1.Management.Verify:output_type -> lockstep.v1.VerifyResponse
+	48, // 121: lockstep.v1.Management.BeginCandidate:output_type -> lockstep.v1.Candidate
+	50, // 122: lockstep.v1.Management.ListCandidates:output_type -> lockstep.v1.ListCandidatesResponse
+	52, // 123: lockstep.v1.Management.WriteCandidate:output_type -> lockstep.v1.Blocker
+	9,  // 124: lockstep.v1.Management.PreviewWrite:output_type -> lockstep.v1.Diffs
+	9,  // 125: lockstep.v1.Management.DiffCandidate:output_type -> lockstep.v1.Diffs
+	54, // 126: lockstep.v1.Management.AbortCandidate:output_type -> lockstep.v1.AbortCandidateResponse
+	92, // [92:127] is the sub-list for method output_type
+	57, // [57:92] is the sub-list for method input_type
+	57, // [57:57] is the sub-list for extension type_name
+	57, // [57:57] is the sub-list for extension extendee
+	0,  // [0:57] is the sub-list for field type_name
 }
 
 func init() { file_api_management_proto_init() }
@@ -4148,7 +5303,7 @@ func file_api_management_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_management_proto_rawDesc), len(file_api_management_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   56,
+			NumMessages:   69,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

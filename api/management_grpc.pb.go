@@ -33,6 +33,16 @@ const (
 	Management_Export_FullMethodName         = "/lockstep.v1.Management/Export"
 	Management_ListIntents_FullMethodName    = "/lockstep.v1.Management/ListIntents"
 	Management_ShowIntent_FullMethodName     = "/lockstep.v1.Management/ShowIntent"
+	Management_StartRollout_FullMethodName   = "/lockstep.v1.Management/StartRollout"
+	Management_PreviewRollout_FullMethodName = "/lockstep.v1.Management/PreviewRollout"
+	Management_ListRollouts_FullMethodName   = "/lockstep.v1.Management/ListRollouts"
+	Management_ShowRollout_FullMethodName    = "/lockstep.v1.Management/ShowRollout"
+	Management_FollowRollout_FullMethodName  = "/lockstep.v1.Management/FollowRollout"
+	Management_ApproveRollout_FullMethodName = "/lockstep.v1.Management/ApproveRollout"
+	Management_PauseRollout_FullMethodName   = "/lockstep.v1.Management/PauseRollout"
+	Management_ResumeRollout_FullMethodName  = "/lockstep.v1.Management/ResumeRollout"
+	Management_AbortRollout_FullMethodName   = "/lockstep.v1.Management/AbortRollout"
+	Management_UndoRollout_FullMethodName    = "/lockstep.v1.Management/UndoRollout"
 	Management_Targets_FullMethodName        = "/lockstep.v1.Management/Targets"
 	Management_Drift_FullMethodName          = "/lockstep.v1.Management/Drift"
 	Management_Takeover_FullMethodName       = "/lockstep.v1.Management/Takeover"
@@ -86,6 +96,27 @@ type ManagementClient interface {
 	ListIntents(ctx context.Context, in *ListIntentsRequest, opts ...grpc.CallOption) (*ListIntentsResponse, error)
 	// ShowIntent returns one of them with its definition.
 	ShowIntent(ctx context.Context, in *ShowIntentRequest, opts ...grpc.CallOption) (*Intent, error)
+	// StartRollout validates a request that has a plan, and starts it. The same ID again is the same rollout.
+	// A change that needs approval is listed and steered as a rollout too. Submit refuses it with FailedPrecondition, and names it.
+	StartRollout(ctx context.Context, in *StartRolloutRequest, opts ...grpc.CallOption) (*Rollout, error)
+	// PreviewRollout returns the batches of such a request, and what its checks see now. It writes nothing. DryRun has the diffs.
+	PreviewRollout(ctx context.Context, in *StartRolloutRequest, opts ...grpc.CallOption) (*Rollout, error)
+	// ListRollouts returns those that are unfinished and then the 100 that ended last, without waves, checks and pending.
+	ListRollouts(ctx context.Context, in *ListRolloutsRequest, opts ...grpc.CallOption) (*ListRolloutsResponse, error)
+	// ShowRollout returns one, with the diffs that await approval.
+	ShowRollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*Rollout, error)
+	// FollowRollout sends one now and as it moves, a few times a second at most and without diffs, until it has ended.
+	FollowRollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Rollout], error)
+	// ApproveRollout approves the diffs that ShowRollout gave.
+	ApproveRollout(ctx context.Context, in *ApproveRolloutRequest, opts ...grpc.CallOption) (*Rollout, error)
+	// PauseRollout lets the batch in hand finish, and starts no other.
+	PauseRollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*Rollout, error)
+	// ResumeRollout ends a pause. A batch that was taken back is sent again.
+	ResumeRollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*Rollout, error)
+	// AbortRollout starts to take back what was sent. It also declines a change that awaits approval.
+	AbortRollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*Rollout, error)
+	// UndoRollout starts to take back one that is complete, or what is left of one that has failed.
+	UndoRollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*Rollout, error)
 	// Targets lists the inventory.
 	Targets(ctx context.Context, in *TargetsRequest, opts ...grpc.CallOption) (*TargetsResponse, error)
 	// Drift compares what was applied (old) with what the devices hold (new).
@@ -285,6 +316,115 @@ func (c *managementClient) ShowIntent(ctx context.Context, in *ShowIntentRequest
 	return out, nil
 }
 
+func (c *managementClient) StartRollout(ctx context.Context, in *StartRolloutRequest, opts ...grpc.CallOption) (*Rollout, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Rollout)
+	err := c.cc.Invoke(ctx, Management_StartRollout_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *managementClient) PreviewRollout(ctx context.Context, in *StartRolloutRequest, opts ...grpc.CallOption) (*Rollout, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Rollout)
+	err := c.cc.Invoke(ctx, Management_PreviewRollout_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *managementClient) ListRollouts(ctx context.Context, in *ListRolloutsRequest, opts ...grpc.CallOption) (*ListRolloutsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListRolloutsResponse)
+	err := c.cc.Invoke(ctx, Management_ListRollouts_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *managementClient) ShowRollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*Rollout, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Rollout)
+	err := c.cc.Invoke(ctx, Management_ShowRollout_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *managementClient) FollowRollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Rollout], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Management_ServiceDesc.Streams[3], Management_FollowRollout_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[RolloutRequest, Rollout]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Management_FollowRolloutClient = grpc.ServerStreamingClient[Rollout]
+
+func (c *managementClient) ApproveRollout(ctx context.Context, in *ApproveRolloutRequest, opts ...grpc.CallOption) (*Rollout, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Rollout)
+	err := c.cc.Invoke(ctx, Management_ApproveRollout_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *managementClient) PauseRollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*Rollout, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Rollout)
+	err := c.cc.Invoke(ctx, Management_PauseRollout_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *managementClient) ResumeRollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*Rollout, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Rollout)
+	err := c.cc.Invoke(ctx, Management_ResumeRollout_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *managementClient) AbortRollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*Rollout, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Rollout)
+	err := c.cc.Invoke(ctx, Management_AbortRollout_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *managementClient) UndoRollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*Rollout, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Rollout)
+	err := c.cc.Invoke(ctx, Management_UndoRollout_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *managementClient) Targets(ctx context.Context, in *TargetsRequest, opts ...grpc.CallOption) (*TargetsResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(TargetsResponse)
@@ -327,7 +467,7 @@ func (c *managementClient) Reload(ctx context.Context, in *ReloadRequest, opts .
 
 func (c *managementClient) Verify(ctx context.Context, in *VerifyRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[VerifyResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Management_ServiceDesc.Streams[3], Management_Verify_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Management_ServiceDesc.Streams[4], Management_Verify_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -366,7 +506,7 @@ func (c *managementClient) ListCandidates(ctx context.Context, in *ListCandidate
 
 func (c *managementClient) WriteCandidate(ctx context.Context, in *WriteCandidateRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Blocker], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Management_ServiceDesc.Streams[4], Management_WriteCandidate_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Management_ServiceDesc.Streams[5], Management_WriteCandidate_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -453,6 +593,27 @@ type ManagementServer interface {
 	ListIntents(context.Context, *ListIntentsRequest) (*ListIntentsResponse, error)
 	// ShowIntent returns one of them with its definition.
 	ShowIntent(context.Context, *ShowIntentRequest) (*Intent, error)
+	// StartRollout validates a request that has a plan, and starts it. The same ID again is the same rollout.
+	// A change that needs approval is listed and steered as a rollout too. Submit refuses it with FailedPrecondition, and names it.
+	StartRollout(context.Context, *StartRolloutRequest) (*Rollout, error)
+	// PreviewRollout returns the batches of such a request, and what its checks see now. It writes nothing. DryRun has the diffs.
+	PreviewRollout(context.Context, *StartRolloutRequest) (*Rollout, error)
+	// ListRollouts returns those that are unfinished and then the 100 that ended last, without waves, checks and pending.
+	ListRollouts(context.Context, *ListRolloutsRequest) (*ListRolloutsResponse, error)
+	// ShowRollout returns one, with the diffs that await approval.
+	ShowRollout(context.Context, *RolloutRequest) (*Rollout, error)
+	// FollowRollout sends one now and as it moves, a few times a second at most and without diffs, until it has ended.
+	FollowRollout(*RolloutRequest, grpc.ServerStreamingServer[Rollout]) error
+	// ApproveRollout approves the diffs that ShowRollout gave.
+	ApproveRollout(context.Context, *ApproveRolloutRequest) (*Rollout, error)
+	// PauseRollout lets the batch in hand finish, and starts no other.
+	PauseRollout(context.Context, *RolloutRequest) (*Rollout, error)
+	// ResumeRollout ends a pause. A batch that was taken back is sent again.
+	ResumeRollout(context.Context, *RolloutRequest) (*Rollout, error)
+	// AbortRollout starts to take back what was sent. It also declines a change that awaits approval.
+	AbortRollout(context.Context, *RolloutRequest) (*Rollout, error)
+	// UndoRollout starts to take back one that is complete, or what is left of one that has failed.
+	UndoRollout(context.Context, *RolloutRequest) (*Rollout, error)
 	// Targets lists the inventory.
 	Targets(context.Context, *TargetsRequest) (*TargetsResponse, error)
 	// Drift compares what was applied (old) with what the devices hold (new).
@@ -526,6 +687,36 @@ func (UnimplementedManagementServer) ListIntents(context.Context, *ListIntentsRe
 }
 func (UnimplementedManagementServer) ShowIntent(context.Context, *ShowIntentRequest) (*Intent, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method ShowIntent not implemented")
+}
+func (UnimplementedManagementServer) StartRollout(context.Context, *StartRolloutRequest) (*Rollout, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method StartRollout not implemented")
+}
+func (UnimplementedManagementServer) PreviewRollout(context.Context, *StartRolloutRequest) (*Rollout, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method PreviewRollout not implemented")
+}
+func (UnimplementedManagementServer) ListRollouts(context.Context, *ListRolloutsRequest) (*ListRolloutsResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method ListRollouts not implemented")
+}
+func (UnimplementedManagementServer) ShowRollout(context.Context, *RolloutRequest) (*Rollout, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method ShowRollout not implemented")
+}
+func (UnimplementedManagementServer) FollowRollout(*RolloutRequest, grpc.ServerStreamingServer[Rollout]) error {
+	return status.Errorf(codes.Unimplemented, "method FollowRollout not implemented")
+}
+func (UnimplementedManagementServer) ApproveRollout(context.Context, *ApproveRolloutRequest) (*Rollout, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method ApproveRollout not implemented")
+}
+func (UnimplementedManagementServer) PauseRollout(context.Context, *RolloutRequest) (*Rollout, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method PauseRollout not implemented")
+}
+func (UnimplementedManagementServer) ResumeRollout(context.Context, *RolloutRequest) (*Rollout, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method ResumeRollout not implemented")
+}
+func (UnimplementedManagementServer) AbortRollout(context.Context, *RolloutRequest) (*Rollout, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method AbortRollout not implemented")
+}
+func (UnimplementedManagementServer) UndoRollout(context.Context, *RolloutRequest) (*Rollout, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method UndoRollout not implemented")
 }
 func (UnimplementedManagementServer) Targets(context.Context, *TargetsRequest) (*TargetsResponse, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method Targets not implemented")
@@ -812,6 +1003,179 @@ func _Management_ShowIntent_Handler(srv interface{}, ctx context.Context, dec fu
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Management_StartRollout_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(StartRolloutRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ManagementServer).StartRollout(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Management_StartRollout_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ManagementServer).StartRollout(ctx, req.(*StartRolloutRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Management_PreviewRollout_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(StartRolloutRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ManagementServer).PreviewRollout(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Management_PreviewRollout_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ManagementServer).PreviewRollout(ctx, req.(*StartRolloutRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Management_ListRollouts_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListRolloutsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ManagementServer).ListRollouts(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Management_ListRollouts_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ManagementServer).ListRollouts(ctx, req.(*ListRolloutsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Management_ShowRollout_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RolloutRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ManagementServer).ShowRollout(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Management_ShowRollout_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ManagementServer).ShowRollout(ctx, req.(*RolloutRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Management_FollowRollout_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(RolloutRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ManagementServer).FollowRollout(m, &grpc.GenericServerStream[RolloutRequest, Rollout]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Management_FollowRolloutServer = grpc.ServerStreamingServer[Rollout]
+
+func _Management_ApproveRollout_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ApproveRolloutRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ManagementServer).ApproveRollout(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Management_ApproveRollout_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ManagementServer).ApproveRollout(ctx, req.(*ApproveRolloutRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Management_PauseRollout_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RolloutRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ManagementServer).PauseRollout(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Management_PauseRollout_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ManagementServer).PauseRollout(ctx, req.(*RolloutRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Management_ResumeRollout_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RolloutRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ManagementServer).ResumeRollout(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Management_ResumeRollout_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ManagementServer).ResumeRollout(ctx, req.(*RolloutRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Management_AbortRollout_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RolloutRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ManagementServer).AbortRollout(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Management_AbortRollout_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ManagementServer).AbortRollout(ctx, req.(*RolloutRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Management_UndoRollout_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RolloutRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ManagementServer).UndoRollout(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Management_UndoRollout_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ManagementServer).UndoRollout(ctx, req.(*RolloutRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Management_Targets_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(TargetsRequest)
 	if err := dec(in); err != nil {
@@ -1048,6 +1412,42 @@ var Management_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _Management_ShowIntent_Handler,
 		},
 		{
+			MethodName: "StartRollout",
+			Handler:    _Management_StartRollout_Handler,
+		},
+		{
+			MethodName: "PreviewRollout",
+			Handler:    _Management_PreviewRollout_Handler,
+		},
+		{
+			MethodName: "ListRollouts",
+			Handler:    _Management_ListRollouts_Handler,
+		},
+		{
+			MethodName: "ShowRollout",
+			Handler:    _Management_ShowRollout_Handler,
+		},
+		{
+			MethodName: "ApproveRollout",
+			Handler:    _Management_ApproveRollout_Handler,
+		},
+		{
+			MethodName: "PauseRollout",
+			Handler:    _Management_PauseRollout_Handler,
+		},
+		{
+			MethodName: "ResumeRollout",
+			Handler:    _Management_ResumeRollout_Handler,
+		},
+		{
+			MethodName: "AbortRollout",
+			Handler:    _Management_AbortRollout_Handler,
+		},
+		{
+			MethodName: "UndoRollout",
+			Handler:    _Management_UndoRollout_Handler,
+		},
+		{
 			MethodName: "Targets",
 			Handler:    _Management_Targets_Handler,
 		},
@@ -1098,6 +1498,11 @@ var Management_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "Follow",
 			Handler:       _Management_Follow_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "FollowRollout",
+			Handler:       _Management_FollowRollout_Handler,
 			ServerStreams: true,
 		},
 		{

@@ -58,7 +58,7 @@ func at(err error, keys ...string) error {
 // Check reports what is wrong with the request, as far as that shows without models or an inventory.
 // A request that passes can be marshalled and read back.
 func (r Request) Check() error {
-	for _, check := range []func() error{r.checkKind, r.checkOptions, r.checkTargets, r.checkChanges, r.checkIntents} {
+	for _, check := range []func() error{r.checkKind, r.checkOptions, r.checkTargets, r.checkChanges, r.checkIntents, r.checkRollout} {
 		if err := check(); err != nil {
 			return refusal(err)
 		}
@@ -108,6 +108,7 @@ var optionKinds = map[string][]Kind{
 	"confirm_within": {KindChange, KindRevert, KindRestore, KindIntent},
 	"no_overwrite":   {KindChange, KindRollback, KindRevert, KindRestore, KindIntent},
 	"expect":         {KindChange, KindRollback, KindRevert, KindRestore, KindImport, KindIntent},
+	"rollout":        {KindChange, KindRollback, KindRevert, KindRestore, KindIntent},
 	"source":         {KindIntent},
 	"prune":          {KindIntent},
 }
@@ -140,6 +141,7 @@ func (r Request) checkOptions() error {
 		{"confirm_within", r.ConfirmWithin != 0},
 		{"no_overwrite", r.NoOverwrite},
 		{"expect", r.Expect != ""},
+		{"rollout", r.Rollout != nil},
 		{"source", r.Source != ""},
 		{"prune", r.Prune},
 	} {

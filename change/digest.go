@@ -42,6 +42,11 @@ func (r Request) Digest() string {
 		d.text("")
 		d.text("expect " + r.Expect)
 	}
+	if r.Rollout != nil || r.Force {
+		plan, _ := json.Marshal(r.Rollout) // One that has passed Check encodes.
+		d.text("")
+		d.text(fmt.Sprintf("rollout %s %t", plan, r.Force))
+	}
 	if r.Kind() == KindIntent {
 		d.text("")
 		d.text(fmt.Sprintf("intents %+q %t", r.Source, r.Prune))

@@ -85,6 +85,10 @@ type Request struct {
 	NoOverwrite bool `json:"no_overwrite,omitempty"`
 	// Expect refuses the request unless its diffs are those of the dry run that gave this digest.
 	Expect string `json:"expect,omitempty" empty:"give the digest that a dry run printed, or leave the key out"`
+	// Rollout sends the request out in waves, instead of as one transaction.
+	Rollout *Rollout `json:"rollout,omitempty" empty:"give it waves or checks, or leave the key out to change all targets at once"`
+	// Force lets the request overlap a rollout that is under way, and pauses that.
+	Force bool `json:"force,omitempty"`
 
 	// Changes gives each target's operations.
 	Changes map[Target]Change `json:"changes,omitempty"`

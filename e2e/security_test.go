@@ -85,6 +85,9 @@ type methodProbe struct {
 	filtered bool
 }
 
+// planned is a rollout that waits for approval, and so leaves the log alone.
+const planned = `request:'{"changes":{"spine1":{"delete":["/system"]}},"rollout":{"waves":[{"targets":"spine1","approve":true}]}}' `
+
 // methodProbes takes a candidate that has written to spine1. Transaction 1 is on spine1, and 2 on leaf1.
 func methodProbes(candidate string) []methodProbe {
 	const g, m = gnmiService, managementService
@@ -123,6 +126,16 @@ func methodProbes(candidate string) []methodProbe {
 		{method: m + "Targets", filtered: true},
 		{method: m + "Drift", request: `targets:"spine1"`},
 		{method: m + "Takeover", request: `targets:"spine1"`, writes: true},
+		{method: m + "StartRollout", request: planned, writes: true},
+		{method: m + "PreviewRollout", request: planned, writes: true},
+		{method: m + "ListRollouts", filtered: true},
+		{method: m + "ShowRollout", request: `name:"r"`},
+		{method: m + "FollowRollout", request: `name:"r"`},
+		{method: m + "ApproveRollout", request: `name:"waits"`, writes: true},
+		{method: m + "PauseRollout", request: `name:"waits"`, writes: true},
+		{method: m + "ResumeRollout", request: `name:"waits"`, writes: true},
+		{method: m + "AbortRollout", request: `name:"waits"`, writes: true},
+		{method: m + "UndoRollout", request: `name:"r"`, writes: true},
 		{method: m + "Reload", writes: true},
 		{method: m + "Verify", writes: true},
 		{method: m + "BeginCandidate", writes: true, filtered: true},
@@ -153,6 +166,9 @@ func TestSecurityChecksEveryMethod(t *testing.T) {
 	drafting := admin
 	drafting.md = metadata.Join(admin.md, metadata.Pairs("lockstep-candidate", candidate))
 	drafting.must(gnmiService+"Set", systemSetText("spine1", "motd-banner", "spine-draft"))
+	admin.must(managementService+"StartRollout", planned+`id:"waits"`)
+	admin.must(managementService+"StartRollout", planned+`id:"r"`)
+	admin.must(managementService+"AbortRollout", `name:"r"`)
 	log := admin.must(managementService+"Log", "")
 
 	probed := map[protoreflect.FullName]bool{}

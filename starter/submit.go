@@ -74,6 +74,8 @@ type watch struct {
 	retry
 	until  api.Until
 	report func(Transaction)
+	// reportRollout is for WaitRollout.
+	reportRollout func(Rollout)
 
 	// submission is nil when the transaction is known by its index from the start.
 	submission *api.SubmitRequest

@@ -19,6 +19,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/server/metrics"
 	"github.com/lockstep-config/lockstep/internal/service"
 	"github.com/lockstep-config/lockstep/internal/service/targets"
+	"github.com/lockstep-config/lockstep/internal/service/webhook"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/temporal/dispatch"
 	"github.com/lockstep-config/lockstep/internal/temporal/remote"
@@ -85,6 +86,7 @@ func (n *Node) start(ctx context.Context) error {
 	}
 	n.core = service.New(string(n.name), n.store, inv, dispatch.New(n.temporal.Client, n.store, n.log), n.log)
 	n.guard.Follow(n.core.Inventory)
+	n.background(webhook.New(n.store, n.core.Inventory, n.log).Deliver)
 	if err := targets.New(n.core).Begin(ctx); err != nil {
 		return err
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/service/candidate"
 	"github.com/lockstep-config/lockstep/internal/service/drift"
 	"github.com/lockstep-config/lockstep/internal/service/history"
+	"github.com/lockstep-config/lockstep/internal/service/rollout"
 	"github.com/lockstep-config/lockstep/internal/service/targets"
 )
 
@@ -34,6 +35,6 @@ func (n *Node) registerServices(server grpc.ServiceRegistrar) {
 func (n *Node) startServices() {
 	dispatcher, drifts := n.core.Dispatcher, drift.New(n.core)
 	n.background(dispatcher.Resume, dispatcher.Sweep, drifts.Watch, n.followReloads, targets.New(n.core).Review,
-		history.New(n.core).Prune, candidate.New(n.core).Sweep,
+		history.New(n.core).Prune, candidate.New(n.core).Sweep, rollout.New(n.core).Sweep,
 		func(ctx context.Context) { dispatcher.WakeMoved(ctx, n.moved) })
 }

@@ -53,6 +53,7 @@ func Register(r Registry) {
 	r.RegisterWorkflowWithOptions(Transaction, workflow.RegisterOptions{Name: TransactionName})
 	r.RegisterWorkflowWithOptions(Target, workflow.RegisterOptions{Name: TargetName})
 	r.RegisterWorkflowWithOptions(Candidate, workflow.RegisterOptions{Name: CandidateName})
+	r.RegisterWorkflowWithOptions(Rollout, workflow.RegisterOptions{Name: RolloutName})
 	r.RegisterWorkflowWithOptions(Mastership, workflow.RegisterOptions{Name: MastershipName})
 }
 

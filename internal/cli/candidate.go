@@ -64,7 +64,7 @@ func commitCommand() *cobra.Command {
 	flags := submissionFlags(cmd, change.KindChange)
 	return remote(cmd, func(ctx context.Context, s *session) error {
 		c := s.Candidate(id)
-		return flags.through(ctx, s, change.Request{}, c.DryRun, c.Commit)
+		return flags.through(ctx, s, change.Request{}, c, c.Commit)
 	})
 }
 

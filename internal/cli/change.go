@@ -113,7 +113,7 @@ func changeCommand(cmd *cobra.Command, prepare func(context.Context, *session, *
 	flags := submissionFlags(cmd, change.KindChange)
 	candidate := candidateFlag(cmd, "write to the candidate with this `ID` instead")
 	return remote(cmd, func(ctx context.Context, s *session) error {
-		for _, name := range []string{"message", "id", "wait", "isolation", "on-reject", "confirm-within", "no-overwrite", "show-set", "on-device", "expect"} {
+		for _, name := range []string{"message", "id", "wait", "isolation", "on-reject", "confirm-within", "no-overwrite", "show-set", "on-device", "expect", "rollout", "force"} {
 			if *candidate != "" && cmd.Flags().Changed(name) {
 				return usagef(`--%s does not go with --candidate: give it to "lockstep candidate commit"`, name)
 			}

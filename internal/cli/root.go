@@ -87,7 +87,7 @@ With --dry-run --exit-code, it is 3 if something would change.`,
 		title    string
 		commands []*cobra.Command
 	}{
-		{"Change", []*cobra.Command{setCommand(), deleteCommand(), addCommand(), removeCommand(), applyCommand(), intentCommand(), candidateCommand(), waitCommand()}},
+		{"Change", []*cobra.Command{setCommand(), deleteCommand(), addCommand(), removeCommand(), applyCommand(), intentCommand(), candidateCommand(), rolloutCommand(), waitCommand()}},
 		{"Take back", []*cobra.Command{rollbackCommand(), revertCommand(), restoreCommand(), confirmCommand()}},
 		{"Look", []*cobra.Command{getCommand(), exportCommand(), logCommand(), showCommand(), diffCommand(), blameCommand(), targetsCommand(), verifyCommand()}},
 		{"Devices", []*cobra.Command{driftCommand(), syncCommand(), importCommand(), takeoverCommand()}},

@@ -58,9 +58,13 @@ func submissionFlags(cmd *cobra.Command, kind change.Kind) *submission {
 		"if a device refuses: undo (the default) or hold", change.Undo, change.Hold)
 	if kind != change.KindSync && kind != change.KindImport {
 		f.BoolVar(&s.settings.NoOverwrite, "no-overwrite", false, "refuse if a device was altered at these paths behind Lockstep's back")
+		planFlag(cmd, &s.settings.Rollout)
 		if kind != change.KindRollback {
 			duration(f, &s.settings.ConfirmWithin, "confirm-within", "roll it back unless it is confirmed within this `TIME`, such as 5m")
 		}
+	}
+	if kind != change.KindSync {
+		f.BoolVar(&s.settings.Force, "force", false, "go ahead even if this overlaps a rollout, and pause that")
 	}
 	diffFlags(cmd)
 	return s
@@ -73,25 +77,23 @@ func (s *submission) on(r change.Request) change.Request {
 	r.OnReject = cmp.Or(s.settings.OnReject, r.OnReject)
 	r.ConfirmWithin = cmp.Or(s.settings.ConfirmWithin, r.ConfirmWithin)
 	r.Expect = cmp.Or(s.settings.Expect, r.Expect)
+	r.Rollout, r.Force = cmp.Or(s.settings.Rollout, r.Rollout), s.settings.Force || r.Force
 	r.NoOverwrite = s.settings.NoOverwrite || r.NoOverwrite
 	return r
 }
 
-type (
-	dryRunFunc func(context.Context, change.Request, ...starter.DryRunOption) ([]starter.TargetDiff, error)
-	applyFunc  func(context.Context, change.Request, ...starter.Option) (starter.Transaction, error)
-)
+type applyFunc func(context.Context, change.Request, ...starter.Option) (starter.Transaction, error)
 
 // submit makes the request a transaction, or a dry run.
 func (s *submission) submit(ctx context.Context, in *session, r change.Request) error {
 	if err := in.resolve(ctx, &r.Rollback, &r.Revert, &r.Restore); err != nil {
 		return err
 	}
-	return s.through(ctx, in, r, in.DryRun, in.Apply)
+	return s.through(ctx, in, r, in.Client, in.Apply)
 }
 
-func (s *submission) through(ctx context.Context, in *session, r change.Request, dryRun dryRunFunc, apply applyFunc) error {
-	switch {
+func (s *submission) through(ctx context.Context, in *session, r change.Request, to submitter, apply applyFunc) error {
+	switch r = s.on(r); {
 	case s.dryRun:
 		options := []starter.DryRunOption{starter.WithDigest()}
 		if s.showSet {
@@ -100,9 +102,12 @@ func (s *submission) through(ctx context.Context, in *session, r change.Request,
 		if s.onDevice {
 			options = append(options, starter.OnDevice())
 		}
-		diffs, err := dryRun(ctx, s.on(r), options...)
+		diffs, err := to.DryRun(ctx, r, options...)
 		if err != nil {
 			return err
+		}
+		if r.Rollout != nil {
+			return s.previewRollout(ctx, in.out, r, diffs, to)
 		}
 		return s.report(in.out, diffs)
 	case s.exitCode:
@@ -111,9 +116,11 @@ func (s *submission) through(ctx context.Context, in *session, r change.Request,
 		return usagef("--show-set goes with --dry-run")
 	case s.onDevice:
 		return usagef("--on-device goes with --dry-run")
+	case r.Rollout != nil:
+		return s.rollOut(ctx, in, r, to)
 	}
 	return in.await(s.until, func(options ...starter.Option) (starter.Transaction, error) {
-		return apply(ctx, s.on(r), append(options, starter.WithID(s.id))...)
+		return apply(ctx, r, append(options, starter.WithID(s.id))...)
 	})
 }
 
@@ -126,7 +133,11 @@ func (s *submission) report(out *output, diffs []starter.TargetDiff) error {
 	if out.markdown {
 		write = out.Markdown
 	}
-	err := result(out, diffs, write)
+	return s.exit(diffs, result(out, diffs, write))
+}
+
+// exit returns what a dry run ends with, given the error of printing it.
+func (s *submission) exit(diffs []starter.TargetDiff, err error) error {
 	if err == nil && s.exitCode && slices.ContainsFunc(diffs, starter.TargetDiff.Changes) {
 		return errWouldChange
 	}

@@ -51,6 +51,9 @@ type Inventory struct {
 	Retention     time.Duration // of history; 0 keeps everything
 	CandidateIdle time.Duration
 	Onos          config.Onos
+	config.Oversight
+	// Authenticates is set when callers have to prove their names.
+	Authenticates bool
 
 	onosModels  map[string]config.OnosModel
 	models      map[string]*schema.Model
@@ -70,6 +73,7 @@ func Build(cfg *config.Config, previous *Inventory) (*Inventory, error) {
 	}
 	inv := &Inventory{
 		Limits: cfg.Limits, Retention: cfg.History.Retention, CandidateIdle: cfg.Candidates.Idle,
+		Oversight: cfg.Oversight, Authenticates: cfg.Security.Auth != nil,
 		Onos: cfg.Onos, onosModels: onosModels(cfg.Models),
 		models: models, byName: make(map[change.Target]*Target, len(cfg.Targets)), byAddress: map[string]*Target{},
 	}
@@ -173,6 +177,9 @@ func (inv *Inventory) digest() string {
 		if len(t.Vars) > 0 {
 			_, _ = fmt.Fprintf(hash, "vars %q\n", t.Vars)
 		}
+	}
+	if len(inv.Approvals) > 0 {
+		_, _ = fmt.Fprintf(hash, "approvals %q\n", inv.Approvals)
 	}
 	return hex.EncodeToString(hash.Sum(nil)[:8])
 }

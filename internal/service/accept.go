@@ -14,7 +14,7 @@ import (
 
 // Accept is the one place where a request is checked and resolved, whichever way it came in. It checks the
 // request's form, finds its targets, checks the caller's right to change them, and sets memory aside for it until
-// ctx ends. It stores nothing.
+// ctx ends. It says whether the request must wait outside the log, for its waves or for approval. It stores nothing.
 // An ID that is known stands for the targets that it had at first; the empty ID stands for a new one.
 func (c *Core) Accept(ctx context.Context, id string, r change.Request) (store.Submission, error) {
 	if err := r.Check(); err != nil {
@@ -35,6 +35,9 @@ func (c *Core) Accept(ctx context.Context, id string, r change.Request) (store.S
 		sub.ID = uuid.Must(uuid.NewV7()).String() // These sort by time, which keeps the indexes on them compact.
 	}
 	if err := auth.From(ctx).Require(auth.Write, slices.Concat(sub.Targets, sub.Deferred)...); err != nil || known {
+		return sub, err
+	}
+	if sub.Staged, err = c.staged(ctx, sub); err != nil {
 		return sub, err
 	}
 	return sub, c.admission.admit(ctx, sub)

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/protocol/notice"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 )
 
@@ -32,7 +33,7 @@ type batchLog struct {
 }
 
 func (s *State) beginBatch() {
-	const columns = "writes, last_index, revision, horizon"
+	const columns = "writes, last_index, revision, horizon, claiming"
 	s.now = time.Now()
 	switch {
 	case s.sql.dialect.shared:
@@ -81,6 +82,7 @@ func (s *State) keepStep() {
 			continue
 		}
 		put(&s.batch.transactions, tx, true)
+		s.post(notice.OfTransaction(&was, tx))
 		// The counts move with every device's answer, and concern few of those who wait.
 		s.announce(OnProposals(tx.Index))
 		if was.Open, was.Unreleased = tx.Open, tx.Unreleased; *tx != was {
@@ -100,6 +102,7 @@ func (s *State) keepStep() {
 			continue
 		}
 		put(&s.batch.targets, t, true)
+		s.post(notice.OfTarget(&was, t))
 		if t.Mastership != was.Mastership || t.Turns().Apply != was.Turns().Apply || len(t.Serializable) < len(was.Serializable) {
 			s.announce(OnTarget(t.Name))
 		}
@@ -165,8 +168,8 @@ func (s *State) writeRecords() {
 	if len(b.events) > 0 {
 		s.sql.exec("INSERT INTO events (seq, recorded, events) VALUES (?, ?, ?)", c.writes, s.now.UnixNano(), encode(b.events))
 	}
-	s.sql.exec("UPDATE counters SET writes = ?, last_index = ?, revision = ?, horizon = ?",
-		c.writes, int64(c.lastIndex), int64(c.revision), int64(c.horizon))
+	s.sql.exec("UPDATE counters SET writes = ?, last_index = ?, revision = ?, horizon = ?, claiming = ?",
+		c.writes, int64(c.lastIndex), int64(c.revision), int64(c.horizon), c.claiming)
 }
 
 func rowsOf[T any](changed map[*T]bool, toRow func(*T) row) []row {

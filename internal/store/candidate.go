@@ -131,7 +131,7 @@ func (s *State) Submitted(id string) bool {
 // Withdraw removes a request unless it is in the log. Initialize looks for it in the step that logs it.
 func (s *State) Withdraw(id string) {
 	if s.ByID(id) == nil {
-		s.sql.exec("DELETE FROM submissions WHERE id = ?", id)
+		s.sql.exec("DELETE FROM submissions WHERE id = ? AND NOT EXISTS (SELECT 1 FROM rollouts WHERE name = ? AND ended = 0)", id, id)
 	}
 }
 

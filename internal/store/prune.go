@@ -61,6 +61,9 @@ func (s *Store) Collect(ctx context.Context, cutoff time.Time) error {
 	if err == nil {
 		err = s.collectDefinitions(ctx, cutoff.Add(-unloggedGrace))
 	}
+	if err == nil {
+		err = s.collectRollouts(ctx, cutoff)
+	}
 	if err != nil {
 		return err
 	}
@@ -198,8 +201,8 @@ func (s *State) prune(tx *rules.Transaction, horizon rules.Revision, cutoff time
 
 func (s *Store) collectUnlogged(ctx context.Context, before time.Time) error {
 	var unlogged []string
-	if err := s.read(ctx, "SELECT id FROM submissions s WHERE created < ? AND NOT EXISTS (SELECT 1 FROM transactions t WHERE t.id = s.id)",
-		row{before.UnixNano()}, column(&unlogged)); err != nil {
+	if err := s.read(ctx, `SELECT id FROM submissions s WHERE created < ? AND NOT EXISTS (SELECT 1 FROM transactions t WHERE t.id = s.id)
+		AND NOT EXISTS (SELECT 1 FROM rollouts r WHERE r.name = s.id AND r.ended = 0)`, row{before.UnixNano()}, column(&unlogged)); err != nil {
 		return err
 	}
 	for ids := range slices.Chunk(unlogged, pruneStep) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"database/sql"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -19,6 +20,7 @@ type State struct {
 	cache    cache
 	current  stepLog
 	batch    batchLog
+	audience *atomic.Pointer[Audience]
 }
 
 var _ rules.State = (*State)(nil)
@@ -28,6 +30,8 @@ type counters struct {
 	writes            int64
 	lastIndex         rules.Index
 	revision, horizon rules.Revision
+	// claiming counts the rollouts that other changes may not overlap.
+	claiming int64
 }
 
 type cache struct {
@@ -58,7 +62,7 @@ type contents struct {
 }
 
 func newState(s *Store) *State {
-	return &State{sql: session{db: s.db, dialect: s.dialect}, cache: newCache()}
+	return &State{sql: session{db: s.db, dialect: s.dialect}, cache: newCache(), audience: &s.audience}
 }
 
 func (s *State) remember(tx *rules.Transaction) *entry {
@@ -232,7 +236,7 @@ func (s *State) Now() time.Time { return s.now }
 func (s *State) loadCounters(query string, extra ...any) {
 	c := counters{loaded: true}
 	s.sql.query(query, nil, func(rows *sql.Rows) error {
-		return rows.Scan(append(row{&c.writes, &c.lastIndex, &c.revision, &c.horizon}, extra...)...)
+		return rows.Scan(append(row{&c.writes, &c.lastIndex, &c.revision, &c.horizon, &c.claiming}, extra...)...)
 	})
 	if c != s.counters {
 		s.counters, s.cache = c, newCache()

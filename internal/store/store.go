@@ -10,6 +10,7 @@ import (
 	"database/sql"
 	"errors"
 	"sync"
+	"sync/atomic"
 
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
@@ -23,13 +24,14 @@ func unavailable(err error) error { return failure.Unavailable.Errorf("%w: %w", 
 
 // Store is safe for concurrent use.
 type Store struct {
-	db      *sql.DB
-	dialect dialect
-	reads   sync.Map // query text to *sql.Stmt
-	jobs    chan *job
-	watches watches
-	fresh   fresh
-	observe func([]rules.Event)
+	db       *sql.DB
+	dialect  dialect
+	reads    sync.Map // query text to *sql.Stmt
+	jobs     chan *job
+	watches  watches
+	fresh    fresh
+	observe  func([]rules.Event)
+	audience atomic.Pointer[Audience]
 
 	closing <-chan struct{}
 	close   context.CancelFunc

@@ -34,6 +34,10 @@ type Submission struct {
 	Resolved rules.Revision `json:"resolved,omitempty"`
 	// Snapshot is set when a candidate made the request: it aborts if a later commit overlaps it.
 	Snapshot *rules.Revision `json:"snapshot,omitempty"`
+	// Staged is set when the request waits outside the log, as the rollout of the same name.
+	Staged bool `json:"staged,omitempty"`
+	// Rollout names the rollout whose batch the request sends or takes back.
+	Rollout string `json:"rollout,omitempty"`
 	// ExtrasOnly limits an import to what the store lacks. Only store format 3 has such requests, for a changed model.
 	ExtrasOnly bool `json:"extras_only,omitempty"`
 	// Inline is set when the request was a workflow's input, so that Temporal has seen its values anyway.

@@ -8,6 +8,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -68,6 +69,10 @@ func settings(files []File) (r change.Request, err error) {
 			messages = append(messages, f.Message)
 		}
 		r.NoOverwrite = r.NoOverwrite || f.NoOverwrite
+		if r.Rollout != nil && f.Rollout != nil && !reflect.DeepEqual(r.Rollout, f.Rollout) {
+			return r, failure.Invalid.Errorf("%s has another rollout than a file before it; make them agree, or decide with --rollout", f.Name)
+		}
+		r.Rollout, r.Force = cmp.Or(r.Rollout, f.Rollout), r.Force || f.Force
 	}
 	if r.Message = strings.Join(messages, "; "); len(r.Message) > change.MaxMessage {
 		return r, failure.Invalid.Errorf("the files' messages together have more than %d bytes; give one with --message", change.MaxMessage)

@@ -54,6 +54,12 @@ func (d Decoder) decode(n Node, v reflect.Value) error {
 		return d.scalar(n, func(text string) (err error) { *into, err = ParseDuration(text); return err })
 	}
 	switch v.Kind() {
+	case reflect.Pointer:
+		if n.IsEmpty() {
+			return nil
+		}
+		v.Set(reflect.New(v.Type().Elem()))
+		return d.decode(n, v.Elem())
 	case reflect.Struct:
 		return d.fields(n, v, func(string) bool { return false })
 	case reflect.Map:

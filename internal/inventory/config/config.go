@@ -28,6 +28,7 @@ type Config struct {
 	Candidates Candidates
 	Security   Security
 	Onos       Onos
+	Oversight  Oversight
 }
 
 // History says how long the past stays readable.
@@ -99,6 +100,9 @@ func (l *loader) file(root document.Node) error {
 		TLS        document.Node `yaml:"tls"`
 		Auth       document.Node `yaml:"auth"`
 		Onos       document.Node `yaml:"onos"`
+		Approvals  document.Node `yaml:"approvals"`
+		Webhooks   document.Node `yaml:"webhooks"`
+		Rollouts   document.Node `yaml:"rollouts"`
 	}
 	if err := l.DecodeFile(root, &sections); err != nil {
 		return err
@@ -113,6 +117,7 @@ func (l *loader) file(root document.Node) error {
 		l.candidates(sections.Candidates),
 		l.security(sections.TLS, sections.Auth),
 		l.Decode(sections.Onos, &l.config.Onos),
+		l.oversight(sections.Approvals, sections.Webhooks, sections.Rollouts),
 	)
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/service/drift"
 	"github.com/lockstep-config/lockstep/internal/service/history"
 	"github.com/lockstep-config/lockstep/internal/service/intents"
+	"github.com/lockstep-config/lockstep/internal/service/rollout"
 	"github.com/lockstep-config/lockstep/internal/service/targets"
 	"github.com/lockstep-config/lockstep/internal/service/transaction"
 )
@@ -27,6 +28,7 @@ type Server struct {
 	history      *history.Service
 	intents      *intents.Service
 	candidates   *candidate.Service
+	rollouts     *rollout.Service
 	reload       Reload
 }
 
@@ -37,11 +39,11 @@ type Reload func(context.Context, targets.ReloadOptions) (targets.Reloaded, erro
 func New(core *service.Core, reload Reload) *Server {
 	return &Server{
 		core: core, transactions: transaction.New(core), targets: targets.New(core), drift: drift.New(core),
-		history: history.New(core), intents: intents.New(core), candidates: candidate.New(core), reload: reload,
+		history: history.New(core), intents: intents.New(core), candidates: candidate.New(core), rollouts: rollout.New(core), reload: reload,
 	}
 }
 
-// Methods says what each RPC needs.
+// Methods says what each RPC needs. A named approver needs only to read, to approve a change or to abort it.
 func Methods() map[string]auth.Access {
 	return map[string]auth.Access{
 		api.Management_Submit_FullMethodName:         auth.Write,
@@ -58,6 +60,16 @@ func Methods() map[string]auth.Access {
 		api.Management_Export_FullMethodName:         auth.Read,
 		api.Management_ListIntents_FullMethodName:    auth.Read,
 		api.Management_ShowIntent_FullMethodName:     auth.Read,
+		api.Management_StartRollout_FullMethodName:   auth.Write,
+		api.Management_PreviewRollout_FullMethodName: auth.Write,
+		api.Management_ListRollouts_FullMethodName:   auth.Read,
+		api.Management_ShowRollout_FullMethodName:    auth.Read,
+		api.Management_FollowRollout_FullMethodName:  auth.Read,
+		api.Management_ApproveRollout_FullMethodName: auth.Read,
+		api.Management_PauseRollout_FullMethodName:   auth.Write,
+		api.Management_ResumeRollout_FullMethodName:  auth.Write,
+		api.Management_AbortRollout_FullMethodName:   auth.Read,
+		api.Management_UndoRollout_FullMethodName:    auth.Write,
 		api.Management_Targets_FullMethodName:        auth.Read,
 		api.Management_Drift_FullMethodName:          auth.Read,
 		api.Management_Takeover_FullMethodName:       auth.Write,

@@ -34,16 +34,21 @@ func (s *Server) Submit(in *api.SubmitRequest, out updates) error {
 	default:
 		return unknownUntil(in.GetUntil())
 	}
-	var tx rules.Transaction
-	if in.GetCandidate() != "" {
-		tx, err = s.candidates.Commit(out.Context(), in.GetCandidate(), r, o)
-	} else {
-		tx, err = s.transactions.Submit(out.Context(), r, o)
+	if r.Rollout != nil {
+		return failure.Invalid.Errorf("the request has a rollout, and so is more than one transaction; use StartRollout")
 	}
+	tx, err := s.submit(out.Context(), in.GetCandidate(), r, o)
 	if err != nil {
 		return err
 	}
 	return s.follow(tx, in.GetUntil(), in.GetProgress(), out)
+}
+
+func (s *Server) submit(ctx context.Context, candidate string, r change.Request, o transaction.Options) (rules.Transaction, error) {
+	if candidate != "" {
+		return s.candidates.Commit(ctx, candidate, r, o)
+	}
+	return s.transactions.Submit(ctx, r, o)
 }
 
 func unknownUntil(u api.Until) error { return failure.Invalid.Errorf("cannot wait until %d", u) }

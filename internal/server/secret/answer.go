@@ -31,7 +31,7 @@ const (
 // contents knows a field as MESSAGE.FIELD, or else by its own name.
 var contents = map[string]content{
 	"Failure.message": prose, "warning": prose, "warnings": prose, "reason": prose, "waiting_for": prose,
-	"held": prose, "misfit": prose, "unchecked": prose, "Violation.text": prose,
+	"held": prose, "misfit": prose, "unchecked": prose, "Violation.text": prose, "summary": prose,
 
 	"Unread.reason": foreign, "definition": withheld, "ExportResponse.request": marked,
 
@@ -42,6 +42,8 @@ var contents = map[string]content{
 	"target": plain, "targets": plain, "name": plain, "address": plain, "model": plain, "labels": plain, "link": plain, "node": plain,
 	"path": plain, "skipped": plain, "enters": plain, "leaves": plain, "added": plain, "changed": plain, "removed": plain, "renamed": plain,
 	"masked_set": plain, "masked_xml": plain, "intents": plain, "source": plain, "digest": plain,
+	// No check may read a secret.
+	"selector": plain, "demand": plain, "verdict": plain, "callers": plain, "CheckFinding.before": plain, "CheckFinding.after": plain,
 }
 
 func contentOf(f protoreflect.FieldDescriptor) content {

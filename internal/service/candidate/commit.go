@@ -19,10 +19,11 @@ import (
 )
 
 // Commit submits a candidate's writes as one transaction, and returns once that is in the log, as the transaction service's Submit does.
-// Of settings, the message, isolation, on_reject, confirm_within and no_overwrite count.
+// Of settings, the message, isolation, on_reject, confirm_within, no_overwrite, expect, rollout and force count.
 //
 // Repeating it gives the same transaction. If it fails, nothing was logged and the candidate is still open.
 // Once the transaction is logged, the candidate ends with it, whether it commits or aborts.
+// It also ends when it becomes a rollout.
 func (s *Service) Commit(ctx context.Context, id string, settings change.Request, o transaction.Options) (rules.Transaction, error) {
 	if o.ID == "" {
 		o.ID = uuid.Must(uuid.NewV7()).String()
@@ -71,6 +72,7 @@ func (s *Service) commit(ctx context.Context, id string, settings change.Request
 		if mvcc.GiveUpCommit(st, c, o.ID); c.Commit.Index != 0 {
 			logged, err = *st.Transaction(c.Commit.Index), nil
 		}
+		handOver(st, c, err)
 	})
 	return logged, err
 }
@@ -90,7 +92,8 @@ func (s *Service) DryRun(ctx context.Context, id string, settings change.Request
 func withChanges(settings change.Request, changes map[change.Target]change.Change) change.Request {
 	return change.Request{
 		Message: settings.Message, Isolation: settings.Isolation, OnReject: settings.OnReject,
-		ConfirmWithin: settings.ConfirmWithin, NoOverwrite: settings.NoOverwrite, Expect: settings.Expect, Changes: changes,
+		ConfirmWithin: settings.ConfirmWithin, NoOverwrite: settings.NoOverwrite, Expect: settings.Expect,
+		Rollout: settings.Rollout, Force: settings.Force, Changes: changes,
 	}
 }
 

@@ -54,6 +54,13 @@ type Plan struct {
 	// Warning says what it leaves out. It may name targets, and quotes no path and no value.
 	Warning string
 	Refused *rules.Failure
+	// Diffs has those of Results. A rollback has its own here if it expects some, waits for approval, or may overlap a rollout.
+	Diffs Diffs
+	// Overrides holds the rollouts that a forced request overlaps, each with the targets on which it does.
+	Overrides map[string][]change.Target
+
+	// claimed is set if some rollout keeps other changes from overlapping it.
+	claimed bool
 }
 
 // writtenOrRemoved adds to what is written what goes as a side effect, as the other cases of a choice do.
@@ -72,6 +79,14 @@ const maxCauses = 10
 
 // Plan works a submission out on top of what is committed now. An error is the store's or the context's, and passes.
 func (p *Planner) Plan(ctx context.Context, sub store.Submission) (Plan, error) {
+	plan, err := p.plan(ctx, sub)
+	if err != nil || !plan.claimed {
+		return plan, err
+	}
+	return p.respectRollouts(ctx, sub, plan)
+}
+
+func (p *Planner) plan(ctx context.Context, sub store.Submission) (Plan, error) {
 	switch sub.Request.Kind() {
 	case change.KindRollback:
 		return p.rollback(ctx, sub)
@@ -91,7 +106,7 @@ func (p *Planner) Plan(ctx context.Context, sub store.Submission) (Plan, error) 
 		for _, name := range sub.Targets {
 			run.records[name] = *st.Target(name)
 		}
-		if sub.Request.Kind() == change.KindRevert {
+		if plan.claimed = st.Claimed(); sub.Request.Kind() == change.KindRevert && sub.Rollout == "" {
 			plan.Warning = staysOn(rules.LeftOut(st, revertedOn(st, sub)))
 		}
 		return nil
@@ -120,11 +135,11 @@ func (p *Planner) Plan(ctx context.Context, sub store.Submission) (Plan, error) 
 	if len(refused) > 0 {
 		return Plan{Refused: refused.failure(sub.Inline)}, nil
 	}
-	diffs := make(Diffs, len(plan.Results))
+	plan.Diffs = make(Diffs, len(plan.Results))
 	for _, r := range plan.Results {
-		diffs[r.Target] = r.Diff
+		plan.Diffs[r.Target] = r.Diff
 	}
-	if f := diffs.unexpected(sub.Request); f != nil {
+	if f := plan.Diffs.unexpected(sub.Request); f != nil {
 		return Plan{Refused: f}, nil
 	}
 	if len(cutShort) > 0 {

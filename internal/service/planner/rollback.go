@@ -32,9 +32,9 @@ func (p *Planner) rollback(ctx context.Context, sub store.Submission) (result Pl
 	all := map[change.Target][]leaf.Diff{}
 	if err := p.store.Step(ctx, func(st *store.State) error {
 		plan, _ := rules.RollbackPlan(st, sub.Request.Rollback, sub.Request.AndLater)
-		result.Warning = staysOn(rules.LeftOut(st, plan))
+		result.Warning, result.claimed = staysOn(rules.LeftOut(st, plan)), st.Claimed()
 		for _, proposal := range plan {
-			if proposal.InForce && sub.Request.Expect != "" {
+			if proposal.InForce && (sub.Request.Expect != "" || sub.Staged || result.claimed) {
 				all[proposal.Target] = append(all[proposal.Target], rules.Effect(st, proposal).Invert())
 			}
 			if wayOut = wayOut || rules.Pinned(st, proposal.Index); proposal.State == change.ProposalApplied {
@@ -45,11 +45,11 @@ func (p *Planner) rollback(ctx context.Context, sub store.Submission) (result Pl
 	}); err != nil {
 		return Plan{}, err
 	}
-	diffs := Diffs{}
+	result.Diffs = Diffs{}
 	for name, inverses := range all {
-		diffs[name] = leaf.Compose(inverses)
+		result.Diffs[name] = leaf.Compose(inverses)
 	}
-	if f := diffs.unexpected(sub.Request); f != nil {
+	if f := result.Diffs.unexpected(sub.Request); f != nil {
 		return Plan{Refused: f}, nil
 	}
 	var cost memory.Bytes

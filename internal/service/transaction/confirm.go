@@ -25,6 +25,9 @@ func (s *Service) amend(ctx context.Context, i change.Index, action func(*store.
 	if err == nil {
 		err = auth.From(ctx).Require(auth.Write, e.Targets...)
 	}
+	if err == nil {
+		err = s.leaveToChecks(ctx, e)
+	}
 	if err != nil {
 		return tx, err
 	}

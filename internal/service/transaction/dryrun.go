@@ -56,7 +56,7 @@ func (s *Service) dryRun(ctx context.Context, r change.Request, o Options, asked
 	tx := rules.NewTransaction("", r)
 	if err := s.core.Store.Step(ctx, func(st *store.State) error {
 		for _, name := range sub.Targets {
-			if f := rules.Admit(&tx, st.Target(name)); f != nil {
+			if f := rules.Admit(&tx, st.Target(name)); f != nil && !st.Checking(name) { // A request waits for a rollout's checks.
 				return f.Err()
 			}
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -12,6 +13,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/device/master"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/service/rollout"
 	"github.com/lockstep-config/lockstep/internal/store"
 )
 
@@ -61,8 +63,12 @@ const (
 )
 
 // Submit returns once the request is in the log. The same ID again gives the same transaction.
+// A request that has a plan or needs approval becomes a rollout instead, and the error is a *rollout.Staged.
 func (s *Service) Submit(ctx context.Context, r change.Request, o Options) (rules.Transaction, error) {
 	tx, err := s.submit(ctx, r, o)
+	if _, staged := errors.AsType[*rollout.Staged](err); staged {
+		return tx, err
+	}
 	return tx, s.core.Censor(ctx).Error(err)
 }
 
@@ -71,18 +77,28 @@ func (s *Service) submit(ctx context.Context, r change.Request, o Options) (rule
 	if err != nil {
 		return rules.Transaction{}, err
 	}
-	sub.Snapshot = o.Snapshot
+	if sub.Snapshot = o.Snapshot; sub.Staged {
+		return s.stage(ctx, sub)
+	}
+	var checking bool
 	var logged rules.Transaction
 	var missing error
 	if err := s.core.Store.Step(ctx, func(st *store.State) error {
 		if tx := st.ByID(sub.ID); tx != nil {
 			logged = *tx
-		} else if o.Until == UntilApplied {
+			return nil
+		}
+		if checking = slices.ContainsFunc(sub.Targets, st.Checking); o.Until == UntilApplied {
 			missing = unreachable(st, sub)
 		}
 		return nil
 	}); err != nil {
 		return logged, err
+	}
+	if checking {
+		if err := s.awaitChecks(ctx, sub); err != nil {
+			return logged, err
+		}
 	}
 	if missing != nil {
 		if err := s.awaitDevices(ctx, sub); err != nil {
