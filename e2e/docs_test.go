@@ -87,7 +87,7 @@ func runExamples(t *testing.T, page string) {
 	var addresses []string
 	for port, actual := range map[int]string{
 		9339: demo.GNMI, 9340: demo.HTTP, 7233: demo.Temporal, 8233: strings.TrimPrefix(demo.UI, "http://"),
-		9401: demo.Devices["leaf1"], 9402: demo.Devices["leaf2"], 9403: demo.Devices["spine1"],
+		9341: strings.TrimPrefix(demo.Console, "http://"), 9401: demo.Devices["leaf1"], 9402: demo.Devices["leaf2"], 9403: demo.Devices["spine1"],
 	} {
 		addresses = append(addresses, fmt.Sprint("127.0.0.1:", port), actual, fmt.Sprint("localhost:", port), actual)
 	}

@@ -24,6 +24,7 @@ import (
 	"google.golang.org/protobuf/encoding/prototext"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
+	_ "github.com/lockstep-config/lockstep/api/browse" // likewise
 	"github.com/lockstep-config/lockstep/internal/simulator"
 	"github.com/lockstep-config/lockstep/internal/testkit/certtest"
 	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
@@ -32,6 +33,7 @@ import (
 const (
 	gnmiService       = "gnmi.gNMI."
 	managementService = "lockstep.v1.Management."
+	browseService     = "lockstep.browse.v1.Browse."
 	onosPackage       = "onos.config.admin."
 )
 
@@ -144,6 +146,13 @@ func methodProbes(candidate string) []methodProbe {
 		{method: m + "PreviewWrite", request: candidate + request, writes: true},
 		{method: m + "DiffCandidate", request: candidate},
 		{method: m + "AbortCandidate", request: candidate, writes: true},
+		{method: browseService + "Fleet", request: `target:"spine1"`},
+		{method: browseService + "Fleet", filtered: true},
+		{method: browseService + "Map", filtered: true},
+		{method: browseService + "Tree", request: `target:"spine1"`},
+		{method: browseService + "Summaries", filtered: true},
+		{method: browseService + "Changes", request: "index:1"},
+		{method: browseService + "Compare", request: `diff{from:1 to:2 targets:"spine1"}`},
 		{method: onosPackage + "ConfigAdminService.ListRegisteredModels", request: "verbose:true", filtered: true},
 		{method: onosPackage + "ConfigAdminService.RollbackTransaction", request: "index:1", writes: true},
 		{method: onosPackage + "ConfigAdminService.LeafSelectionQuery", request: `target:"spine1" selectionPath:"/system/config/hostname"`},

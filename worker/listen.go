@@ -12,7 +12,7 @@ import (
 	"github.com/lockstep-config/lockstep/workflows"
 )
 
-type listeners struct{ grpc, http net.Listener }
+type listeners struct{ grpc, http, console net.Listener }
 
 // listen takes the ports, and with them the node's name.
 func (n *Node) listen(ctx context.Context) (err error) {
@@ -30,10 +30,12 @@ func (n *Node) listen(ctx context.Context) (err error) {
 	return err
 }
 
+var errInUse = errors.New("in use")
+
 func (n *Node) listenOn(ctx context.Context, address, flag string) (net.Listener, error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
 	if errors.Is(err, syscall.EADDRINUSE) {
-		return nil, fmt.Errorf("%s is in use; stop what listens there, or choose another address with %s", address, flag)
+		return nil, fmt.Errorf("%s is %w; stop what listens there, or choose another address with %s", address, errInUse, flag)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", flag, err)

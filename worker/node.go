@@ -1,5 +1,5 @@
 // Package worker assembles and runs one Lockstep node: the store, Temporal and its workers,
-// the masters of the devices, and the gNMI and management servers.
+// the masters of the devices, the gNMI and management servers, and the console.
 package worker
 
 import (
@@ -76,10 +76,15 @@ func (n *Node) start(ctx context.Context) error {
 	if err := auth.CheckListen(n.options.Listen, cfg.Security.Secured(), n.options.AllowInsecure); err != nil {
 		return err
 	}
+	if address := n.options.ConsoleListen; address != "" {
+		if err := auth.CheckListen(address, cfg.Security.Secured(), n.options.AllowInsecure); err != nil {
+			return fmt.Errorf("--console-listen: %w", err)
+		}
+	}
 	if n.hosts, err = hostcheck.Parse(n.options.AllowHosts); err != nil {
 		return fmt.Errorf("--allow-host: %w", err)
 	}
-	for _, step := range []func(context.Context) error{n.lockData, n.listen, n.openStore, n.connectTemporal} {
+	for _, step := range []func(context.Context) error{n.lockData, n.listen, n.openStore, n.connectTemporal, n.listenConsole} {
 		if err := step(ctx); err != nil {
 			return err
 		}
@@ -87,6 +92,7 @@ func (n *Node) start(ctx context.Context) error {
 	n.core = service.New(string(n.name), n.store, inv, dispatch.New(n.temporal.Client, n.store, n.log), n.log)
 	n.guard.Follow(n.core.Inventory)
 	n.background(webhook.New(n.store, n.core.Inventory, n.log).Deliver)
+	n.guard.KeepSessions(n.store)
 	if err := targets.New(n.core).Begin(ctx); err != nil {
 		return err
 	}
@@ -94,7 +100,9 @@ func (n *Node) start(ctx context.Context) error {
 		return err
 	}
 	n.startServices()
-	n.serve()
+	if err := n.serve(); err != nil {
+		return err
+	}
 	n.warnOfModels(inv, nil)
 	n.log.Info("memory", "limit", memory.Process().String(), "for_changes", memory.Process().ForChanges().String())
 	return nil

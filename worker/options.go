@@ -6,6 +6,7 @@ import "log/slog"
 const (
 	DefaultListen         = "127.0.0.1:9339"
 	DefaultHTTPListen     = "127.0.0.1:9340"
+	DefaultConsoleListen  = "127.0.0.1:9341"
 	DefaultTemporalListen = "127.0.0.1:7233"
 	DefaultUIListen       = "127.0.0.1:8233"
 	DefaultData           = "./lockstep-data"
@@ -29,9 +30,13 @@ type Options struct {
 	HTTPListen string
 	// Profiling serves Go's profiles there too, under /debug/pprof/.
 	Profiling bool
+	// ConsoleListen serves the console and the HTTP API. Empty means not at all.
+	ConsoleListen string
+	// ConsoleAnyPort lets the console take a free port if that of ConsoleListen is in use.
+	ConsoleAnyPort bool
 	// TemporalListen and UIListen are for the embedded Temporal. An empty UIListen means no UI.
 	TemporalListen, UIListen string
-	// AllowHosts are the names, besides those of loopback, under which HTTPListen and UIListen answer.
+	// AllowHosts are the names, besides those of loopback, under which HTTPListen, ConsoleListen and UIListen answer.
 	AllowHosts []string
 	// AllowInsecure permits listening beyond loopback without TLS and authentication.
 	AllowInsecure bool
@@ -56,4 +61,6 @@ type Addresses struct {
 	HTTP     string `json:"http,omitempty"`
 	Temporal string `json:"temporal"`
 	UI       string `json:"ui,omitempty"`
+	// Console is a URL.
+	Console string `json:"console,omitempty"`
 }

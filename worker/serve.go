@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"maps"
+	"net"
 	"net/http"
 	"net/http/pprof"
 	"slices"
@@ -41,7 +43,7 @@ func methods() map[string]auth.Access {
 	return all
 }
 
-func (n *Node) serve() {
+func (n *Node) serve() error {
 	server := intake.NewServer(n.core.Inventory, methods(), n.log, append(n.guard.ServerOptions(), secret.Intercept(n.core.Inventory),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 		grpc.WaitForHandlers(true))...)
@@ -51,11 +53,7 @@ func (n *Node) serve() {
 	n.registerServices(server)
 	n.background(func(ctx context.Context) { n.reportHealth(ctx, status) })
 
-	go func() {
-		if err := server.Serve(n.listeners.grpc); err != nil && !errors.Is(err, grpc.ErrServerStopped) {
-			n.log.Error("the gNMI server has stopped", "cause", err)
-		}
-	}()
+	go n.serveGRPC(server, n.listeners.grpc)
 	n.onStop(func() {
 		status.Shutdown()
 		defer time.AfterFunc(grace, server.Stop).Stop()
@@ -63,6 +61,16 @@ func (n *Node) serve() {
 	})
 	if n.listeners.http != nil {
 		n.serveHTTP()
+	}
+	if n.listeners.console != nil {
+		return n.serveConsole(server)
+	}
+	return nil
+}
+
+func (n *Node) serveGRPC(server *intake.Server, listener net.Listener) {
+	if err := server.Serve(listener); err != nil && !errors.Is(err, grpc.ErrServerStopped) {
+		n.log.Error("the gNMI server has stopped", "cause", err)
 	}
 }
 
@@ -81,9 +89,16 @@ func (n *Node) serveHTTP() {
 		mux.HandleFunc("GET /debug/pprof/", pprof.Index)
 		mux.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
 	}
-	server := &http.Server{Handler: n.hosts.Protect(n.listeners.http.Addr(), mux), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute}
+	n.serveWeb(n.listeners.http, mux)
+}
+
+func (n *Node) serveWeb(listener net.Listener, handler http.Handler) {
+	server := &http.Server{
+		Handler: n.hosts.Protect(listener.Addr(), handler), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute,
+		ErrorLog: slog.NewLogLogger(n.log.Handler(), slog.LevelDebug), // It tells of every failed handshake.
+	}
 	go func() {
-		if err := server.Serve(n.listeners.http); !errors.Is(err, http.ErrServerClosed) {
+		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 			n.log.Error("the HTTP server has stopped", "cause", err)
 		}
 	}()

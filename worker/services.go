@@ -7,10 +7,12 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/lockstep-config/lockstep/api"
+	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/internal/auth"
 	gnmiserver "github.com/lockstep-config/lockstep/internal/server/gnmi"
 	"github.com/lockstep-config/lockstep/internal/server/management"
 	"github.com/lockstep-config/lockstep/internal/server/onos"
+	"github.com/lockstep-config/lockstep/internal/server/paging"
 	"github.com/lockstep-config/lockstep/internal/service/candidate"
 	"github.com/lockstep-config/lockstep/internal/service/drift"
 	"github.com/lockstep-config/lockstep/internal/service/history"
@@ -22,13 +24,16 @@ func serviceMethods() map[string]auth.Access {
 	all := gnmiserver.Methods()
 	maps.Copy(all, management.Methods())
 	maps.Copy(all, onos.Methods())
+	maps.Copy(all, paging.Methods())
 	return all
 }
 
 func (n *Node) registerServices(server grpc.ServiceRegistrar) {
 	gnmiserver.New(n.core).Register(server)
 	onos.New(n.core).Register(server)
-	api.RegisterManagementServer(server, management.New(n.core, n.reloadAll))
+	manager := management.New(n.core, n.reloadAll)
+	api.RegisterManagementServer(server, manager)
+	browse.RegisterBrowseServer(server, paging.New(n.core, manager))
 }
 
 // startServices runs what the services do by themselves.

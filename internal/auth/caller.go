@@ -5,6 +5,7 @@ package auth
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -73,6 +74,11 @@ func (c Caller) inForce() *inventory.Inventory {
 	return c.inventory.Current()
 }
 
+// Rights returns a text that is the same for two callers only if, under one inventory, they get the same answers.
+func (c Caller) Rights() string {
+	return fmt.Sprintf("%q %q %q %t", c.Name, c.role.ReadOnly, c.role.ReadWrite, c.role.HideSecrets)
+}
+
 // HidesSecrets reports whether c must never get the value of a secret leaf.
 func (c Caller) HidesSecrets() bool { return c.role.HideSecrets }
 
@@ -119,7 +125,4 @@ func (c Caller) require(verb, key string, some bool, can func(change.Target) boo
 
 func (c Caller) who() string { return cmp.Or(c.Name, "an unidentified caller") }
 
-func (c Caller) equal(other Caller) bool {
-	return c.Name == other.Name && c.role.HideSecrets == other.role.HideSecrets &&
-		slices.Equal(c.role.ReadOnly, other.role.ReadOnly) && slices.Equal(c.role.ReadWrite, other.role.ReadWrite)
-}
+func (c Caller) equal(other Caller) bool { return c.Rights() == other.Rights() }

@@ -3,7 +3,6 @@ package auth
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -16,6 +15,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/inventory/config"
+	"github.com/lockstep-config/lockstep/internal/store"
 )
 
 // Guard is the one place where every RPC is checked.
@@ -24,6 +24,7 @@ type Guard struct {
 	log       *slog.Logger
 	policy    atomic.Pointer[policy]
 	inventory *inventory.Live
+	sessions  *store.Store
 }
 
 // NewGuard returns a guard for the methods of one server, by their full names ("/gnmi.gNMI/Set").
@@ -62,10 +63,8 @@ func (g *Guard) Replace(security config.Security) error {
 // Interceptors that are chained after these find the Caller in their context.
 func (g *Guard) ServerOptions() []grpc.ServerOption {
 	options := []grpc.ServerOption{grpc.ChainUnaryInterceptor(g.unary), grpc.ChainStreamInterceptor(g.stream)}
-	if g.policy.Load().certificates != nil {
-		options = append(options, grpc.Creds(credentials.NewTLS(&tls.Config{
-			GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) { return g.policy.Load().certificates.current(), nil },
-		})))
+	if settings := g.TLS(); settings != nil {
+		options = append(options, grpc.Creds(networkTLS{credentials.NewTLS(settings)}))
 	}
 	return options
 }
@@ -88,7 +87,7 @@ func (g *Guard) admit(ctx context.Context, method string) (a admission, err erro
 	case Public:
 		return a, nil
 	}
-	if a.identity, err = a.policy.identify(ctx); err != nil {
+	if a.identity, err = a.policy.identify(ctx, g.sessions); err != nil {
 		return a, err
 	}
 	a.inventory = g.inventory

@@ -17,9 +17,10 @@ import (
 // maxPassword is as much as bcrypt reads.
 const maxPassword = 72
 
+func unprintable(r rune) bool { return r < ' ' || r > '~' }
+
 // HashPassword returns a user's password_hash. It refuses a password that gRPC metadata cannot carry.
 func HashPassword(password string) (string, error) {
-	unprintable := func(r rune) bool { return r < ' ' || r > '~' }
 	if password == "" || len(password) > maxPassword || strings.ContainsFunc(password, unprintable) {
 		return "", failure.Invalid.Errorf("a password has 1 to %d printable ASCII characters", maxPassword)
 	}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory/config"
+	"github.com/lockstep-config/lockstep/internal/store"
 )
 
 // policy is one version of the settings, ready for use.
@@ -55,8 +56,8 @@ func newPolicy(s config.Security, log *slog.Logger) (p *policy, err error) {
 	return p, nil
 }
 
-func (p *policy) identify(ctx context.Context) (identity, error) {
-	id, err := p.prove(ctx)
+func (p *policy) identify(ctx context.Context, sessions *store.Store) (identity, error) {
+	id, err := p.prove(ctx, sessions)
 	switch {
 	case err != nil:
 		return identity{}, err
@@ -68,9 +69,9 @@ func (p *policy) identify(ctx context.Context) (identity, error) {
 	return id, nil
 }
 
-// prove takes the first proof that the call offers and the server knows: a token, a password, a certificate.
+// prove takes the first proof that the call offers and the server knows: a token, a password, a session, a certificate.
 // A wrong one is an error, and does not fall through to the next.
-func (p *policy) prove(ctx context.Context) (identity, error) {
+func (p *policy) prove(ctx context.Context, sessions *store.Store) (identity, error) {
 	scheme, token, _ := strings.Cut(header(ctx, "authorization"), " ")
 	if p.tokens != nil && strings.EqualFold(scheme, "bearer") {
 		return p.tokens.verify(ctx, token)
@@ -78,6 +79,9 @@ func (p *policy) prove(ctx context.Context) (identity, error) {
 	if password := header(ctx, "password"); p.passwords != nil && password != "" {
 		caller, err := p.passwords.verify(ctx, header(ctx, "username"), password)
 		return identity{Caller: caller}, err
+	}
+	if session := localHeader(ctx, sessionKey); p.Auth != nil && session != "" {
+		return p.resume(ctx, sessions, session)
 	}
 	certificate := verifiedCertificate(ctx)
 	switch {
@@ -119,6 +123,10 @@ func header(ctx context.Context, key string) string {
 }
 
 func verifiedCertificate(ctx context.Context) *x509.Certificate {
+	if raw := localHeader(ctx, certificateKey); raw != "" {
+		certificate, _ := x509.ParseCertificate([]byte(raw)) // The HTTP listener's handshake has parsed and verified it.
+		return certificate
+	}
 	if client, ok := peer.FromContext(ctx); ok {
 		if info, ok := client.AuthInfo.(credentials.TLSInfo); ok && len(info.State.VerifiedChains) > 0 {
 			return info.State.VerifiedChains[0][0]

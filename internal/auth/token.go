@@ -49,29 +49,44 @@ func (s *signature) VerifySignature(ctx context.Context, token string) (payload 
 }
 
 func (t *tokens) verify(ctx context.Context, raw string) (identity, error) {
+	b, err := t.bearer(ctx, raw, t.Audience)
+	if err != nil {
+		return identity{}, err
+	}
+	return identity{NewCaller(b.name, t.role(b.name, b.groups)), b.token.Expiry}, nil
+}
+
+// bearer is who a valid token names.
+type bearer struct {
+	name   string
+	groups []string
+	token  *oidc.IDToken
+}
+
+func (t *tokens) bearer(ctx context.Context, raw, audience string) (bearer, error) {
 	signed := &signature{keys: t.keys}
-	token, err := oidc.NewVerifier(t.Issuer, signed, &oidc.Config{ClientID: t.Audience, SupportedSigningAlgs: []string{
+	token, err := oidc.NewVerifier(t.Issuer, signed, &oidc.Config{ClientID: audience, SupportedSigningAlgs: []string{
 		oidc.RS256, oidc.RS384, oidc.RS512, oidc.PS256, oidc.PS384, oidc.PS512, oidc.ES256, oidc.ES384, oidc.ES512, oidc.EdDSA,
 	}}).Verify(ctx, raw)
 	if failure.Unavailable.Is(signed.err) {
-		return identity{}, signed.err
+		return bearer{}, signed.err
 	}
 	var claims map[string]json.RawMessage
 	if err == nil {
 		err = token.Claims(&claims)
 	}
 	if err != nil {
-		return identity{}, failure.Unauthenticated.Errorf("the token is not valid: %w", err)
+		return bearer{}, failure.Unauthenticated.Errorf("the token is not valid: %w", err)
 	}
 	claim := cmp.Or(t.NameClaim, "sub")
 	names := texts(claims[claim])
 	if len(names) != 1 || names[0] == "" {
-		return identity{}, failure.Unauthenticated.Errorf("the token has no %s claim to name the caller", claim)
+		return bearer{}, failure.Unauthenticated.Errorf("the token has no %s claim to name the caller", claim)
 	}
 	if verified := string(claims["email_verified"]); claim == "email" && (verified == "false" || verified == `"false"`) {
-		return identity{}, failure.Unauthenticated.Errorf("the issuer has not verified the token's email address")
+		return bearer{}, failure.Unauthenticated.Errorf("the issuer has not verified the token's email address")
 	}
-	return identity{NewCaller(names[0], t.role(names[0], texts(claims[cmp.Or(t.GroupsClaim, "groups")]))), token.Expiry}, nil
+	return bearer{name: names[0], groups: texts(claims[cmp.Or(t.GroupsClaim, "groups")]), token: token}, nil
 }
 
 // role joins what the user and the groups are given. Secrets are hidden if any of them says so.

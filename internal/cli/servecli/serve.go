@@ -70,9 +70,10 @@ func (s *server) flags(f *pflag.FlagSet, level slog.Level) {
 	f.StringVar(&o.Listen, "listen", worker.DefaultListen, "the `address` of gNMI, the management service, health and reflection")
 	f.StringVar(&o.HTTPListen, "http-listen", worker.DefaultHTTPListen, "the `address` of /healthz, /readyz and /metrics; empty for none")
 	f.BoolVar(&o.Profiling, "pprof", false, "serve Go's profiles there too, under /debug/pprof/")
+	f.StringVar(&o.ConsoleListen, "console-listen", worker.DefaultConsoleListen, "the `address` of the web console and the HTTP API; empty for none")
 	f.StringVar(&o.TemporalListen, "temporal-listen", worker.DefaultTemporalListen, "the `address` of the embedded Temporal")
 	f.StringVar(&o.UIListen, "ui-listen", worker.DefaultUIListen, "the `address` of the Temporal UI; empty for none")
-	f.StringSliceVar(&o.AllowHosts, "allow-host", nil, "a host `name`, besides localhost, under which the Temporal UI and the metrics answer; may be repeated")
+	f.StringSliceVar(&o.AllowHosts, "allow-host", nil, "a host `name`, besides localhost, under which the console, the Temporal UI and the metrics answer; may be repeated")
 	f.BoolVar(&o.AllowInsecure, "allow-insecure", false, "listen beyond loopback even without TLS and authentication")
 	f.TextVar(&s.level, "log-level", level, "debug, info, warn or error")
 }
@@ -81,6 +82,7 @@ func wantsJSON(cmd *cobra.Command) bool { return cmd.Flag("output").Value.String
 
 // run starts a node, calls ready, and stops the node at SIGINT or SIGTERM. A second signal ends the process at once.
 func (s *server) run(cmd *cobra.Command, ready func(context.Context, worker.Addresses) error) error {
+	s.options.ConsoleAnyPort = !cmd.Flags().Changed("console-listen")
 	options := &slog.HandlerOptions{Level: s.level}
 	s.options.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), options))
 	if wantsJSON(cmd) {
@@ -122,7 +124,11 @@ func printAddresses(cmd *cobra.Command, at worker.Addresses) error {
 }
 
 func addressRows(at worker.Addresses) [][2]string {
-	rows := [][2]string{{"gNMI", at.GNMI}, {"Temporal", at.Temporal}}
+	var rows [][2]string
+	if at.Console != "" {
+		rows = append(rows, [2]string{"Console", at.Console})
+	}
+	rows = append(rows, [2]string{"gNMI", at.GNMI}, [2]string{"Temporal", at.Temporal})
 	if at.UI != "" {
 		rows = append(rows, [2]string{"Temporal UI", at.UI})
 	}

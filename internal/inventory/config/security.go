@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"golang.org/x/crypto/bcrypt"
 
@@ -19,7 +20,7 @@ type Security struct {
 	Auth *Auth // nil: everybody who can connect is an administrator
 }
 
-// TLS holds the PEM files of the gNMI listener. Without Cert it is plaintext.
+// TLS holds the PEM files of the gNMI listener and the console. Without Cert it is plaintext.
 type TLS struct {
 	Cert     string `yaml:"cert" empty:"name a file, or leave the key out"`
 	Key      string `yaml:"key" empty:"name a file, or leave the key out"`
@@ -34,6 +35,8 @@ type Auth struct {
 	Users        map[string]User `yaml:"users"`
 	Certificates map[string]Role `yaml:"certificates"` // by common name or subject alternative name
 	OIDC         OIDC            `yaml:"oidc"`
+	// SessionLifetime is how long a login to the console lasts. Zero means 8 hours.
+	SessionLifetime time.Duration `yaml:"session_lifetime"`
 }
 
 // Role gives access to targets. Each entry is a pattern of names, in which * stands for any text, or a Selector.
@@ -81,6 +84,12 @@ type OIDC struct {
 	GroupsClaim string          `yaml:"groups_claim"`                                 // empty means "groups"
 	Users       map[string]Role `yaml:"users"`
 	Groups      map[string]Role `yaml:"groups"`
+
+	// The rest is for logins to the console.
+	ClientID         string   `yaml:"client_id"`                                                    // empty means Audience
+	ClientSecretFile string   `yaml:"client_secret_file" empty:"name a file, or leave the key out"` // empty for a public client
+	Scopes           []string `yaml:"scopes"`                                                       // besides openid; nil means profile and email
+	RedirectURL      string   `yaml:"redirect_url"`                                                 // empty means /login/callback at the address that the browser uses
 }
 
 // Secured reports whether every client uses TLS and has to prove who it is.
@@ -121,6 +130,9 @@ func (l *loader) auth(section document.Node) error {
 	if len(a.Certificates) > 0 && l.config.Security.TLS.ClientCA == "" {
 		return section.Near("certificates").Errorf("certificates need client_ca under tls")
 	}
+	if a.SessionLifetime < 0 {
+		return section.Near("session_lifetime").Errorf("session_lifetime is negative")
+	}
 	users := map[string]Role{}
 	for name, user := range a.Users {
 		users[name] = user.Role
@@ -146,5 +158,5 @@ func (l *loader) oidc(section document.Node, o *OIDC) error {
 	if err != nil || issuer.Scheme != "https" && (issuer.Scheme != "http" || !IsLoopback(issuer.Hostname())) {
 		return section.Near("issuer").Errorf("issuer %q must be an https:// URL", o.Issuer)
 	}
-	return l.locate(section, "ca", &o.CA)
+	return errors.Join(l.locate(section, "ca", &o.CA), l.locate(section, "client_secret_file", &o.ClientSecretFile))
 }

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/encoding"
@@ -33,13 +34,15 @@ type Server struct {
 	methods   map[string]auth.Access
 	// Each kind of caller has its own room, so that no stranger delays a reader, and no reader a change.
 	rooms map[auth.Access]*room
+	// bodies bounds the large HTTP requests that are being worked on.
+	bodies *semaphore.Weighted
 }
 
 // NewServer returns a server with the inventory's limits. methods says what each RPC needs.
 // Interceptors among the options see every call as a stream.
 func NewServer(inv *inventory.Live, methods map[string]auth.Access, log *slog.Logger, options ...grpc.ServerOption) *Server {
 	largest := int64(inv.Current().Limits.RequestSize)
-	reads := newRoom(inv, min(largest, maxReadRequest))
+	reads, writes := newRoom(inv, min(largest, maxReadRequest)), newRoom(inv, largest)
 	return &Server{
 		Server: grpc.NewServer(append([]grpc.ServerOption{
 			grpc.MaxRecvMsgSize(int(min(largest, share(receivedShare)))),
@@ -50,9 +53,9 @@ func NewServer(inv *inventory.Live, methods map[string]auth.Access, log *slog.Lo
 				return next(server, call)
 			}),
 		}, options...)...),
-		inventory: inv, methods: methods,
+		inventory: inv, methods: methods, bodies: semaphore.NewWeighted(writes.fits),
 		rooms: map[auth.Access]*room{
-			auth.Public: newRoom(inv, min(largest, smallRequest)), auth.Read: reads, auth.Admin: reads, auth.Write: newRoom(inv, largest),
+			auth.Public: newRoom(inv, min(largest, smallRequest)), auth.Read: reads, auth.Admin: reads, auth.Write: writes,
 		},
 	}
 }

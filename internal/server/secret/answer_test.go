@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/lockstep-config/lockstep/api"
+	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/failure"
@@ -33,9 +34,11 @@ func TestEveryFieldOfAnAnswerIsKnown(t *testing.T) {
 			visit(element(f).Message())
 		}
 	}
-	methods := api.File_api_management_proto.Services().Get(0).Methods()
-	for n := range methods.Len() {
-		visit(methods.Get(n).Output())
+	for _, file := range []protoreflect.FileDescriptor{api.File_api_management_proto, browse.File_api_browse_browse_proto} {
+		methods := file.Services().Get(0).Methods()
+		for n := range methods.Len() {
+			visit(methods.Get(n).Output())
+		}
 	}
 	require.True(t, seen["lockstep.v1.Edit"])
 }

@@ -3,6 +3,8 @@ package oidctest
 
 import (
 	"crypto/ed25519"
+	"crypto/rand"
+	"crypto/sha256"
 	"crypto/tls"
 	"encoding/base64"
 	"encoding/json"
@@ -10,6 +12,8 @@ import (
 	"maps"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -31,7 +35,11 @@ type Issuer struct {
 	// Away makes it answer every request with an error.
 	Away atomic.Bool
 
-	key atomic.Pointer[ed25519.PrivateKey]
+	// Visitor holds the claims of whoever logs in through the code flow, written over those of Token.
+	Visitor atomic.Pointer[Claims]
+
+	codes sync.Map // the query that each code was given for
+	key   atomic.Pointer[ed25519.PrivateKey]
 }
 
 // Rotate withdraws the issuer's key, and gives it a new one.
@@ -54,8 +62,13 @@ func Start(t *testing.T) *Issuer {
 			w.WriteHeader(http.StatusServiceUnavailable)
 		case r.URL.Path == "/keys":
 			_, _ = fmt.Fprintf(w, `{"keys": [{"kty": "OKP", "crv": "Ed25519", "x": %q}]}`, encode(i.key.Load().Public().(ed25519.PublicKey)))
+		case r.URL.Path == "/authorize":
+			i.authorize(w, r)
+		case r.URL.Path == "/token":
+			i.exchange(t, w, r)
 		default:
-			_, _ = fmt.Fprintf(w, `{"issuer": "https://%s", "jwks_uri": "https://%[1]s/keys", "id_token_signing_alg_values_supported": ["EdDSA"]}`, r.Host)
+			_, _ = fmt.Fprintf(w, `{"issuer": "https://%s", "jwks_uri": "https://%[1]s/keys", "id_token_signing_alg_values_supported": ["EdDSA"],
+				"authorization_endpoint": "https://%[1]s/authorize", "token_endpoint": "https://%[1]s/token"}`, r.Host)
 		}
 	}))
 	web.TLS = &tls.Config{Certificates: []tls.Certificate{ca.Issue(t, "issuer").TLS}}
@@ -63,6 +76,30 @@ func Start(t *testing.T) *Issuer {
 	t.Cleanup(web.Close)
 	i.URL = web.URL
 	return i
+}
+
+// authorize takes the visitor for logged in, and sends the browser back with a code.
+func (i *Issuer) authorize(w http.ResponseWriter, r *http.Request) {
+	query, code := r.URL.Query(), rand.Text()
+	i.codes.Store(code, query)
+	http.Redirect(w, r, query.Get("redirect_uri")+"?"+url.Values{"code": {code}, "state": {query.Get("state")}}.Encode(), http.StatusFound)
+}
+
+// exchange gives a token for a code once, and only with the verifier of its challenge.
+func (i *Issuer) exchange(t *testing.T, w http.ResponseWriter, r *http.Request) {
+	stored, _ := i.codes.LoadAndDelete(r.FormValue("code"))
+	asked, _ := stored.(url.Values)
+	challenge := sha256.Sum256([]byte(r.FormValue("code_verifier")))
+	if asked.Get("code_challenge_method") != "S256" || asked.Get("code_challenge") != encode(challenge[:]) || asked.Get("redirect_uri") != r.FormValue("redirect_uri") {
+		http.Error(w, `{"error": "invalid_grant"}`, http.StatusBadRequest)
+		return
+	}
+	claims := Claims{"aud": asked.Get("client_id"), "nonce": asked.Get("nonce")}
+	if visitor := i.Visitor.Load(); visitor != nil {
+		maps.Copy(claims, *visitor)
+	}
+	w.Header().Set("Content-Type", "application/json")
+	_, _ = fmt.Fprintf(w, `{"access_token": "unused", "token_type": "Bearer", "id_token": %q}`, i.Token(t, claims))
 }
 
 // Token returns an hour's token for the email ann@example.net, with these claims written over hers.

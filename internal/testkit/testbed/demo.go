@@ -31,7 +31,7 @@ func StartDemo(dir string) (*Demo, error) {
 	}
 	const anyPort = "127.0.0.1:0"
 	d := &Demo{process: exec.Command(binary, "demo", "--output", "json", "--dir", dir, "--listen", anyPort,
-		"--http-listen", anyPort, "--temporal-listen", anyPort, "--ui-listen", anyPort, "--device-listen", anyPort)}
+		"--http-listen", anyPort, "--temporal-listen", anyPort, "--ui-listen", anyPort, "--console-listen", anyPort, "--device-listen", anyPort)}
 	d.process.Env, d.process.Stderr = Environment(), &d.log
 	stdout, err := d.process.StdoutPipe()
 	if err == nil {

@@ -21,12 +21,13 @@ import (
 	"github.com/lockstep-config/lockstep/internal/store/datadir"
 )
 
-// Addresses says where a server listens. UI is empty unless the test asks for one with --ui-listen.
+// Addresses says where a server listens. UI and Console are empty unless the test asks for them with --ui-listen and --console-listen.
 type Addresses struct {
 	GNMI     string `json:"gnmi"`
 	HTTP     string `json:"http"`
 	Temporal string `json:"temporal"`
 	UI       string `json:"ui"`
+	Console  string `json:"console"`
 }
 
 // Server is one "lockstep serve", which can be stopped and started again. It gets new ports each time.
@@ -64,7 +65,7 @@ func (s *Server) Start() {
 	s.tb.Helper()
 	const anyPort = "127.0.0.1:0"
 	args := slices.Concat(s.Wrapper, Override([]string{Binary(s.tb), "serve", "--output", "json",
-		"--listen", anyPort, "--http-listen", anyPort, "--temporal-listen", anyPort, "--ui-listen", ""}, s.flags...))
+		"--listen", anyPort, "--http-listen", anyPort, "--temporal-listen", anyPort, "--ui-listen", "", "--console-listen", ""}, s.flags...))
 	log, err := os.OpenFile(s.logFile, os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
 	require.NoError(s.tb, err)
 	defer log.Close()

@@ -122,7 +122,7 @@ func (l *loader) traitsOf(v variant) *Traits {
 		Mandatory:     d.props.arg("mandatory") == "true",
 		Unlisted:      d.module.referenced,
 		anyJSON:       d.keyword == "anyxml",
-		def:           d, module: d.module, hidden: v.hidden,
+		def:           d, module: d.module, hidden: v.hidden, written: writtenAt(d.at),
 	}
 	if t.Kind == List && !t.hidden {
 		l.setKeys(t)

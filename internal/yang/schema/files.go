@@ -28,6 +28,7 @@ type file struct {
 	slips    []slip
 	encoding error // what is wrong with the bytes of a file that could be read all the same
 	revision string
+	unparsed *file // the same file, for the nodes to keep
 
 	module     *module
 	prefixes   map[string]*module // the empty prefix is the file's own module

@@ -73,6 +73,7 @@ type Traits struct {
 	module   *module
 	byName   map[string]int32 // the index of a child, by PathName; nil where a scan will do
 	typeName string
+	written  written
 	members  []member
 	top      *top // of the root
 }

@@ -1,0 +1,69 @@
+package console
+
+import (
+	"slices"
+	"strconv"
+
+	"github.com/lockstep-config/lockstep/api"
+	"github.com/lockstep-config/lockstep/api/browse"
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/server/paging"
+)
+
+// few is how many things of one kind the overview lists.
+const few = 5
+
+type overview struct {
+	Fleet *browse.FleetPage
+	// Troubled has a page for each state that needs a person, and that some target is in.
+	Troubled            []*browse.FleetPage
+	Unconfirmed, Recent *browse.SummaryPage
+	Map                 *browse.MapPage
+}
+
+// Calm reports whether nothing needs a person.
+func (o overview) Calm() bool { return len(o.Troubled)+len(o.Unconfirmed.GetSummaries()) == 0 }
+
+func (c *console) overview(v *visit) (_ reply, err error) {
+	var o overview
+	ctx := v.Context()
+	if o.Fleet, err = c.browse.Fleet(ctx, &browse.FleetRequest{Limit: 1}); err != nil {
+		return nil, err
+	}
+	for _, n := range o.Fleet.GetCounts() {
+		if slices.Contains([]paging.State{paging.Held, paging.Unreachable, paging.Drifted}, paging.State(n.GetState())) {
+			troubled, err := c.browse.Fleet(ctx, &browse.FleetRequest{State: n.GetState(), Limit: few})
+			if err != nil {
+				return nil, err
+			}
+			if len(troubled.GetMembers()) > 0 {
+				o.Troubled = append(o.Troubled, troubled)
+			}
+		}
+	}
+	if o.Unconfirmed, err = c.browse.Summaries(ctx, &api.LogRequest{Filter: &api.Filter{Status: string(change.Unconfirmed)}, Limit: few}); err != nil {
+		return nil, err
+	}
+	if o.Recent, err = c.browse.Summaries(ctx, &api.LogRequest{Limit: few}); err != nil {
+		return nil, err
+	}
+	o.Map, err = c.browse.Map(ctx, &browse.MapRequest{Label: v.Value("by"), Offset: v.offset()})
+	return show("overview", inOverview, "Overview", o), err
+}
+
+func (c *console) targets(v *visit) (reply, error) {
+	fleet, err := c.browse.Fleet(v.Context(), &browse.FleetRequest{Target: v.Value("select"), State: v.Value("state"), Offset: v.offset()})
+	return show("targets", inTargets, "Targets", fleet).despite(err)
+}
+
+func (c *console) drift(v *visit) (reply, error) {
+	fleet, err := c.browse.Fleet(v.Context(), &browse.FleetRequest{State: string(paging.Drifted), Offset: v.offset()})
+	return show("drift", inDrift, "Drift", fleet), err
+}
+
+// checkDrift leaves its findings in the targets' records, where the page reads them.
+func (c *console) checkDrift(v *visit) (reply, error) {
+	diffs, err := c.management.Drift(v.Context(), &api.DriftRequest{})
+	unchecked := slices.DeleteFunc(diffs.GetTargets(), func(d *api.TargetDiff) bool { return d.GetFailure() == nil })
+	return redirect("/drift?unchecked=" + strconv.Itoa(len(unchecked))), err
+}

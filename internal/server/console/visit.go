@@ -1,0 +1,115 @@
+package console
+
+import (
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/lockstep-config/lockstep/api/browse"
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/server/gateway"
+)
+
+// visit is one request for a page. Its exported methods are for the templates.
+type visit struct {
+	*http.Request
+	w http.ResponseWriter
+	// values is the query or, of a POST, the form.
+	values     url.Values
+	identified bool
+}
+
+func (v *visit) checkText() error {
+	texts := slices.Concat(slices.Concat(slices.Collect(maps.Values(v.values))...), []string{v.URL.Path})
+	if slices.ContainsFunc(texts, func(text string) bool { return !utf8.ValidString(text) }) {
+		return failure.Invalid.Errorf("the address or the form is not UTF-8")
+	}
+	return nil
+}
+
+// Value returns a parameter, without the space around it.
+func (v *visit) Value(name string) string { return strings.TrimSpace(v.values.Get(name)) }
+
+// offset is 0 for whatever is no offset, since the first page is then the most helpful answer.
+func (v *visit) offset() uint32 {
+	n, _ := strconv.ParseUint(v.Value("offset"), 10, 31)
+	return uint32(n)
+}
+
+func index(text string) (uint64, error) {
+	n, err := strconv.ParseUint(strings.TrimPrefix(text, "#"), 10, 63)
+	if err != nil {
+		return 0, failure.Invalid.Errorf("%.40q is not the number of a transaction", text)
+	}
+	return n, nil
+}
+
+// moment reads a point in history as the command line does: 0 is the baseline, and nothing is now.
+func (v *visit) moment(name string) (uint64, error) {
+	switch text := v.Value(name); text {
+	case "":
+		return 0, nil
+	case "0", gateway.BaselineWord:
+		return uint64(change.Baseline), nil
+	default:
+		return index(text)
+	}
+}
+
+// Caller returns the name of who is logged in, if anybody is.
+func (v *visit) Caller() string { return auth.From(v.Context()).Name }
+
+// HasSession reports whether there is a session to end.
+func (v *visit) HasSession() bool {
+	_, err := v.Cookie(auth.SessionCookie(v.Request))
+	return err == nil
+}
+
+// MayChange reports whether the caller may change these targets or, given none, any.
+func (v *visit) MayChange(targets ...string) bool {
+	caller := auth.From(v.Context())
+	return caller.Require(auth.Write) == nil && !slices.ContainsFunc(targets, func(t string) bool { return !caller.CanWrite(change.Target(t)) })
+}
+
+func link(path string, query url.Values) string {
+	maps.DeleteFunc(query, func(_ string, values []string) bool { return values[0] == "" })
+	return strings.TrimSuffix(path+"?"+query.Encode(), "?")
+}
+
+// With returns the address of this page's first part, with some parameters changed: a name and a value for each.
+func (v *visit) With(pairs ...string) string {
+	query := v.URL.Query()
+	query.Del("offset")
+	query.Del("before")
+	for pair := range slices.Chunk(pairs, 2) {
+		query.Set(pair[0], pair[1])
+	}
+	return link(v.URL.EscapedPath(), query)
+}
+
+// pager leads to the other pages of a list.
+type pager struct {
+	From, To, Total uint32
+	First, Next     string
+}
+
+// Pager returns nil for a list that has only this page.
+func (v *visit) Pager(page *browse.Page) *pager {
+	if page.GetOffset() == 0 && page.GetNext() == 0 {
+		return nil
+	}
+	p := &pager{From: min(page.GetOffset()+1, page.GetTotal()), To: page.GetTotal(), Total: page.GetTotal()}
+	if page.GetOffset() > 0 {
+		p.First = v.With()
+	}
+	if next := page.GetNext(); next != 0 {
+		p.To, p.Next = next, v.With("offset", strconv.Itoa(int(next)))
+	}
+	return p
+}
