@@ -33,7 +33,8 @@ func (c *Core) staged(ctx context.Context, sub store.Submission) (staged bool, e
 		return true, nil
 	}
 	err = c.Store.Step(ctx, func(st *store.State) error {
-		staged = !rules.Pinned(st, r.Rollback)
+		plan, _ := rules.RollbackPlan(st, r.Rollback, r.AndLater)
+		staged = !rules.Pinned(st, r.Rollback) || r.AndLater && slices.ContainsFunc(plan, func(p *rules.Proposal) bool { return !rules.Pinned(st, p.Index) })
 		return nil
 	})
 	return staged, err

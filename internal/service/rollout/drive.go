@@ -35,7 +35,11 @@ type driver struct {
 	before map[change.Target]store.Readings
 }
 
+// step records nothing once ctx has ended: a read that was cut short says nothing of the device.
 func (d *driver) step(ctx context.Context, action func(store.Rollout)) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
 	_, _, err := d.core.Store.StepRollout(ctx, d.name, func(r store.Rollout) error {
 		action(r)
 		return nil
@@ -115,6 +119,9 @@ func (s *Service) Sweep(ctx context.Context) {
 		}
 		now := make(map[standing]int, len(unfinished))
 		for _, r := range unfinished {
+			if ctx.Err() != nil {
+				return
+			}
 			due := r.Status == change.RolloutRunning || r.Status == change.RolloutUndoing || !r.Opens.IsZero() && r.Opens.Before(time.Now())
 			key := standing{r.Name, r.Status, r.Current, due}
 			// A batch that is being checked stands still too, so only some sweeps wake it.

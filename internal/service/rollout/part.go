@@ -122,10 +122,10 @@ func (d *driver) takeBack(ctx context.Context, at store.Position, task rollout.T
 	} else if err != nil {
 		return store.Submission{}, err
 	}
-	if sub.ID = task.ID; r.Revert != 0 && at.Forced {
-		able, unable, err := d.revertible(ctx, sub)
+	if sub.ID = task.ID; r.Revert != 0 {
+		able, unable, err := d.revertible(ctx, sub, at)
 		if err == nil && len(able) > 0 && len(unable) > 0 {
-			sub.Targets, err = able, cannot("a later change stands in the way on "+failure.Few(unable), unable)
+			sub.Targets, err = able, cannot("it stays on "+failure.Few(unable)+", where a later change overlaps it or the target has left the inventory", unable)
 		}
 		if err != nil {
 			return store.Submission{}, err
@@ -134,8 +134,19 @@ func (d *driver) takeBack(ctx context.Context, at store.Position, task rollout.T
 	return sub, d.core.Store.Submit(ctx, sub)
 }
 
-// revertible sorts the targets of a revert by whether it would succeed there, so that one forced change keeps the batch on no other target.
-func (s *Service) revertible(ctx context.Context, sub store.Submission) (able, unable []change.Target, err error) {
+// revertible sorts the targets that have a batch by whether its revert can succeed there, so that one of them keeps it on no other.
+func (s *Service) revertible(ctx context.Context, sub store.Submission, at store.Position) (able, unable []change.Target, err error) {
+	err = s.core.Store.Step(ctx, func(st *store.State) error {
+		for _, p := range st.Proposals(at.InHand.Index) {
+			if p.InForce && !p.Empty && !s.core.Inventory.Current().Has(p.Target) {
+				unable = append(unable, p.Target)
+			}
+		}
+		return nil
+	})
+	if err != nil || !at.Forced {
+		return sub.Targets, unable, err
+	}
 	for _, target := range sub.Targets {
 		one := sub
 		one.Targets = []change.Target{target}

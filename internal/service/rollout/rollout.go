@@ -5,6 +5,7 @@ package rollout
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -60,7 +61,18 @@ func (s *Service) Stage(ctx context.Context, sub store.Submission) error {
 	return staged
 }
 
+// maxUnfinished bounds one caller's rollouts, so that a client which repeats a Set that needs approval cannot fill the list.
+const maxUnfinished = 100
+
 func (s *Service) add(ctx context.Context, sub store.Submission) error {
+	unfinished, err := s.core.Store.UnfinishedRollouts(ctx)
+	if err != nil {
+		return err
+	}
+	if len(slices.DeleteFunc(unfinished, func(r *rollout.Rollout) bool { return r.Caller != sub.Caller })) >= maxUnfinished {
+		return failure.OverLimit.Errorf(`%s has %d rollouts and changes that are unfinished or await approval, which is the limit; see "lockstep rollout list"`,
+			sub.Caller, maxUnfinished)
+	}
 	d, err := s.draft(ctx, sub)
 	if err == nil {
 		err = s.core.Store.Submit(ctx, sub)

@@ -2,6 +2,7 @@ package rollout
 
 import (
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -68,6 +69,9 @@ func (s *Service) undoDiffs(ctx context.Context, name string, batches []*rollout
 			continue
 		}
 		sub, err := s.undoOf(ctx, name, *b, change.Request{Revert: b.Index})
+		if failure.Precondition.Is(err) {
+			continue // Somebody has rolled it back, or its targets have left.
+		}
 		var plan planner.Plan
 		if err == nil {
 			plan, err = s.plan(ctx, sub)
@@ -75,9 +79,7 @@ func (s *Service) undoDiffs(ctx context.Context, name string, batches []*rollout
 		if err != nil && (b.State == change.BatchPassed || !lasting(err)) {
 			return nil, err
 		}
-		for target, diff := range plan.Diffs {
-			diffs[target] = diff
-		}
+		maps.Copy(diffs, plan.Diffs)
 	}
 	return diffs, nil
 }
