@@ -3,6 +3,7 @@ package chaos_test
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -172,4 +173,28 @@ func TestRolloutsUnderChaos(t *testing.T) {
 	require.Greater(t, struck, len(rounds))
 	require.NotZero(t, ends[change.RolloutComplete]*ends[change.RolloutUndone], "the run shows too little")
 	r.bed.MustRun("verify")
+}
+
+// TestClusterRollout kills the only node that has ever driven a rollout, while that checks its second batch.
+func TestClusterRollout(t *testing.T) {
+	if !*cluster {
+		t.Skip(`"make test-cluster" runs this`)
+	}
+	s := newSite(t)
+	s.nodes[1].Stop()
+	s.nodes[2].Stop()
+	s.awaitTargets(s.nodes[0], ready)
+	roll := s.startRolling("failover", s.targets, "")
+	testbed.Eventually(t, func() error {
+		if s.device(s.targets[1]).Leaf(chaos.Hostname) != strconv.Quote(roll.name) {
+			return errors.New("the second batch has not been sent")
+		}
+		return nil
+	})
+	s.nodes[0].Kill()
+	s.nodes = s.nodes[1:2]
+	s.nodes[0].Start()
+	end, resumed := s.finish(roll)
+	require.Equal(t, change.RolloutComplete, end.Status, end.Summary)
+	s.judgeRollout(roll, end, resumed)
 }
