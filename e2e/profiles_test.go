@@ -50,6 +50,10 @@ func profileTargets(t *testing.T) (targets []testbed.Target) {
 	add("demanding", "several,rsa-only-tls", `{max_operations: 2, origins: {/system: native, "openconfig-*": openconfig}}, tls: {legacy: true, skip_verify: true}`)
 	demands := &targets[len(targets)-1].Device
 	demands.TLS, demands.MaxOperations, demands.Origins = &tls.Config{}, 2, map[string]string{"system": "native", "interfaces": "openconfig"}
+	for _, name := range []string{profile.Generic, "cisco-iosxr", "cisco-iosxe", "juniper"} {
+		add("netconf-"+name, name, name)
+		targets[len(targets)-1] = targets[len(targets)-1].OverNETCONF()
+	}
 	return targets
 }
 
@@ -64,21 +68,33 @@ func TestProfilesPassTheSameSuite(t *testing.T) {
 			ctx, cancel := context.WithTimeout(t.Context(), testbed.Patience)
 			defer cancel()
 			s := profileSuite{
-				t: t, ctx: ctx, target: change.Target(target.Name), device: bed.Devices[target.Name], client: client, gnmi: gnmi.NewGNMIClient(bed.Conn()),
+				t: t, ctx: ctx, target: change.Target(target.Name), device: bed.Devices[target.Name], foreign: foreignPath,
+				client: client, gnmi: gnmi.NewGNMIClient(bed.Conn()),
 			}
 			s.run()
+			s.readState()
 		})
 	}
 	bed.MustRun("verify")
+}
+
+// suiteDevice is a device as seen without Lockstep.
+type suiteDevice interface {
+	Leaves() map[string]string
+	Order(list string) []string
+	Alter(path, value string) error
+	RestartEmpty()
 }
 
 type profileSuite struct {
 	t      *testing.T
 	ctx    context.Context
 	target change.Target
-	device *simulator.Device
-	client *starter.Client
-	gnmi   gnmi.GNMIClient
+	device suiteDevice
+	// foreign is a leaf of the device that lies outside the model.
+	foreign string
+	client  *starter.Client
+	gnmi    gnmi.GNMIClient
 }
 
 func (s profileSuite) run() {
@@ -110,12 +126,13 @@ func (s profileSuite) run() {
 			map[string]string{eth0Path + "/name": "", searchPath: "", "/system/config/hostname": "", eth1Path + "/config/mtu": "2"}, nil},
 	}
 	var indexes []change.Index
-	var before []map[string]string
-	for _, step := range steps {
-		before = append(before, s.device.Leaves())
+	before := []map[string]string{s.device.Leaves()}
+	require.NotEmpty(s.t, before[0][s.foreign])
+	for n, step := range steps {
 		indexes = append(indexes, s.set(step.set))
+		before = append(before, s.device.Leaves())
 		for at, want := range step.want {
-			require.Equal(s.t, want, s.device.Leaf(at), "%s: %s", step.name, at)
+			require.Equal(s.t, want, before[n+1][at], "%s: %s", step.name, at)
 		}
 		if step.order != nil {
 			require.Equal(s.t, step.order, s.device.Order(serversPath), step.name)
@@ -127,8 +144,8 @@ func (s profileSuite) run() {
 		require.NoError(s.t, err, steps[n].name)
 		require.Equal(s.t, before[n], s.device.Leaves(), "the rollback of %s", steps[n].name)
 	}
-	s.readState()
 	s.importAndSync()
+	require.Equal(s.t, before[0][s.foreign], s.device.Leaves()[s.foreign])
 	s.resync()
 }
 
@@ -160,13 +177,12 @@ func (s profileSuite) importAndSync() {
 	require.NoError(s.t, s.device.Alter(mtu, "1"))
 	_, err = s.client.Apply(s.ctx, change.Request{Sync: []change.Target{s.target}})
 	require.NoError(s.t, err)
-	require.Equal(s.t, "1234", s.device.Leaf(mtu))
-	require.Equal(s.t, `"x"`, s.device.Leaf(foreignPath))
+	require.Equal(s.t, "1234", s.device.Leaves()[mtu])
 }
 
 func (s profileSuite) resync() {
 	want := s.device.Leaves()
-	delete(want, foreignPath)
+	delete(want, s.foreign)
 	s.device.RestartEmpty()
 	testbed.Eventually(s.t, func() error {
 		if got := s.device.Leaves(); !maps.Equal(want, got) {

@@ -39,14 +39,15 @@ func always(name string, strike func(*mathrand.Rand)) fault {
 }
 
 func (r *run) deviceFaults() []fault {
-	inject := func(name string, faults ...simulator.Fault) fault {
+	injectAmong := func(targets []change.Target, name string, faults ...simulator.Fault) fault {
 		return always(name, func(random *mathrand.Rand) {
-			device := r.device(pick(random, r.targets))
+			device := r.device(pick(random, targets))
 			for _, f := range faults {
 				require.NoError(r, device.Inject(f))
 			}
 		})
 	}
+	inject := func(name string, faults ...simulator.Fault) fault { return injectAmong(r.targets, name, faults...) }
 	refuse, applyThenFail := simulator.Fault{Kind: simulator.Refuse, Count: 1}, simulator.Fault{Kind: simulator.ApplyThenFail, Count: 1}
 	return []fault{
 		inject("device refuses", refuse),
@@ -54,6 +55,17 @@ func (r *run) deviceFaults() []fault {
 		inject("device refuses the undo too", applyThenFail, refuse),
 		inject("device applies and loses the answer", simulator.Fault{Kind: simulator.ApplyThenFail, Count: 1, Code: codes.Unavailable}),
 		inject("device hangs", simulator.Fault{Kind: simulator.Hang, Count: 1}),
+		injectAmong(r.locking, "device refuses at validation", refuse),
+		injectAmong(r.locking, "device validates, and then refuses", simulator.Fault{Kind: simulator.RefuseCommit, Count: 1}),
+		injectAmong(r.locking, "device hangs in validation", simulator.Fault{Kind: simulator.HangValidation, Count: 1}),
+		{"somebody locks a device", func(random *mathrand.Rand) bool {
+			device := r.device(pick(random, r.locking))
+			if device.Lock() != nil {
+				return false
+			}
+			time.AfterFunc(time.Duration(random.IntN(2500))*time.Millisecond, device.Unlock)
+			return true
+		}},
 		always("device goes offline", func(random *mathrand.Rand) {
 			device := r.device(pick(random, r.targets))
 			device.Offline()

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -32,6 +33,8 @@ type run struct {
 	targets []change.Target
 	// volatile holds the targets that are not persistent.
 	volatile []change.Target
+	// locking holds those that speak NETCONF.
+	locking []change.Target
 
 	marks atomic.Int64
 	// newest is the highest index that a client has been told.
@@ -44,7 +47,8 @@ func baseline() chaos.Config {
 	return chaos.Write{Interface: "eth0", MTU: 1500}.On(chaos.Config{"/system/config/domain-name": `"example.net"`}, "factory")
 }
 
-// newRun lays out the devices, of which every other one is not persistent. It starts no server.
+// newRun lays out the devices, of which every other one is not persistent, and all but the first three speak NETCONF.
+// It starts no server.
 func newRun(t *testing.T, devices int) *run {
 	r := &run{T: t}
 	var targets []testbed.Target
@@ -53,6 +57,11 @@ func newRun(t *testing.T, devices int) *run {
 		targets = append(targets, testbed.Target{
 			Name: name, Device: simulator.Options{Leaves: baseline()}, Settings: fmt.Sprintf("timeout: 1s, persistent: %t", persistent),
 		})
+		if n >= 3 {
+			targets[n] = targets[n].OverNETCONF()
+			targets[n].Device.Behaviour = []simulator.Behaviour{simulator.KeepsCandidate, simulator.Juniper | simulator.KeepsCandidate, simulator.NoCandidate}[n%3]
+			r.locking = append(r.locking, change.Target(name))
+		}
 		if r.targets = append(r.targets, change.Target(name)); !persistent {
 			r.volatile = append(r.volatile, change.Target(name))
 		}
@@ -183,6 +192,12 @@ func (r *run) conclude() chaos.Evidence {
 		return err
 	})
 	assert.Empty(r, verdict.Violations)
+	testbed.Eventually(r, func() error {
+		if n := slices.IndexFunc(r.locking, func(name change.Target) bool { return r.device(name).Locked() || r.device(name).Modified() }); n >= 0 {
+			return fmt.Errorf("%s is left with a lock or a stale candidate", r.locking[n])
+		}
+		return nil
+	})
 	assert.Equal(r, len(r.targets), verdict.Devices)
 	assert.GreaterOrEqual(r, verdict.Transactions, len(e.Log))
 	return e

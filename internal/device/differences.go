@@ -59,7 +59,7 @@ func Missing(ctx context.Context, conn Conn, model *schema.Model, diff leaf.Diff
 			ours := setOf(slices.Concat(leaf.OrderOf(e.Old), leaf.OrderOf(e.New)))
 			has = slices.DeleteFunc(leaf.OrderOf(has), func(predicate string) bool { return !ours[predicate] }).Value()
 		}
-		if _, marks := e.Marks(); marks && (has == leaf.Absent) == (e.New == leaf.Absent) || !marks && e.same(has, e.New) ||
+		if _, marks := e.Marks(); marks && (has == leaf.Absent) == (e.New == leaf.Absent) || !marks && e.Same(has, e.New) ||
 			e.Node.Secret() && e.New != leaf.Absent {
 			continue
 		}

@@ -32,7 +32,7 @@ func Drift(model *schema.Model, applied, device []leaf.Leaf) leaf.Diff {
 	var drift leaf.Diff
 	for _, e := range edits {
 		hashed := e.Node.Secret() && ours[container(e.Path)] && theirs[container(e.Path)]
-		if e.within(oneSided) && !e.Node.Equal(e.Old, e.New) || !hashed && !e.same(e.Old, e.New) {
+		if e.within(oneSided) && !e.Node.Equal(e.Old, e.New) || !hashed && !e.Same(e.Old, e.New) {
 			drift = append(drift, leaf.Edit{Path: e.Path, Old: e.Old, New: e.New})
 		}
 	}
@@ -63,14 +63,14 @@ func (p Place) effective(v leaf.Value) leaf.Value {
 	return v
 }
 
-// same reports whether two values of the leaf mean the same in practice.
-func (p Place) same(a, b leaf.Value) bool { return p.Node.Equal(p.effective(a), p.effective(b)) }
+// Same reports whether two values of the leaf mean the same in practice.
+func (p Place) Same(a, b leaf.Value) bool { return p.Node.Equal(p.effective(a), p.effective(b)) }
 
 // Blank reports whether leaves say nothing that their model does not: there are none, or only defaults.
 func Blank(model *schema.Model, leaves []leaf.Leaf) bool {
 	return !slices.ContainsFunc(leaves, func(l leaf.Leaf) bool {
 		at, err := Locate(model, l.Path)
-		return err == nil && (at.Node.IsKey() || !at.same(l.Value, leaf.Absent))
+		return err == nil && (at.Node.IsKey() || !at.Same(l.Value, leaf.Absent))
 	})
 }
 

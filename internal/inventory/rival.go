@@ -14,6 +14,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory/config"
+	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 )
 
 // Rival is another target that would manage the same configuration of the same device. Each would undo the other's work.
@@ -40,6 +41,9 @@ func (inv *Inventory) findRivals(cfg *config.Config) {
 		_, port, _ := net.SplitHostPort(e.Address)
 		for _, host := range hosts[n] {
 			at := seat{host, strings.TrimLeft(port, "0"), e.TLS.ServerName, e.Profile.PrefixTarget, e.Profile.Origin}
+			if e.Protocol == profile.NETCONF {
+				at.prefix, at.origin = "", ""
+			}
 			for _, other := range seated[at] {
 				shared := t.Scope.Shares(other.Scope)
 				if shared == "" || slices.ContainsFunc(t.Rivals, func(r Rival) bool { return r.Name == other.Name }) {

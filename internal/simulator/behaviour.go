@@ -9,7 +9,7 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 )
 
-// Behaviour is a set of departures from the gNMI specification. Combine them with |.
+// Behaviour is a set of departures from the specifications. Combine them with |.
 type Behaviour uint64
 
 // Single quirks.
@@ -53,6 +53,21 @@ const (
 	AtomicNotifications // a subscribed container is reported whole, in an atomic notification without deletes
 	RSAOnlyTLS          // only TLS 1.2 with RSA key exchange
 	FewOperations       // at most 20 operations in a Set, unless Options.MaxOperations says otherwise
+
+	// Those that follow concern only NETCONF.
+
+	OnlyBase10        // no chunks
+	OnlyBase11        // only chunks
+	NoCandidate       // running is written directly, and there is no confirmed commit
+	NoValidate        // a change is judged only when it is committed
+	NoRunningLock     // only the candidate can be locked
+	BrieflyLocked     // every other attempt to lock is denied
+	SeparateStartup   // there is a startup configuration to save to
+	KeepsCandidate    // uncommitted edits outlast the lock and the session
+	LocksModified     // a modified candidate can be locked
+	PrefixesReplies   // replies are prefixed "nc:", and <running></running> is refused
+	NestsErrors       // an rpc-error lies beneath the reply's top level, and success comes as a warning
+	EmptiesOnRollback // taking back a confirmed commit loses the whole configuration
 )
 
 // Kinds of device, as public reports describe them.
@@ -61,10 +76,10 @@ const (
 	Several              = AppendsToLeafLists | OrdersOnlyWholeLists | HashesSecrets // seen on more than one make
 	Reference            = ScalarLeaves | ShallowMerge | NoRootUpdate | ValidatesEachOperation | OnlyGetAll | IgnoresExtensions |
 		OpenCapabilities | ListsAsObjects | BareKeys | SlowSamples
-	CiscoIOSXR = OnlyJSONIETF | NoRootUpdate | NoEmptyPrefix
-	CiscoIOSXE = RFC7951Origin | LowersIPv6
+	CiscoIOSXR = OnlyJSONIETF | NoRootUpdate | NoEmptyPrefix | OnlyBase11
+	CiscoIOSXE = RFC7951Origin | LowersIPv6 | NoCandidate | BrieflyLocked | SeparateStartup
 	CiscoNXOS  = NoNestedListReplace | EntryInArray | BareIdentities | FewOperations
-	Juniper    = OnlyGetConfig | NoReplaceOfAbsentEntry
+	Juniper    = OnlyGetConfig | NoReplaceOfAbsentEntry | OnlyBase10 | NoRunningLock | PrefixesReplies | NestsErrors
 	NokiaSROS  = QualifiedMembers
 	SONiC      = OCYANGTarget | WrapsReplies | FewPings
 )
@@ -79,6 +94,8 @@ func namedBehaviours() map[string]Behaviour {
 		"open-capabilities": OpenCapabilities, "lists-as-objects": ListsAsObjects,
 		"bare-keys": BareKeys, "qualified-keys": QualifiedKeys, "slow-samples": SlowSamples, "sorts-lists": SortsLists,
 		"vlan-ranges": VLANRanges, "atomic": AtomicNotifications, "rsa-only-tls": RSAOnlyTLS,
+		"no-candidate": NoCandidate, "no-validate": NoValidate, "startup": SeparateStartup, "keeps-candidate": KeepsCandidate,
+		"locks-modified": LocksModified, "empties-on-rollback": EmptiesOnRollback,
 	}
 }
 

@@ -81,6 +81,9 @@ func (d *Device) rollBack() {
 		changes[i].Old, changes[i].New = c.New, c.Old
 	}
 	d.record(Record{Event: RolledBack, CommitID: p.id, Applied: true, Changes: changes})
+	if d.options.Behaviour.has(EmptiesOnRollback) {
+		d.root = &node{}
+	}
 	d.wakeSubscribers()
 	if d.link == cutOff {
 		d.link = online

@@ -1,4 +1,4 @@
-// Package simulator is a network device that speaks gNMI, bends the specification as real ones do, and
+// Package simulator is a network device that speaks gNMI or NETCONF, bends the specification as real ones do, and
 // fails on demand. It needs no YANG model. It imports no other package of Lockstep and shares no logic
 // with them, so that it cannot hide their mistakes by making the same ones.
 package simulator
@@ -12,6 +12,7 @@ import (
 	"slices"
 	"sync"
 
+	"golang.org/x/crypto/ssh"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/status"
 )
@@ -25,6 +26,10 @@ type Options struct {
 	Username  string      // with Password, demanded on every call when either is set
 	Password  string
 	NoJournal bool
+
+	NETCONF bool       // over SSH, instead of gNMI
+	HostKey ssh.Signer // nil: a new one
+	Modules []string   // the texts of the YANG modules that it announces, hands out over NETCONF, and does not follow
 
 	MaxOperations int               // in one Set; 0: no limit
 	Origins       map[string]string // the origin that a top-level node demands, by its name
@@ -42,8 +47,10 @@ type Options struct {
 type Device struct {
 	options  Options
 	defaults map[string]map[string]string // by the parent's path, then by name
+	modules  []module
 	listener net.Listener
-	server   *grpc.Server
+	server   *grpc.Server // for gNMI
+	netconf  *netconf
 
 	mu sync.Mutex
 	data
@@ -62,12 +69,14 @@ type Device struct {
 func Start(o Options) (*Device, error) {
 	d := &Device{
 		options:     o,
+		modules:     modulesOf(o.Modules),
 		defaults:    map[string]map[string]string{},
 		data:        data{root: &node{}, keys: map[string][]string{}, references: o.References, origins: o.Origins},
 		connections: map[*connection]bool{},
 		masters:     map[string][]uint64{},
 		cleared:     make(chan struct{}),
 	}
+	d.namespaces, d.prefixes, d.leafLists = map[string]string{}, map[string]string{}, map[string]bool{}
 	if err := d.learnSchema(); err != nil {
 		return nil, err
 	}
@@ -80,6 +89,11 @@ func Start(o Options) (*Device, error) {
 	var err error
 	if o.Behaviour.has(RSAOnlyTLS) {
 		if d.options.TLS, err = rsaOnly(o.TLS); err != nil {
+			return nil, err
+		}
+	}
+	if o.NETCONF {
+		if d.netconf, err = newNETCONF(o); err != nil {
 			return nil, err
 		}
 	}
@@ -142,7 +156,9 @@ func (d *Device) Close() {
 	d.disarm()
 	d.dropConnections()
 	d.mu.Unlock()
-	d.server.Stop()
+	if d.server != nil {
+		d.server.Stop()
+	}
 }
 
 // Leaves returns the configuration, by path, with the key leaves of list entries and without defaults.
@@ -151,6 +167,10 @@ func (d *Device) Close() {
 func (d *Device) Leaves() map[string]string {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	return d.leaves()
+}
+
+func (d *Device) leaves() map[string]string {
 	leaves := map[string]string{}
 	d.root.eachConfigLeaf("", func(path, text string) { leaves[path] = text })
 	return leaves
@@ -226,6 +246,12 @@ func (d *Device) RestartEmpty() {
 	d.root = &node{}
 	d.record(Record{Event: Restarted, Applied: true, Changes: e.changes()})
 	clear(d.masters)
+	if d.netconf != nil {
+		for _, s := range d.netconf.sessions {
+			d.endSession(s)
+		}
+		d.netconf.candidate = nil
+	}
 	d.disarm()
 	d.dropConnections()
 	if d.link == cutOff {

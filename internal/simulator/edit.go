@@ -24,6 +24,9 @@ type data struct {
 	keys       map[string][]string // by a list's name or its path without keys
 	references map[string]string
 	origins    map[string]string
+	// XML has taught it these, by a node's path without keys, and the prefixes of identities.
+	namespaces, prefixes map[string]string
+	leafLists            map[string]bool
 }
 
 type write struct {

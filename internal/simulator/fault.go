@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 )
@@ -26,9 +25,12 @@ const (
 	IgnoreDeletes                         // keep what the Set deletes at or beneath Path, apply the rest, and answer that all is well
 	Distort                               // apply, but give the leaves that it sets at or beneath Path the value Instead
 	FailGet                               // answer with an error a Get or a subscription that asks for Path, for a part of it or for more
+	RefuseCommit                          // like Refuse, but only after the change has passed NETCONF's validation
+	HangValidation                        // do not answer NETCONF's validation until ClearFaults
 )
 
 // Fault is misbehaviour on demand. But for FailGet, it strikes only Sets that have an operation and would otherwise succeed.
+// Over NETCONF, the commit stands for the Set, and Refuse strikes a validation too.
 type Fault struct {
 	Kind  FaultKind
 	Path  string     // only Sets that write or delete a leaf at or beneath this path; "": any
@@ -50,7 +52,7 @@ func (f Fault) matches(touched map[string]Change) bool {
 			return true
 		}
 	}
-	return f.Path == "" && f.Value == "" && f.Kind < IgnoreDeletes
+	return f.Path == "" && f.Value == "" && (f.Kind < IgnoreDeletes || f.Kind > FailGet)
 }
 
 func (f Fault) concerns(c Change) bool {
@@ -88,20 +90,17 @@ func (d *Device) failRead(r route) error {
 }
 
 // bend returns the edit that takes the place of a Set's own under IgnoreDeletes or Distort.
-func (d *Device) bend(f Fault, e *edit, prefix *gnmi.Path, ops []operation) (*edit, error) {
-	if f.Kind == IgnoreDeletes {
+func (d *Device) bend(f Fault, e *edit, run func(*edit, Fault) error) (*edit, error) {
+	if f.Kind == IgnoreDeletes && d.netconf == nil {
 		e.undo()
 		e = d.newEdit(e.quirks)
-		return e, e.run(prefix, slices.DeleteFunc(ops, func(op operation) bool {
-			r, _ := e.quirks.route(e.origins, prefix, op.path) // It has run once.
-			return op.kind == gnmi.UpdateResult_DELETE && f.overlaps(r)
-		}))
+		return e, run(e, f)
 	}
 	for _, c := range e.changes() {
 		if !f.concerns(c) {
 			continue
 		}
-		if err := e.alter(c.Path, f.Instead); err != nil {
+		if err := e.alter(c.Path, cmp.Or(f.Instead, c.Old)); err != nil {
 			return e, err
 		}
 	}
@@ -110,7 +109,7 @@ func (d *Device) bend(f Fault, e *edit, prefix *gnmi.Path, ops []operation) (*ed
 
 // Inject adds a fault. Of several that match a Set, the oldest strikes.
 func (d *Device) Inject(f Fault) error {
-	if f.Kind < Refuse || f.Kind > FailGet || f.Count < 0 {
+	if f.Kind < Refuse || f.Kind > HangValidation || f.Count < 0 {
 		return errors.New("a fault needs a kind, and a count that is not negative")
 	}
 	if _, err := parseValue([]byte(f.Instead)); err != nil && f.Kind == Distort {
@@ -132,11 +131,14 @@ func (d *Device) Inject(f Fault) error {
 	return nil
 }
 
-// ClearFaults removes what Inject added, and lets hanging Sets go on. An offline device stays offline.
+// ClearFaults removes what Inject and Lock added, and lets hanging Sets go on. An offline device stays offline.
 func (d *Device) ClearFaults() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.faults = nil
+	if d.netconf != nil {
+		d.release(console)
+	}
 	close(d.cleared)
 	d.cleared = make(chan struct{})
 }

@@ -16,9 +16,13 @@ import (
 	"google.golang.org/grpc/status"
 )
 
-// Capabilities names the encodings. It names no model: the device takes any.
+// Capabilities names the encodings. It names the modules that it was given, though the device takes any.
 func (s service) Capabilities(context.Context, *gnmi.CapabilityRequest) (*gnmi.CapabilityResponse, error) {
-	return &gnmi.CapabilityResponse{SupportedEncodings: s.options.Behaviour.encodings(), GNMIVersion: "0.10.0"}, nil
+	resp := &gnmi.CapabilityResponse{SupportedEncodings: s.options.Behaviour.encodings(), GNMIVersion: "0.10.0"}
+	for _, m := range s.modules {
+		resp.SupportedModels = append(resp.SupportedModels, &gnmi.ModelData{Name: m.name, Version: m.revision})
+	}
+	return resp, nil
 }
 
 // Get answers with one notification a path.

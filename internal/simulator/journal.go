@@ -23,7 +23,7 @@ const (
 type Record struct {
 	Event      Event
 	Time       time.Time
-	ElectionID uint64     // its low 64 bits; 0 if the Set had none
+	ElectionID uint64     // its low 64 bits; 0 if the Set had none; over NETCONF, the ID of the session
 	CommitID   string     // of the commit-confirmed extension
 	Operations int        // 0 for a Set that only carries extensions
 	Changes    []Change   // sorted by path; if a fault kept the Set from applying, what it would have changed

@@ -50,7 +50,7 @@ func (d *Device) Online() {
 	d.link = online
 }
 
-// Connections returns how many gNMI connections are open.
+// Connections returns how many connections are open.
 func (d *Device) Connections() int {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -71,6 +71,10 @@ type service struct {
 }
 
 func (d *Device) serve() {
+	if d.netconf != nil {
+		go d.accept(nil)
+		return
+	}
 	options := []grpc.ServerOption{
 		grpc.ReadBufferSize(bufferSize), grpc.WriteBufferSize(bufferSize), grpc.MaxRecvMsgSize(math.MaxInt32),
 		grpc.UnaryInterceptor(func(ctx context.Context, req any, call *grpc.UnaryServerInfo, next grpc.UnaryHandler) (any, error) {
@@ -139,14 +143,16 @@ func (d *Device) accept(door *door) {
 	}
 }
 
-// greet tells a Remote from a gNMI client by the first byte.
+// greet tells a Remote from a client by the first byte.
 func (d *Device) greet(raw net.Conn, door *door) {
 	c := &connection{Conn: raw, device: d, unread: make([]byte, 1)}
 	_ = c.SetReadDeadline(time.Now().Add(greetWithin))
 	if _, err := io.ReadFull(raw, c.unread); err == nil {
 		if c.unread[0] == orderStart {
 			d.obey(c)
-		} else if d.track(c) && c.SetReadDeadline(time.Time{}) == nil {
+		} else if admitted := d.track(c) && c.SetReadDeadline(time.Time{}) == nil; admitted && d.netconf != nil {
+			d.serveSSH(c)
+		} else if admitted {
 			select {
 			case door.greeted <- c:
 				return

@@ -21,6 +21,7 @@ const (
 	DoOnline       Action = "online"
 	DoRestartEmpty Action = "restart"
 	DoAlter        Action = "alter"
+	DoLock         Action = "lock"
 	DoLeaves       Action = "leaves"
 )
 
@@ -38,7 +39,7 @@ type reply struct {
 }
 
 const (
-	orderStart    = '{' // neither HTTP/2 nor TLS starts so
+	orderStart    = '{' // none of HTTP/2, TLS and SSH starts so
 	maxOrderSize  = 1 << 20
 	remoteTimeout = 10 * time.Second
 )
@@ -87,6 +88,8 @@ func (d *Device) perform(order Order, from net.Addr) (map[string]string, error) 
 		return nil, d.Inject(order.Fault)
 	case DoAlter:
 		return nil, d.Alter(order.Path, order.Value)
+	case DoLock:
+		return nil, d.Lock()
 	case DoLeaves:
 		return d.Leaves(), nil
 	case DoClearFaults:

@@ -1,7 +1,9 @@
 package simulator
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -62,18 +64,39 @@ func (d *Device) set(ctx context.Context, req *gnmi.SetRequest, record *Record) 
 	if d.pending != nil {
 		return status.Errorf(codes.FailedPrecondition, "commit %q awaits confirmation", d.pending.id)
 	}
+	err = d.carryOut(ctx, commit, record, func(e *edit, ignoring Fault) error {
+		return e.run(req.Prefix, slices.DeleteFunc(slices.Clone(ops), func(op operation) bool {
+			if ignoring.Kind != IgnoreDeletes || op.kind != gnmi.UpdateResult_DELETE {
+				return false
+			}
+			r, _ := e.quirks.route(e.origins, req.Prefix, op.path) // It has run once.
+			return ignoring.overlaps(r)
+		}))
+	})
+	if errors.Is(err, errAgain) {
+		return d.set(ctx, req, record)
+	}
+	return err
+}
+
+// errAgain says that a request has hung, and is now to be taken from its start.
+var errAgain = errors.New("again")
+
+// carryOut makes a change, in either protocol, unless a fault says otherwise. run is called again with
+// an IgnoreDeletes that strikes.
+func (d *Device) carryOut(ctx context.Context, commit *gnmi_ext.Commit, record *Record, run func(*edit, Fault) error) (err error) {
 	e := d.newEdit(d.options.Behaviour)
-	if err := e.run(req.Prefix, ops); err != nil {
+	if err := run(e, Fault{}); err != nil {
 		e.undo()
 		return err
 	}
 	record.Changes = e.changes()
 	var fault Fault
-	if len(ops) > 0 {
-		fault = d.strike(func(f Fault) bool { return f.matches(e.touched) })
+	if record.Operations > 0 {
+		fault = d.strike(func(f Fault) bool { return f.Kind != HangValidation && f.matches(e.touched) })
 	}
 	switch fault.Kind {
-	case Refuse:
+	case Refuse, RefuseCommit:
 		e.undo()
 		return fault.err()
 	case Ignore:
@@ -83,17 +106,14 @@ func (d *Device) set(ctx context.Context, req *gnmi.SetRequest, record *Record) 
 		}
 		return nil
 	case IgnoreDeletes, Distort:
-		if e, err = d.bend(fault, e, req.Prefix, ops); err != nil {
+		if e, err = d.bend(fault, e, run); err != nil {
 			e.undo()
 			return err
 		}
 		record.Changes = e.changes()
 	case Hang:
 		e.undo()
-		if err := d.hang(ctx); err != nil {
-			return err
-		}
-		return d.set(ctx, req, record)
+		return cmp.Or(d.hang(ctx), errAgain)
 	}
 	record.Applied = true
 	d.wakeSubscribers()

@@ -26,6 +26,7 @@ func Demo() *cobra.Command {
 		Use:   "demo",
 		Short: "Run a server with three simulated devices, and make a first change",
 		Long: `Run a server with three simulated devices, and make a first change across them.
+Two of them speak gNMI, and one NETCONF.
 Its files are in a temporary folder, which goes when it stops, unless you give --dir.`,
 		Example: "  lockstep demo\n  lockstep demo --dir playground",
 		Args:    cobra.NoArgs,
@@ -109,7 +110,11 @@ func (d *demoRun) printWelcome(cmd *cobra.Command, at worker.Addresses, summary 
 	out := cmd.OutOrStdout()
 	rows := addressRows(at)
 	for _, device := range d.network {
-		rows = append(rows, [2]string{device.Name, device.Address() + " (simulated)"})
+		kind := " (simulated)"
+		if device.NETCONF {
+			kind = " (simulated, NETCONF)"
+		}
+		rows = append(rows, [2]string{device.Name, device.Address() + kind})
 	}
 	fmt.Fprintln(out, "Lockstep is ready.")
 	if err := printTable(out, append(rows, [2]string{"Files", d.dir})); err != nil {

@@ -146,7 +146,7 @@ func (s shape) rewritten(ctx context.Context, st *step, c content, config device
 	if err != nil {
 		return nil, fmt.Errorf("reading a subtree from the store: %w", err)
 	}
-	gone := subtrees{}
+	gone := device.Subtrees{}
 	for _, e := range st.edits {
 		if at, marks := e.Marks(); e.New == leaf.Absent && marks {
 			gone[at.Path] = true
@@ -155,7 +155,7 @@ func (s shape) rewritten(ctx context.Context, st *step, c content, config device
 		}
 	}
 	for _, l := range leaves {
-		if !gone.contain(l.Path) {
+		if !gone.Contain(l.Path) {
 			c[l.Path] = l.Value
 		}
 	}
@@ -168,7 +168,7 @@ func (s shape) rewritten(ctx context.Context, st *step, c content, config device
 	if len(leaves) == 0 && len(wanted) > len(c) {
 		return nil, s.cannotRewrite(st.Place, "the device reports nothing there")
 	}
-	skipped = slices.DeleteFunc(skipped, func(s tree.Skipped) bool { return gone.contain(s.Parent) })
+	skipped = slices.DeleteFunc(skipped, func(s tree.Skipped) bool { return gone.Contain(s.Parent) })
 	if i := slices.IndexFunc(skipped, func(s tree.Skipped) bool { return s.Value == "" }); i >= 0 {
 		return nil, s.cannotRewrite(st.Place, "%s lies outside the model and would be lost", skipped[i].Path())
 	}

@@ -43,26 +43,14 @@ type Conn struct {
 // Dial connects to a device, asks for its capabilities and checks the credentials. An error says why the device is
 // unreachable, and holds no credential.
 func Dial(ctx context.Context, e profile.Endpoint, model *schema.Model) (*Conn, error) {
-	c := &Conn{timeout: cmp.Or(e.Timeout, profile.DefaultTimeout), login: login{e.Username, e.Password}}
-	ctx, cancel := context.WithTimeout(ctx, c.timeout)
+	ctx, cancel := context.WithTimeout(ctx, cmp.Or(e.Timeout, profile.DefaultTimeout))
 	defer cancel()
-	var err error
-	if c.wire, err = connect(ctx, e); err != nil {
-		return nil, fmt.Errorf("%s: %w", e.Address, err)
-	}
-	if c.channel, err = grpc.NewClient("passthrough:///"+withoutZone(e.Address), c.options(e.Profile)...); err != nil {
-		_ = c.wire.Close()
-		return nil, fmt.Errorf("%s: %w", e.Address, err)
-	}
-	c.client = gnmi.NewGNMIClient(c.channel)
-	capabilities, err := c.client.Capabilities(ctx, &gnmi.CapabilityRequest{})
+	c, capabilities, err := open(ctx, e)
 	if err != nil {
-		err = c.whyNoCapabilities(err, e.Insecure)
-	} else {
-		c.encodings = capabilities.SupportedEncodings
-		c.shape, err = newShape(e, model, c.encodings)
+		return nil, err
 	}
-	if err == nil {
+	c.encodings = capabilities.SupportedEncodings
+	if c.shape, err = newShape(e, model, c.encodings); err == nil {
 		// Any other failure is left for the call that needs an answer.
 		if words, verdict := c.checkCredentials(ctx); errors.Is(verdict, errCredentials) {
 			err = rejected(words)
@@ -73,6 +61,26 @@ func Dial(ctx context.Context, e profile.Endpoint, model *schema.Model) (*Conn, 
 		return nil, fmt.Errorf("%s: %w", e.Address, err)
 	}
 	return c, nil
+}
+
+// open returns a connection that has no shape yet.
+func open(ctx context.Context, e profile.Endpoint) (*Conn, *gnmi.CapabilityResponse, error) {
+	c := &Conn{timeout: cmp.Or(e.Timeout, profile.DefaultTimeout), login: login{e.Username, e.Password}}
+	var err error
+	if c.wire, err = connect(ctx, e); err != nil {
+		return nil, nil, fmt.Errorf("%s: %w", e.Address, err)
+	}
+	if c.channel, err = grpc.NewClient("passthrough:///"+withoutZone(e.Address), c.options(e.Profile)...); err != nil {
+		_ = c.wire.Close()
+		return nil, nil, fmt.Errorf("%s: %w", e.Address, err)
+	}
+	c.client = gnmi.NewGNMIClient(c.channel)
+	capabilities, err := c.client.Capabilities(ctx, &gnmi.CapabilityRequest{})
+	if err != nil {
+		defer c.Close()
+		return nil, nil, fmt.Errorf("%s: %w", e.Address, c.whyNoCapabilities(err, e.Insecure))
+	}
+	return c, capabilities, nil
 }
 
 func (c *Conn) options(p profile.Profile) []grpc.DialOption {

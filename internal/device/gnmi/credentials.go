@@ -48,7 +48,7 @@ func rejected(words string) error {
 // probes returns places in different top-level nodes, first those that are cheap to read.
 func (s shape) probes() []device.Place {
 	var cheap, others []device.Place
-	for _, top := range configOnly(s.topLevel()) {
+	for _, top := range device.ConfigOnly(device.TopLevel(s.model)) {
 		if at, ok := plainLeaf(top); !ok || top.Node.Unlisted {
 			others = append(others, at)
 		} else if cheap = append(cheap, at); len(cheap) == maxProbes {

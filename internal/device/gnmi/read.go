@@ -39,7 +39,7 @@ func (c *Conn) Read(ctx context.Context, places ...device.Place) (device.Reading
 }
 
 func (c *Conn) readAll(ctx context.Context, r *reading) error {
-	tops := configOnly(c.topLevel())
+	tops := device.ConfigOnly(device.TopLevel(c.model))
 	answers, err := c.fetchEach(ctx, tops)
 	if err != nil {
 		return err
@@ -57,7 +57,7 @@ func (c *Conn) readAll(ctx context.Context, r *reading) error {
 		}
 	}
 	// A device that lacks every part, or whose every part is unread, cannot be read at all.
-	unread := r.outermostUnread()
+	unread := device.OutermostUnread(r.gaps)
 	for _, top := range tops {
 		if slices.ContainsFunc(unread, func(u device.Unread) bool { return u.Path.Contains(top.Path) }) {
 			missing++
@@ -122,7 +122,7 @@ func (c *Conn) take(ctx context.Context, r *reading, at device.Place, a answer) 
 	if !device.IsRefusal(a.err) {
 		return a.err
 	}
-	parts := configOnly(children(at))
+	parts := device.ConfigOnly(at.Children())
 	if at.Node.Kind != schema.Container || at.Node.Presence || r.narrowing+len(parts) > maxNarrowing {
 		r.unread(at.Path, a.err)
 		return nil
@@ -147,20 +147,6 @@ func (c *Conn) take(ctx context.Context, r *reading, at device.Place, a answer) 
 		}
 	}
 	return nil
-}
-
-// topLevel stands in for the root, which some devices cannot get and others answer with every model that they have.
-func (s shape) topLevel() []device.Place { return children(device.Place{Node: s.model.Root()}) }
-
-func children(at device.Place) (places []device.Place) {
-	for _, n := range at.Node.Children() {
-		places = append(places, at.Child(n))
-	}
-	return places
-}
-
-func configOnly(places []device.Place) []device.Place {
-	return slices.DeleteFunc(places, func(at device.Place) bool { return !at.Node.Config })
 }
 
 // answer is what a device said to one Get. NotFound is an answer without notifications.

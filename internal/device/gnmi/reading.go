@@ -2,7 +2,6 @@ package gnmi
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -41,48 +40,7 @@ func (r *reading) note(g tree.Gaps) {
 	r.gaps.Skipped, r.gaps.Unread = append(r.gaps.Skipped, g.Skipped...), append(r.gaps.Unread, g.Unread...)
 }
 
-func (r *reading) result() device.Reading {
-	out := device.Reading{Leaves: r.tree.Leaves(leaf.Root), Unread: r.outermostUnread()}
-	unknown := subtrees{}
-	for _, u := range out.Unread {
-		unknown[u.Path] = true
-	}
-	out.Leaves = slices.DeleteFunc(out.Leaves, func(l leaf.Leaf) bool { return unknown.contain(l.Path) })
-	for _, s := range r.gaps.Skipped {
-		out.Skipped = append(out.Skipped, string(s.Path()))
-	}
-	slices.Sort(out.Skipped)
-	out.Skipped = slices.Compact(out.Skipped)
-	return out
-}
-
-// outermostUnread returns the unread subtrees that lie in no other, sorted.
-func (r *reading) outermostUnread() (outer []device.Unread) {
-	slices.SortStableFunc(r.gaps.Unread, func(a, b tree.Unread) int { return cmp.Compare(a.Path, b.Path) })
-	seen := subtrees{}
-	for _, u := range r.gaps.Unread {
-		if !seen.contain(u.Path) {
-			seen[u.Path], outer = true, append(outer, device.Unread{Path: u.Path, Reason: u.Err.Error()})
-		}
-	}
-	return outer
-}
-
-// subtrees is a set of canonical paths.
-type subtrees map[leaf.Path]bool
-
-// contain reports whether a path lies at or beneath one of the set.
-func (s subtrees) contain(p leaf.Path) bool {
-	if len(s) == 0 {
-		return false
-	}
-	for i := range len(p) {
-		if (p[i] == '/' || p[i] == '[') && s[p[:i]] {
-			return true
-		}
-	}
-	return s[p] || s[leaf.Root]
-}
+func (r *reading) result() device.Reading { return device.NewReading(r.tree, r.gaps) }
 
 // absorbAll takes the answer to a question about a path. An answer that speaks only of things outside the model, and
 // outside that path, does not show that there is no data.

@@ -118,7 +118,7 @@ func (s shape) origins(p path.Path) (all []string) {
 	if len(p) > 0 && s.model.Root().Child(p[0].Name) != nil {
 		return []string{s.origin(p)}
 	}
-	for _, top := range s.topLevel() {
+	for _, top := range device.TopLevel(s.model) {
 		all = append(all, s.origin(top.Elems))
 	}
 	slices.Sort(all)

@@ -4,17 +4,14 @@ import (
 	"context"
 	"errors"
 	"io"
-	"slices"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
-	"github.com/lockstep-config/lockstep/internal/yang/schema"
 	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
 
@@ -22,20 +19,9 @@ import (
 // left for the caller's Tree.Find, because many devices have none. No data is an empty tree.
 // A top-level node that the device refuses is left out, unless it refuses all that were asked for.
 func (c *Conn) Get(ctx context.Context, p path.Path, t gnmi.GetRequest_DataType) (*tree.Tree, error) {
-	pattern, err := c.model.Pattern(p)
+	places, err := device.Around(c.model, p)
 	if err != nil {
 		return nil, err
-	}
-	at, err := device.Locate(c.model, pattern.Prefix())
-	if err != nil {
-		return nil, err
-	}
-	places := []device.Place{at.Addressable()}
-	if at.IsRoot() {
-		places = slices.DeleteFunc(c.topLevel(), func(top device.Place) bool {
-			root := pattern.Root()
-			return !root.Final && !slices.ContainsFunc(root.Next, func(s *schema.Selector) bool { return s.Node == top.Node })
-		})
 	}
 	r := c.newReading(t != gnmi.GetRequest_CONFIG)
 	var refusals []error
@@ -49,10 +35,7 @@ func (c *Conn) Get(ctx context.Context, p path.Path, t gnmi.GetRequest_DataType)
 	if len(refusals) > 0 && len(refusals) == len(places) {
 		return nil, refusals[0]
 	}
-	if t == gnmi.GetRequest_STATE || t == gnmi.GetRequest_OPERATIONAL {
-		return c.onlyState(r.tree), nil
-	}
-	return r.tree, nil
+	return device.OfType(c.model, r.tree, t), nil
 }
 
 func (c *Conn) fetchAny(ctx context.Context, into *reading, p path.Path, t gnmi.GetRequest_DataType) error {
@@ -82,18 +65,6 @@ func (c *Conn) fetchAny(ctx context.Context, into *reading, p path.Path, t gnmi.
 		return nil
 	}
 	return err
-}
-
-// onlyState removes the configuration that comes along from a device that cannot filter by type.
-func (c *Conn) onlyState(t *tree.Tree) *tree.Tree {
-	var config leaf.Diff
-	for _, l := range t.Leaves(leaf.Root) {
-		if at, err := device.Locate(c.model, l.Path); err == nil && at.Node.Config && at.IsLeaf() && !at.Node.IsKey() {
-			config = append(config, leaf.Edit{Path: l.Path, Old: l.Value})
-		}
-	}
-	t.Patch(config)
-	return t
 }
 
 // Subscribe sends a subscription list to the device, reshaped for it, and returns the stream, which lasts as long as ctx.

@@ -2,18 +2,16 @@ package gnmi
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"strings"
 	"sync/atomic"
-	"syscall"
-	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
 
+	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/inventory/profile"
 )
 
@@ -28,15 +26,8 @@ type wire struct {
 }
 
 func connect(ctx context.Context, e profile.Endpoint) (*wire, error) {
-	// TCP keepalive finds a dead peer within half a minute, and no device objects to it.
-	dialer := net.Dialer{KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: 15 * time.Second, Interval: 5 * time.Second, Count: 3}}
-	socket, err := dialer.DialContext(ctx, "tcp", e.Address)
-	switch {
-	case errors.Is(err, syscall.ECONNREFUSED):
-		return nil, errors.New("connection refused; is gNMI enabled on that port?")
-	case errors.Is(err, context.DeadlineExceeded):
-		return nil, errors.New("timeout: no answer to the connection attempt")
-	case err != nil:
+	socket, err := device.Connect(ctx, e)
+	if err != nil {
 		return nil, err
 	}
 	w := &wire{Conn: socket, secure: !e.Insecure}

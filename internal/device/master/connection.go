@@ -21,6 +21,12 @@ func (s *session) connect(ctx context.Context) error {
 		return err
 	}
 	defer conn.Close()
+	s.hold = hold{}
+	if _, locks := conn.(device.Locker); locks {
+		turns := s.store.Watch(store.OnTarget(s.target.Name))
+		defer turns.Close()
+		s.turns = turns.C
+	}
 	var next rules.Master
 	if err := s.step(ctx, func(st *store.State) (err error) {
 		if err = rules.Arrive(st, s.master, s.target.Endpoint.Address); err == nil {
@@ -86,11 +92,11 @@ func (s *session) prepare(ctx context.Context, conn device.Conn) (err error) {
 func (s *session) serve(ctx context.Context, conn device.Conn) error {
 	record := func(st *store.State) error { return rules.Synchronized(st, s.master, s.resent) }
 	var again <-chan time.Time
-	for pause := longestPause / 2; ; record = func(*store.State) error { return nil } {
+	for pause := longestPause / 2; ; {
 		if err := s.work(ctx, conn, record, s.do); err != nil {
 			return err
 		}
-		if s.record.Takeover {
+		if record = nothing; s.record.Takeover {
 			return errAgain
 		}
 		if len(s.record.Gaps) > 0 && again == nil {
@@ -98,6 +104,11 @@ func (s *session) serve(ctx context.Context, conn device.Conn) error {
 		}
 		select {
 		case <-s.news.C:
+			continue
+		case <-s.turns:
+			continue
+		case <-s.lapse:
+			record = func(st *store.State) error { return rules.Lapse(st, s.master, s.prepared) }
 			continue
 		case <-conn.Done():
 			return errLost
@@ -154,18 +165,25 @@ func (s *session) work(ctx context.Context, conn device.Conn, record func(*store
 		if s.record.Link == rules.LinkReady {
 			s.resent = nil
 		}
-		if job == nil {
-			return nil
+		if err := s.letGo(ctx, conn, job); err != nil || job == nil {
+			return err
 		}
 		// A Set that ends without an answer may still arrive. Only a new term shuts it out, so the connection ends too.
 		outcome, err := do(ctx, conn, job)
+		if busy, ok := errors.AsType[*device.Busy](err); ok {
+			if record, err = nothing, s.awaitLock(ctx, conn, job, busy); err == nil {
+				continue
+			}
+		}
 		if err != nil {
 			return fmt.Errorf("transaction %d: %w", job.Index, err)
 		}
-		s.backoff = 0
+		s.backoff, s.pause = 0, 0
 		record = func(st *store.State) error { return rules.Report(st, s.master, job, outcome) }
 	}
 }
+
+func nothing(*store.State) error { return nil }
 
 var (
 	errLost = errors.New("the connection was lost")
@@ -176,6 +194,7 @@ var (
 func (s *session) await(ctx context.Context, conn device.Conn, timeout <-chan time.Time) error {
 	select {
 	case <-s.news.C:
+	case <-s.turns:
 	case <-timeout:
 	case <-conn.Done():
 		return errLost

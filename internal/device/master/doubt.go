@@ -74,16 +74,28 @@ func (s *session) acceptable(seen *sight, drift leaf.Diff, doubted bool) bool {
 	if len(drift) == 0 {
 		return true
 	}
-	stored, held := seen.sides(seen.known)
 	if !s.target.Persistent {
+		_, held := seen.sides(seen.known)
 		return device.Blank(s.target.Model, held)
 	}
+	return !doubted && !seen.emptied()
+}
+
+// emptied reports whether a device holds nothing of what it should.
+func (s *sight) emptied() bool {
+	stored, held := s.sides(s.known)
 	ours := slices.DeleteFunc(held, func(l leaf.Leaf) bool { return leaf.ValueAt(stored, l.Path) == leaf.Absent })
-	return !doubted && (!device.Blank(s.target.Model, ours) || device.Blank(s.target.Model, stored))
+	return device.Blank(s.target.Model, ours) && !device.Blank(s.target.Model, stored)
 }
 
 // mayBeEmpty asks a device for one leaf that it should have, which spares most connections a reading of all of it.
 func (s *session) mayBeEmpty(ctx context.Context, conn device.Conn) (bool, error) {
+	if locker, ok := conn.(device.Locker); ok && locker.Timed() {
+		var fired bool
+		if err := s.step(ctx, func(st *store.State) error { fired = rules.MayHaveFired(st, s.target.Name); return nil }); err != nil || fired {
+			return false, err // The job that follows the timer reads all of it.
+		}
+	}
 	sample, err := s.store.Sample(ctx, s.target.Name)
 	if err != nil || len(sample) == 0 {
 		return false, err
@@ -104,6 +116,9 @@ func (s *session) mayBeEmpty(ctx context.Context, conn device.Conn) (bool, error
 
 // claim fences older masters. During a takeover it raises the election ID until the device takes it.
 func (s *session) claim(ctx context.Context, conn device.Conn) error {
+	if locker, ok := conn.(device.Locker); ok {
+		return s.succeed(ctx, locker)
+	}
 	for {
 		err := conn.Claim(ctx, device.Election{High: s.record.Epoch, Low: uint64(s.master.Term)})
 		if !errors.Is(err, device.ErrSuperseded) {

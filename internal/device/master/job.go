@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -18,30 +19,45 @@ import (
 
 // do carries out a job. An error is transient: the job is done again on the next connection.
 func (s *session) do(ctx context.Context, conn device.Conn, job *rules.Job) (rules.Outcome, error) {
-	timed := !job.Deadline.IsZero() && s.target.Endpoint.Profile.CommitConfirmed
 	if len(job.Along) > 0 {
 		created := job.Diff.Invert().Removed()
 		job.Diff = job.Diff.Overlay(job.Along.Where(func(e leaf.Edit) bool { return e.New != leaf.Absent && created.Contains(e.Path) }))
 	}
-	switch job.Action {
+	var warning string
+	var err error
+	switch timed := s.timed(conn, job); job.Action {
+	case rules.ActionPrepare:
+		return outcomeOf(rules.Outcome{}, s.validate(ctx, conn.(device.Locker), job)) // Only such a device is asked.
+	case rules.ActionSend:
+		return outcomeOf(s.send(ctx, conn, job, timed))
+	case rules.ActionSync:
+		return outcomeOf(rules.Outcome{}, s.saved(ctx, conn, job, s.sync(ctx, conn)))
 	case rules.ActionUndo:
 		if timed {
-			if err := conn.Cancel(ctx, timerID(job)); err != nil && !device.IsRefusal(err) {
-				return rules.Outcome{}, err
-			}
+			warning, err = s.cancel(ctx, conn, job)
 		}
-		return outcomeOf(s.converge(ctx, conn, job.Diff))
-	case rules.ActionSync:
-		return outcomeOf(rules.Outcome{}, s.sync(ctx, conn))
 	case rules.ActionConfirm:
 		// A refusal means that the device's timer has fired, or that an earlier attempt got through.
-		if err := conn.Confirm(ctx, timerID(job)); !device.IsRefusal(err) {
+		if err = conn.Confirm(ctx, timerID(job)); !device.IsRefusal(err) {
 			return rules.Outcome{}, err
 		}
-		return outcomeOf(s.converge(ctx, conn, job.Diff))
-	default:
-		return outcomeOf(s.send(ctx, conn, job, timed))
+		warning, err = s.afterTimer(ctx, conn, job)
 	}
+	if err != nil {
+		return outcomeOf(rules.Outcome{}, err)
+	}
+	outcome, err := s.converge(ctx, conn, job.Diff)
+	outcome.Warning = strings.Trim(warning+"\n"+outcome.Warning, "\n")
+	return outcomeOf(outcome, s.saved(ctx, conn, job, err))
+}
+
+// saved follows a job that sends only what the device lacks. An earlier attempt may have ended between its commit and
+// the saving of that, and then nothing else would save it.
+func (s *session) saved(ctx context.Context, conn device.Conn, job *rules.Job, err error) error {
+	if locker, ok := conn.(device.Locker); ok && err == nil && (job.Again || job.Action == rules.ActionConfirm) {
+		return locker.Save(ctx)
+	}
+	return err
 }
 
 // doUnsynchronized carries out a job on a device that lacks its applied configuration, where a rollback's diff
@@ -66,17 +82,33 @@ func refusef(format string, args ...any) error {
 	return &device.Refusal{Code: codes.FailedPrecondition, Text: fmt.Sprintf(format, args...)}
 }
 
-func timerID(job *rules.Job) string { return fmt.Sprintf("lockstep-%d", job.Index) }
-
-func (s *session) send(ctx context.Context, conn device.Conn, job *rules.Job, timed bool) (rules.Outcome, error) {
+// admit returns what is to be sent of a job's diff, or Lockstep's own refusal.
+func (s *session) admit(job *rules.Job) (leaf.Diff, error) {
 	diff, beyond := s.sendable(job.Diff)
-	unsent := rules.Outcome{Unsent: !job.Again}
 	if len(beyond) > 0 {
-		return unsent, refusef("it cannot be sent, because the target's model no longer has %s", failure.Few(beyond))
+		return nil, refusef("it cannot be sent, because the target's model no longer has %s", failure.Few(beyond))
 	}
 	never := s.record.Unread(true)
 	if blind := diff.Where(func(e leaf.Edit) bool { return never.Overlaps(e.Path) }); len(blind) > 0 {
-		return unsent, refusef("it is not sent, because what the device holds at %s could not be read", failure.Few(blind.Paths()))
+		return nil, refusef("it is not sent, because what the device holds at %s could not be read", failure.Few(blind.Paths()))
+	}
+	return diff, nil
+}
+
+// compose adds to a job's diff what else the device needs, and reports whether that includes repairs.
+func (s *session) compose(ctx context.Context, conn device.Conn, job *rules.Job, diff leaf.Diff) (w write, repaired bool, err error) {
+	repairs, err := s.repairs(ctx, conn, job.Claims, diff)
+	if err == nil {
+		w, err = s.shield(ctx, conn, repairs.Then(diff), diff)
+	}
+	return w, len(repairs) > 0, err
+}
+
+func (s *session) send(ctx context.Context, conn device.Conn, job *rules.Job, timed bool) (rules.Outcome, error) {
+	unsent := rules.Outcome{Unsent: !job.Again}
+	diff, err := s.admit(job)
+	if err != nil {
+		return unsent, err
 	}
 	for _, undo := range job.Retry {
 		if _, err := s.converge(ctx, conn, undo); err != nil {
@@ -89,27 +121,23 @@ func (s *session) send(ctx context.Context, conn device.Conn, job *rules.Job, ti
 		timer = device.Timer{ID: timerID(job), Within: max(time.Until(job.Deadline), 0).Round(time.Second) + time.Second}
 		// While an earlier attempt is pending, the device takes no other Set.
 		if job.Again {
-			if err := conn.Cancel(ctx, timer.ID); err != nil && !device.IsRefusal(err) {
+			if _, err := s.cancel(ctx, conn, job); err != nil {
 				return rules.Outcome{}, err
 			}
 		}
 	}
-	repairs, err := s.repairs(ctx, conn, job.Claims, diff)
-	if err != nil {
-		return unsent, err
-	}
-	w, err := s.shield(ctx, conn, repairs.Then(diff), diff)
+	w, repaired, err := s.compose(ctx, conn, job, diff)
 	if err == nil && len(w.along) > 0 {
 		err = s.store.Step(ctx, func(st *store.State) error { return rules.Carry(st, s.master, job, w.along) })
 	}
 	if err != nil {
 		return unsent, err
 	}
-	if err := conn.Apply(ctx, w.diff, w.config, timer); err != nil {
+	if err := s.apply(ctx, conn, w.diff, w.config, timer); err != nil {
 		return rules.Outcome{}, err
 	}
 	outcome, err := s.readBack(ctx, conn, w.diff)
-	outcome.Armed, outcome.Repaired = timed && len(w.diff) > 0, len(repairs) > 0
+	outcome.Armed, outcome.Repaired = timed && len(w.diff) > 0, repaired
 	return outcome, err
 }
 
@@ -147,7 +175,7 @@ func (s *session) converge(ctx context.Context, conn device.Conn, whole leaf.Dif
 		needed, err = w.diff, nil
 	}
 	if err == nil {
-		err = conn.Apply(ctx, needed, w.config, device.Timer{})
+		err = s.apply(ctx, conn, needed, w.config, device.Timer{})
 	}
 	if err != nil {
 		return rules.Outcome{}, err
@@ -191,5 +219,5 @@ func (s *session) synchronize(ctx context.Context, conn device.Conn, diff leaf.D
 	if err != nil {
 		return nil, err
 	}
-	return repair, conn.Apply(ctx, w.diff, w.config, device.Timer{})
+	return repair, s.apply(ctx, conn, w.diff, w.config, device.Timer{})
 }

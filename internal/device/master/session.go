@@ -51,6 +51,8 @@ type session struct {
 	explained  time.Time
 	backoff    time.Duration
 
+	hold
+
 	// mend asks for the gaps to be read again now.
 	mend chan struct{}
 

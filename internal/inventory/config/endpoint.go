@@ -16,8 +16,38 @@ func isHostPort(address string) bool {
 	return err == nil && number != 0 && host != "" && !strings.ContainsAny(host, " /")
 }
 
-// transport lets a target's own insecure or tls override the other one in the defaults.
+// transport reads the protocol, and how a connection is secured. The defaults may provide for both protocols.
 func (l *loader) transport(e *profile.Endpoint, y layer) error {
+	if err := l.Decode(y.Protocol, &e.Protocol); err != nil {
+		return err
+	}
+	switch own := y.Address != ""; {
+	case own && e.Protocol == profile.GNMI && !y.SSH.IsEmptySection():
+		return y.SSH.Errorf(`ssh would be ignored, since gNMI does not use it; add "protocol: netconf", or remove it`)
+	case own && e.Protocol == profile.NETCONF && !y.TLS.IsEmptySection():
+		return y.TLS.Errorf("tls would be ignored, since NETCONF runs over SSH; use ssh instead")
+	}
+	return errors.Join(l.ssh(&e.SSH, y.SSH), l.tls(e, y))
+}
+
+// ssh lets a target's own way to check the host key override that of the defaults.
+func (l *loader) ssh(s *profile.SSH, node document.Node) error {
+	var own profile.SSH
+	if err := l.Decode(node, &own); err != nil {
+		return err
+	}
+	checks := own.KnownHosts != "" || own.Fingerprint != ""
+	switch {
+	case checks && own.SkipVerify:
+		return node.Near("skip_verify").Errorf("skip_verify accepts any host key, so known_hosts and fingerprint would be ignored; remove one or the other")
+	case checks || own.SkipVerify:
+		s.KnownHosts, s.Fingerprint, s.SkipVerify = "", "", false
+	}
+	return errors.Join(l.Decode(node, s), l.locate(node, "key_file", &s.KeyFile), l.locate(node, "known_hosts", &s.KnownHosts))
+}
+
+// tls lets a target's own insecure or tls override the other one in the defaults.
+func (l *loader) tls(e *profile.Endpoint, y layer) error {
 	secure := !y.TLS.IsEmptySection()
 	e.Insecure = e.Insecure && !secure
 	if err := errors.Join(l.Decode(y.Insecure, &e.Insecure), l.Decode(y.TLS, &e.TLS)); err != nil {
@@ -84,8 +114,15 @@ func (l *loader) profile(p *profile.Profile, node document.Node) error {
 
 // complete checks a target's endpoint once the defaults and its own settings are both in it.
 func complete(e *profile.Endpoint) error {
-	if e.Password != "" && e.Username == "" {
+	switch {
+	case e.Password != "" && e.Username == "":
 		return errors.New("has a password but no username")
+	case e.Protocol == profile.GNMI:
+		e.SSH = profile.SSH{}
+	case e.Username == "":
+		return errors.New("needs a username, since NETCONF runs over SSH")
+	default:
+		e.Insecure, e.TLS = false, profile.TLS{}
 	}
 	return nil
 }

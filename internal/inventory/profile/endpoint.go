@@ -15,7 +15,9 @@ const DefaultTimeout = 30 * time.Second
 // Endpoint says how to reach one device. Endpoints compare with ==.
 type Endpoint struct {
 	Address  string // host:port
-	Insecure bool   // plaintext instead of TLS
+	Protocol Protocol
+	SSH      SSH  // for NETCONF; Insecure, TLS and Encoding are for gNMI
+	Insecure bool // plaintext instead of TLS
 	TLS      TLS
 	Username string
 	Password Password

@@ -9,7 +9,7 @@ import (
 	"time"
 )
 
-// Generic names the profile for a device that follows the gNMI specification.
+// Generic names the profile for a device that follows the specifications.
 const Generic = "generic"
 
 // Profile is the shape of the requests that a kind of device accepts. The zero value is the generic
@@ -46,6 +46,8 @@ type Profile struct {
 	Keepalive time.Duration `yaml:"keepalive"`
 	// MaxReplyMiB bounds one message from the device. Zero means DefaultMaxReplyMiB.
 	MaxReplyMiB uint16 `yaml:"max_reply_mib"`
+	// NETCONF takes the place of all the above but MaxReplyMiB, on a target with that protocol.
+	NETCONF Quirks `yaml:"netconf"`
 }
 
 // DefaultMaxReplyMiB is far above gRPC's own 4 MiB, which the configuration of one switch can exceed.
@@ -58,7 +60,7 @@ func builtIn() map[string]Profile {
 		"cisco-iosxr": {Leaves: JSONLeaves},
 		"cisco-iosxe": {Origin: "rfc7951", QualifyPaths: true, Leaves: JSONLeaves},
 		"cisco-nxos":  {OrderedLists: Recreate, MaxOperations: 20},
-		"juniper":     {GetType: GetConfig},
+		"juniper":     {GetType: GetConfig, NETCONF: Quirks{NoRunningLock: true}},
 		"nokia-sros":  {QualifyMembers: true},
 		"sonic":       {PrefixTarget: "OC-YANG"},
 	}

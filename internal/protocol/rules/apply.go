@@ -7,16 +7,20 @@ import (
 )
 
 // Release hands to their masters the proposals of a committed transaction that may be sent now:
-// all or none of a serializable one, and each alone otherwise.
+// all or none of a serializable one, once the devices that can have validated it, and each alone otherwise.
 func Release(s State, i Index) {
 	tx := s.Transaction(i)
 	released := releasable(s, tx)
+	if !prepare(s, tx, released) {
+		return
+	}
 	for _, p := range released {
 		if p.Idle {
 			skip(s, tx, p)
 			continue
 		}
-		p.Term = s.Target(p.Target).Term
+		t := s.Target(p.Target)
+		p.Term, t.Preparation = t.Term, Preparation{}
 		p.move(tx, change.ProposalReleased)
 		s.Record(Event{Kind: EventRelease, Index: i, Target: p.Target, Term: p.Term})
 		if tx.ConfirmWithin > 0 && tx.Deadline.IsZero() {

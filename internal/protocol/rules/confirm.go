@@ -76,3 +76,9 @@ func Expire(s State, i Index) {
 	cause := Failf(failure.Aborted, "rolled back: not confirmed within %s", tx.ConfirmWithin)
 	takeBack(s, cause, slices.DeleteFunc(slices.Clone(s.Proposals(i)), func(p *Proposal) bool { return !p.InForce })...)
 }
+
+// MayHaveFired reports whether a target's first proposal may have started its device's own timer.
+func MayHaveFired(s State, name change.Target) bool {
+	i := first(s.Target(name).Queue)
+	return i != 0 && !s.Transaction(i).Deadline.IsZero() && (s.Proposal(i, name).Armed || s.Proposal(i, name).State.InFlight())
+}

@@ -15,6 +15,8 @@ type Event struct {
 	Status    change.Status    `json:"status,omitempty"`
 	// Empty is set on the EventCommit and the EventRollBack of a change that changes nothing on its target.
 	Empty bool `json:"empty,omitempty"`
+	// Prepares is set on the EventReady of a device that can validate a change without applying it.
+	Prepares bool `json:"prepares,omitempty"`
 	// From is the earlier name, on EventRename.
 	From change.Target `json:"from,omitempty"`
 }
@@ -37,6 +39,10 @@ const (
 	EventRollBack   EventKind = "roll-back" // a rollback's commit ended this applied change's time in force
 	EventReinstate  EventKind = "reinstate" // that rollback was taken back, so the change is in force again
 	EventTakeBack   EventKind = "take-back" // removed from the committed configuration before it had finished
+	EventPrepare    EventKind = "prepare"   // the device is asked to validate it
+	EventPrepared   EventKind = "prepared"
+	EventDecline    EventKind = "decline" // the device refuses it at validation
+	EventLapse      EventKind = "lapse"   // the prepared device has waited too long for the others, and is unlocked
 	EventRelease    EventKind = "release"
 	EventApply      EventKind = "apply"
 	EventAdopt      EventKind = "adopt" // an import: the device had it already

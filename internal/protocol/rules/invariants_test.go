@@ -19,8 +19,8 @@ func demand(holds bool, format string, args ...any) {
 
 // ghost follows the events. The invariants are judged from it, and not from the queues that the guards read.
 type ghost struct {
-	ended   set
-	targets [targetCount]struct {
+	ended, declined set
+	targets         [targetCount]struct {
 		proposed, committed, inForce set
 		// open holds the proposals that have not come to rest, and unsure those that a device may or may not have.
 		open, unsure set
@@ -76,7 +76,12 @@ func (w *world) checkEvents() {
 			demand(g.open&before(i) == 0, "Order: %d is sent to %s before an earlier one has finished", i, e.Target)
 			demand(!tx.Writes() || g.applied == g.inForce&before(i), "Order: %d is sent to %s, which lacks what it was built on", i, e.Target)
 			w.checkIsolation(i)
+			w.checkPrepared(i)
 			g.unsure |= only(i)
+		case rules.EventPrepare:
+			demand(w.faults.validators[targetNumber(e.Target)] && len(w.Proposals(i)) > 1, "Prepare: %d costs a needless step on %s", i, e.Target)
+		case rules.EventDecline:
+			w.checkDeclined(i)
 		case rules.EventApply:
 			if g.open, g.unsure = g.open&^only(i), g.unsure&^only(i); tx.Writes() {
 				g.applied |= only(i)
@@ -177,6 +182,7 @@ func (w *world) checkRest() {
 	}
 	for t, d := range w.devices {
 		demand(d.config == w.committed[t] || d.removed, "Consistency: in the end %s holds %v, and the store %v", targetName(t), d.config, w.committed[t])
+		demand(d.locked == 0, "Termination: %s stays locked", targetName(t))
 		demand(len(w.targets[t].Queue) == 0 && w.targets[t].Confirming == 0, "Termination: %s is not free", targetName(t))
 	}
 }

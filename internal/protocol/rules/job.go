@@ -16,6 +16,7 @@ type Action string
 
 // The actions.
 const (
+	ActionPrepare Action = "prepare" // lock the device, have it validate Diff, and keep the lock
 	ActionSend    Action = "send"    // send Diff
 	ActionUndo    Action = "undo"    // read back, and send what of Diff is still needed
 	ActionSync    Action = "sync"    // make the device hold the applied configuration
@@ -52,10 +53,13 @@ func NextJob(s State, m Master) (*Job, error) {
 	}
 	p := s.Proposal(t.Queue[0], t.Name)
 	tx := s.Transaction(p.Index)
-	if !t.sends(tx, p) {
+	if !t.sends(tx, p) && !t.asked(p) {
 		return nil, nil
 	}
 	job := &Job{Index: p.Index, Action: action(tx, p), Diff: s.Diff(p), Along: s.Along(p), Deadline: tx.Deadline, Again: p.Term != t.Term}
+	if t.asked(p) {
+		job.Action, job.Again = ActionPrepare, false
+	}
 	switch {
 	case job.Action == ActionUndo:
 		job.Diff = Effect(s, p).Invert()
@@ -131,6 +135,9 @@ func Report(s State, m Master, job *Job, outcome Outcome) error {
 		return err
 	}
 	tx, p := s.Transaction(job.Index), s.Proposal(job.Index, t.Name)
+	if t.Busy = ""; job.Action == ActionPrepare {
+		reportPreparation(s, t, p, outcome.Refusal)
+	}
 	if action(tx, p) != job.Action {
 		return nil
 	}

@@ -36,6 +36,9 @@ type Mastership struct {
 	Differs bool `json:"differs,omitempty"`
 	// Reason says why the link is unreachable, or what the device refuses. It may quote the device.
 	Reason string `json:"reason,omitempty"`
+	// Prepares is set when the device can validate a change without applying it.
+	Prepares bool `json:"prepares,omitempty"`
+	Preparation
 }
 
 // Takes reports whether the link is fit for a transaction of this kind. A device that resists gets no further
@@ -78,6 +81,7 @@ func BeginTerm(s State, m Master) (Master, error) {
 	}
 	t.Term++
 	t.Link, t.Resists, t.Differs, m.Term = LinkSyncing, false, false, t.Term
+	t.Prepares, t.Preparation = false, Preparation{}
 	s.Record(Event{Kind: EventTerm, Target: t.Name, Term: t.Term})
 	return m, nil
 }
@@ -93,7 +97,7 @@ func Synchronized(s State, m Master, resent leaf.Diff) error {
 		note(s, t, change.KindResync, resent)
 	}
 	t.Link, t.Resists, t.Takeover, t.Reason = LinkReady, false, false, ""
-	s.Record(Event{Kind: EventReady, Target: t.Name, Term: t.Term})
+	s.Record(Event{Kind: EventReady, Target: t.Name, Term: t.Term, Prepares: t.Prepares})
 	return nil
 }
 
@@ -117,6 +121,7 @@ func Disconnect(s State, m Master, reason string) error {
 	t, err := m.check(s)
 	if err == nil {
 		t.Link, t.Resists, t.Differs, t.Reason = LinkUnreachable, false, false, reason
+		t.Preparation = Preparation{}
 	}
 	return err
 }

@@ -139,6 +139,7 @@ func (w *world) synchronize(t int) {
 	if d.election, d.stage, d.resists = d.master.Term, idle, false; t == nonPersistent {
 		d.config = w.applied(t)
 	}
+	must(rules.Succeed(w, d.master, "", w.faults.validators[t]))
 	must(rules.Synchronized(w, d.master, nil))
 }
 
@@ -152,7 +153,8 @@ func (w *world) resist(t int) {
 func (w *world) fetch(t int) {
 	d := &w.devices[t]
 	job, err := rules.NextJob(w, d.master)
-	if must(err); job != nil {
+	must(err)
+	if w.letGo(t, job); job != nil {
 		d.job, d.stage = job, holdingJob
 	}
 }
@@ -181,6 +183,7 @@ func (w *world) deliver(t int, takesEffect, refused bool) {
 	if takesEffect {
 		d.config = d.config.with(w.set(t))
 	}
+	d.locked = 0
 	d.stage, d.outcome = answered, rules.Outcome{Armed: d.job.Action == rules.ActionSend && !d.job.Deadline.IsZero() && t == 0}
 	if refused {
 		w.faults.refusals--
@@ -197,7 +200,7 @@ func (w *world) report(t int) {
 // loseConnection forgets all that the master knew, and leaves in the network what it was sending.
 func (w *world) loseConnection(t int) {
 	d := &w.devices[t]
-	if d.stage == holdingJob {
+	if d.locked = 0; d.stage == holdingJob && d.job.Action != rules.ActionPrepare {
 		d.late, d.lateTerm = w.set(t), d.master.Term
 	}
 	d.stage, d.job, d.outcome, d.resists = disconnected, nil, rules.Outcome{}, false
@@ -231,10 +234,21 @@ func (w *world) deviceMoves(moves []move, t int) []move {
 		if d.resists {
 			add("synchronize", false, func(w *world) { w.synchronize(t) })
 		}
-		if len(w.targets[t].Queue) > 0 {
+		if len(w.targets[t].Queue) > 0 || d.locked != 0 {
 			add("fetch a job for", false, func(w *world) { w.fetch(t) })
 		}
+		if d.locked != 0 && w.faults.lapses > 0 {
+			add("the others take too long for", true, func(w *world) {
+				w.faults.lapses--
+				must(rules.Lapse(w, w.devices[t].master, w.devices[t].locked))
+				w.fetch(t)
+			})
+		}
 	case holdingJob:
+		if d.job.Action == rules.ActionPrepare {
+			w.prepareMoves(t, add)
+			break
+		}
 		add("the Set is accepted by", false, func(w *world) { w.deliver(t, true, false) })
 		if w.faults.refusals > 0 && len(w.set(t)) > 0 {
 			add("the Set is refused by", true, func(w *world) { w.deliver(t, false, true) })

@@ -27,6 +27,8 @@ func TestExploreCatchesMutants(t *testing.T) {
 		{"take back what was built on a refused change", "refusal.go", "i > p.Index && q.live()", "false && q.live()", "undo", "Consistency: "},
 		{"validate again after a take-back", "commit.go", "s.Target(p.Target).Revision != p.Base", "p == nil", "undo", "Consistency: "},
 		{"an abort frees its successors", "target.go", "without(t.Uncommitted, i), without", "t.Uncommitted, without", "abort", "Termination: "},
+		{"release only what is prepared", "prepare.go", "return len(outstanding) == 0", "return len(outstanding) >= 0", "prepare_on_one", "Prepare: "},
+		{"ask again after a lapse", "prepare.go", "return outstanding, lapsed", "return outstanding, nil", "lapses", "Termination: "},
 		{"an undo leaves the baseline alone", "baseline.go", "diff = b.Beneath()(diff)", "_ = b", "and_back", "Consistency: "},
 		{"a new address raises a doubt", "identity.go", "t.Suspect(DoubtMoved)\n\t}\n\tt.Address", "}\n\tt.Address", "address", "Unasked: "},
 		{"a doubt suspends expiry", "confirm.go", `t.Doubt != "" && !t.Removed`, "t == nil", "a_backup", "Unasked: "},

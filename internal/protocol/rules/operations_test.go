@@ -38,6 +38,12 @@ func TestExploreOperations(t *testing.T) {
 		{name: "another master", may: operations{rivals: 1}, contacted: true, log: [][]request{first}},
 		{name: "a rename and a removal", may: operations{renames: 1, removals: 1, refusals: 1}, contacted: true,
 			log: [][]request{changes("ab", change.Request{}, held), backwards[:2]}},
+		{name: "a rename, a removal and an address while devices prepare", contacted: true,
+			may: operations{renames: 1, removals: 1, moves: 1, refusals: 1, validators: validators{true, true}}, log: [][]request{changes("ab", change.Request{}, held)}},
+		{name: "a scope while a device prepares", contacted: true, wide: true,
+			may: operations{scopes: 2, validators: validators{true, false}}, log: [][]request{changes("ab", change.Request{})}},
+		{name: "a backup while a device prepares", contacted: true,
+			may: operations{backups: 1, validators: validators{true, false}}, log: [][]request{changes("ab", change.Request{})}},
 		{name: "a backup, an address and a scope", deep: true, may: operations{scopes: 1, moves: 1, backups: 1}, volatile: true, contacted: true,
 			log: [][]request{first, anything}},
 	} {

@@ -16,7 +16,7 @@ func refuse(s State, tx *Transaction, p *Proposal, f *Failure) {
 		withdraw(s, f, p) // Nothing was built on a sync.
 		return
 	}
-	cause := Failf(failure.Aborted, "never sent: it was validated on top of %d, which %s refused", p.Index, p.Target)
+	cause := builtOn(p)
 	tx.fail(f)
 	if tx.OnReject == change.Undo {
 		takeBack(s, cause, withDependents(s, together(s, p)...)...)
@@ -29,6 +29,11 @@ func refuse(s State, tx *Transaction, p *Proposal, f *Failure) {
 		}
 	}
 	withdraw(s, cause, stranded...)
+}
+
+// builtOn is the failure of the changes that follow a refused one.
+func builtOn(refused *Proposal) *Failure {
+	return Failf(failure.Aborted, "never sent: it was validated on top of %d, which %s refused", refused.Index, refused.Target)
 }
 
 // stick holds a target whose device refused an undo. What the device has is unknown,

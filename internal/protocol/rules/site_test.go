@@ -47,7 +47,10 @@ type end struct {
 }
 
 // operations is what may still be done to a site.
-type operations struct{ scopes, alterations, moves, renames, removals, backups, rivals, refusals byte }
+type operations struct {
+	scopes, alterations, moves, renames, removals, backups, rivals, refusals byte
+	validators                                                               validators
+}
 
 func newSite(may operations, wide, volatile, contacted bool) *site {
 	w := &site{may: may, wide: wide, volatile: volatile, checker: new(trace.Checker)}
@@ -165,6 +168,7 @@ func (w *site) prepare(t int) {
 		resent = w.drift(t).Invert()
 		w.write(t, resent)
 	}
+	must(rules.Succeed(w, e.master, "", w.may.validators[t]))
 	must(rules.Synchronized(w, e.master, resent))
 	e.stage = idle
 }
@@ -219,7 +223,7 @@ func (w *site) work(t int, refuses bool) {
 	}
 	if refuses {
 		w.may.refusals--
-	} else if !beyond || job.Action == rules.ActionUndo {
+	} else if job.Action != rules.ActionPrepare && (!beyond || job.Action == rules.ActionUndo) {
 		w.write(t, w.within(t, diff))
 	}
 	must(rules.Report(w, e.master, job, outcome))

@@ -35,6 +35,7 @@ type Target struct {
 	Identity
 	Mastership
 	Findings
+	Trail
 }
 
 // Position is where a target stands in the log and among the revisions.
@@ -76,7 +77,7 @@ type Findings struct {
 // Equal reports whether two records say the same.
 func (t *Target) Equal(other *Target) bool {
 	return t.Name == other.Name && t.Position == other.Position && t.Mastership == other.Mastership && t.Findings == other.Findings &&
-		t.Identity == other.Identity && slices.Equal(t.Gaps, other.Gaps) &&
+		t.Identity == other.Identity && t.Trail == other.Trail && slices.Equal(t.Gaps, other.Gaps) &&
 		slices.Equal(t.Queue, other.Queue) && slices.Equal(t.Uncommitted, other.Uncommitted) &&
 		slices.Equal(t.Serializable, other.Serializable) && slices.Equal(t.Stranded, other.Stranded) && slices.Equal(t.Stuck, other.Stuck)
 }
@@ -135,6 +136,9 @@ func (t *Target) Unsettled() []Index {
 }
 
 func (t *Target) dequeue(i Index) {
+	if t.CanApply(i) {
+		t.Preparation = Preparation{}
+	}
 	t.Queue, t.Uncommitted, t.Serializable = without(t.Queue, i), without(t.Uncommitted, i), without(t.Serializable, i)
 	if t.Confirming == i {
 		t.Confirming = 0

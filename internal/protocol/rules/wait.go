@@ -13,6 +13,8 @@ type Wait struct {
 	For    WaitReason
 	// Behind is the transaction in the way, when For is ForCommitTurn or ForApplyTurn.
 	Behind Index
+	// Busy says who is in the way, when For is ForLock.
+	Busy string
 }
 
 // WaitReason is what a proposal waits for.
@@ -24,9 +26,10 @@ const (
 	ForApplyTurn  WaitReason = "apply-turn"
 	ForDevice     WaitReason = "device" // its link is not ready
 	ForAnswer     WaitReason = "answer" // its master is at work
+	ForLock       WaitReason = "lock"   // somebody else is using the device
 )
 
-// String says what is waited for. It quotes no device.
+// String says what is waited for. It quotes no configuration.
 func (w Wait) String() string {
 	switch w.For {
 	case ForCommitTurn:
@@ -35,6 +38,8 @@ func (w Wait) String() string {
 		return fmt.Sprintf("transaction %d to finish", w.Behind)
 	case ForDevice:
 		return "a connection to the device"
+	case ForLock:
+		return "the device's lock: " + w.Busy
 	default:
 		return "the device's answer"
 	}
@@ -53,7 +58,9 @@ func Waits(s State, i Index) []Wait {
 		case p.State == change.ProposalCommitted && !t.CanApply(i), tx.Unreleased > 0 && t.Excludes(i):
 			w.For, w.Behind = ForApplyTurn, first(t.Queue)
 		case p.State.AtRest() || p.Idle:
-		case t.sends(tx, p):
+		case t.Busy != "" && (t.sends(tx, p) || t.asked(p)):
+			w.For, w.Busy = ForLock, t.Busy
+		case t.sends(tx, p), t.asked(p):
 			w.For = ForAnswer
 		case !t.Takes(tx.Kind):
 			w.For = ForDevice
@@ -71,6 +78,8 @@ func Runnable(s State, i Index) bool {
 	case tx.Uncommitted():
 		return tx.Failure != nil || CanValidate(s, i)
 	default:
-		return len(releasable(s, tx)) > 0 || overdue(s, tx) && slices.ContainsFunc(s.Proposals(i), func(p *Proposal) bool { return p.InForce })
+		ready := releasable(s, tx)
+		outstanding, ask := unprepared(s, tx, ready)
+		return len(ready) > 0 && len(outstanding) == 0 || len(ask) > 0 || overdue(s, tx) && slices.ContainsFunc(s.Proposals(i), func(p *Proposal) bool { return p.InForce })
 	}
 }

@@ -190,6 +190,8 @@ type device struct {
 	lateTerm rules.Term
 	// resists is set while the device refuses to be synchronized, and removed once it has left the inventory.
 	resists, removed bool
+	// locked is the transaction that the device has validated, while its master keeps the lock.
+	locked rules.Index
 }
 
 // stage is how far a master has come. There is a write to the store, or to the device, between any two.
@@ -223,6 +225,9 @@ type faults struct {
 	aborts byte
 	// removals counts targets that are forced out of the inventory, for good.
 	removals byte
+	// lapses counts the times that a prepared device waits too long.
+	lapses     byte
+	validators validators
 }
 
 func newWorld(f faults) *world {
@@ -292,7 +297,8 @@ func (m *memory) fingerprint(b []byte) []byte {
 		}
 		b = append(append(append(b, byte(t.Head), byte(t.Confirming)), t.Link...), m.committed[n][:]...)
 		b = append(append(append(append(b, t.Name...), t.Doubt...), t.Address...), t.Scope.Outline...)
-		b = appendFlags(b, t.Resists, t.Differs, t.Takeover, t.Removed, t.Baseline != 0)
+		b = appendFlags(b, t.Resists, t.Differs, t.Takeover, t.Removed, t.Baseline != 0, t.Prepares)
+		b = append(append(b, byte(t.Preparing)), t.Stage...)
 	}
 	return b
 }
@@ -301,11 +307,11 @@ func (w *world) fingerprint(b []byte) []byte {
 	b = w.memory.fingerprint(b)
 	for t := range targetCount {
 		d := &w.devices[t]
-		b = append(append(b, byte(d.stage)), d.config[:]...)
+		b = append(append(b, byte(d.stage), byte(d.locked)), d.config[:]...)
 		b = appendFlags(b, d.outcome.Refusal != nil, d.outcome.Armed, d.lateTerm >= d.election, d.resists, d.removed)
 		if b = appendDiff(b, d.late); d.job != nil {
 			b = append(append(b, byte(d.job.Index), byte(len(d.job.Retry))), d.job.Action...)
 		}
 	}
-	return w.ghost.fingerprint(append(b, w.faults.refusals, w.faults.outages, w.faults.aborts, w.faults.removals))
+	return w.ghost.fingerprint(append(b, w.faults.refusals, w.faults.outages, w.faults.aborts, w.faults.removals, w.faults.lapses))
 }

@@ -13,6 +13,9 @@ func (c *Checker) checkWhole(e rules.Event) {
 	if tx == nil || e.Kind != rules.EventCommit && e.Kind != rules.EventRelease {
 		return
 	}
+	if e.Kind == rules.EventRelease {
+		c.checkPrepared(e, tx)
+	}
 	for _, e.Target = range tx.targets {
 		earlier, p, _ := c.target(e.Target).split(e.Index)
 		if e.Kind == rules.EventCommit {

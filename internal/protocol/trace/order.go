@@ -48,6 +48,8 @@ func transition(kind rules.EventKind, tx *transaction, from state) (to state, al
 		return gone, from == pending
 	case rules.EventRelease:
 		return released, from == committed
+	case rules.EventPrepare, rules.EventPrepared, rules.EventDecline, rules.EventLapse:
+		return committed, from == committed
 	case rules.EventAdopt:
 		return applied, from == committed && tx.kind == change.KindImport
 	case rules.EventIdle:
@@ -89,6 +91,8 @@ func (c *Checker) move(e rules.Event) {
 		}
 	case rules.EventRelease, rules.EventAdopt:
 		c.checkApplyTurn(e, t)
+	case rules.EventPrepare, rules.EventPrepared, rules.EventDecline, rules.EventLapse:
+		c.checkPreparation(e, t, p)
 	case rules.EventUndo:
 		if !tx.holds && (t.inForce(e.Index) || len(p.inverted) > 0) {
 			c.violate(Consistency, e, "is undone on the device, and stays in the committed configuration")
@@ -173,6 +177,7 @@ func (c *Checker) mastership(e rules.Event) {
 		c.violate(Order, e, "the event %q comes from term %d during term %d", e.Kind, term, t.term)
 	case e.Kind != rules.EventBaseline: // A subtree that can be read at last is taken in without a new term.
 		t.term, t.ready, t.resists = term, e.Kind == rules.EventReady, e.Kind == rules.EventResist
+		t.prepares = e.Prepares
 	}
 }
 

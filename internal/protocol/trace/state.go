@@ -21,6 +21,8 @@ type target struct {
 	term uint64
 	// ready is set once the device is synchronized in that term, and resists while it refuses to be.
 	ready, resists bool
+	// prepares is set when the device can validate a change without applying it.
+	prepares bool
 	// proposals holds those of the unfinished transactions, and force the changes in force; both by index.
 	proposals []proposal
 	force     []layer
@@ -30,6 +32,9 @@ type proposal struct {
 	index        change.Index
 	state        state
 	serializable bool
+	// asked is the term in which the device was last asked to validate it, and prepared is set while it stays locked after that.
+	asked              uint64
+	prepared, declined bool
 	// inverted holds the changes whose time in force a rollback ends, newest first.
 	inverted []layer
 }

@@ -1,9 +1,12 @@
 package transaction
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
@@ -36,7 +39,7 @@ type Asked struct {
 	Requests, OnDevice bool
 }
 
-// DryRun validates a request against what is committed now. It writes nothing, to the store or to a device.
+// DryRun validates a request against what is committed now. It changes nothing, in the store or on a device.
 // Of the options, only Snapshot counts.
 func (s *Service) DryRun(ctx context.Context, r change.Request, o Options, asked Asked) ([]Preview, error) {
 	previews, err := s.dryRun(ctx, r, o, asked)
@@ -73,11 +76,24 @@ func (s *Service) dryRun(ctx context.Context, r change.Request, o Options, asked
 	default:
 		previews, err = s.previewChange(ctx, sub)
 	}
-	for n := 0; n < len(previews) && asked.Requests && err == nil; n++ {
-		previews[n].Request, err = s.previewSet(ctx, previews[n])
+	if err != nil || asked == (Asked{}) {
+		return previews, err
 	}
-	return previews, err
+	errs := make([]error, len(previews))
+	var devices errgroup.Group
+	devices.SetLimit(parallelDevices)
+	for n := range previews {
+		devices.Go(func() error {
+			errs[n] = s.consult(ctx, &previews[n], asked)
+			return nil
+		})
+	}
+	_ = devices.Wait() // Each error is its target's own.
+	return previews, cmp.Or(errs...)
 }
+
+// parallelDevices bounds the devices that a dry run talks to at once.
+const parallelDevices = 16
 
 func (s *Service) plan(ctx context.Context, sub store.Submission) (planner.Plan, error) {
 	plan, err := s.core.Planner.Plan(ctx, sub)
@@ -138,18 +154,24 @@ func (s *Service) previewSync(ctx context.Context, sub store.Submission) ([]Prev
 	return previews, nil
 }
 
-func (s *Service) previewSet(ctx context.Context, p Preview) (device.Request, error) {
+// consult adds to a preview what was asked about its device.
+func (s *Service) consult(ctx context.Context, p *Preview, asked Asked) error {
 	target, err := s.core.Inventory.Current().Target(p.Target)
 	if err != nil || len(p.sent) == 0 {
-		return device.Request{}, err
+		return err
 	}
+	diff := target.Scope.Diff(p.sent)
 	after := func(ctx context.Context, under leaf.Path) ([]leaf.Leaf, error) {
 		committed, err := s.core.Store.Leaves(ctx, p.Target, under, store.Latest)
 		return target.Scope.Leaves(p.Diff.Under(under).Apply(committed)), err
 	}
-	r, err := s.core.Fleet.Preview(ctx, target, target.Scope.Diff(p.sent), after)
-	if err != nil {
-		return r, fmt.Errorf("%s: %w", p.Target, err)
+	if asked.Requests {
+		if p.Request, err = s.core.Fleet.Preview(ctx, target, diff, after); err != nil {
+			return fmt.Errorf("%s: %w", p.Target, err)
+		}
 	}
-	return r, nil
+	if asked.OnDevice {
+		p.OnDevice, err = s.core.Fleet.Try(ctx, target, diff, after)
+	}
+	return err
 }

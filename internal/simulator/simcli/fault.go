@@ -31,6 +31,9 @@ func verbs() map[string]verb {
 		"ignore-deletes":      {simulator.DoInject, simulator.IgnoreDeletes, 0, 1},
 		"distort":             {simulator.DoInject, simulator.Distort, 2, 2},
 		"fail-get":            {simulator.DoInject, simulator.FailGet, 0, 1},
+		"refuse-commit":       {simulator.DoInject, simulator.RefuseCommit, 0, 2},
+		"hang-validation":     {simulator.DoInject, simulator.HangValidation, 0, 2},
+		"lock":                {action: simulator.DoLock},
 		"alter":               {action: simulator.DoAlter, minArgs: 1, maxArgs: 2},
 		"offline":             {action: simulator.DoOffline},
 		"online":              {action: simulator.DoOnline},
@@ -61,6 +64,11 @@ These too last until they are cleared:
   distort PATH VALUE     store VALUE in place of whatever a Set writes there
   fail-get [PATH]        answer a Get or a subscription with an error
 
+Over NETCONF, a commit stands for the Set, and refuse strikes a validation too. There are also:
+  refuse-commit [PATH [VALUE]]    pass the validation, and refuse the commit
+  hang-validation [PATH [VALUE]]  do not answer the validation
+  lock                            hold the device's lock, as someone at the console would
+
 These act at once:
   clear                remove the faults above
   offline, online      drop all connections; accept them again
@@ -88,7 +96,7 @@ These act at once:
 				return err
 			}
 			fault := strings.Join(args[1:], " ")
-			return output(cmd, map[string]string{"address": args[0], "fault": fault}, [][2]string{{args[0], fault}})
+			return output(cmd, map[string]string{"address": args[0], "fault": fault}, [][]string{{args[0], fault}})
 		},
 	}
 	cmd.Flags().Uint16VarP(&count, "count", "n", 0, "strike only so many requests (default: until cleared)")
@@ -146,9 +154,9 @@ func showCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			document, rows := map[string]json.RawMessage{}, [][2]string{{"PATH", "VALUE"}}
+			document, rows := map[string]json.RawMessage{}, [][]string{{"PATH", "VALUE"}}
 			for _, path := range slices.Sorted(maps.Keys(leaves)) {
-				document[path], rows = json.RawMessage(leaves[path]), append(rows, [2]string{path, leaves[path]})
+				document[path], rows = json.RawMessage(leaves[path]), append(rows, []string{path, leaves[path]})
 			}
 			return output(cmd, document, rows)
 		},

@@ -7,10 +7,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io/fs"
 	"math"
 	"net"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,6 +20,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/crypto/ssh"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
@@ -33,6 +36,7 @@ type fleet struct {
 	listen, behave, initial     string
 	keys, origins               []string
 	certFile, keyFile, clientCA string
+	protocol, hostKey, models   string
 	options                     simulator.Options
 	host                        string
 	firstPort                   int
@@ -44,11 +48,12 @@ func Command() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "sim [NAME...]",
 		Short: "Run simulated devices",
-		Long: "Run simulated gNMI devices until interrupted, each on its own port, and print their addresses.\n" +
+		Long: "Run simulated gNMI or NETCONF devices until interrupted, each on its own port, and print their addresses.\n" +
 			"They need no YANG model and keep their configuration in memory.",
 		Example: `  lockstep sim leaf1 leaf2 spine1
   lockstep sim --count 100 --listen 127.0.0.1:0 --output json
   lockstep sim edge1 --behave juniper,several --initial running.json
+  lockstep sim edge1 --protocol netconf --models yang
   lockstep sim fault 127.0.0.1:9401 refuse /system/config/hostname`,
 		Args:              f.check,
 		ValidArgsFunction: cobra.NoFileCompletions,
@@ -57,6 +62,9 @@ func Command() *cobra.Command {
 	flags := cmd.Flags()
 	flags.IntVarP(&f.count, "count", "n", 1, "how many devices to run, named sim1, sim2, ...")
 	flags.StringVar(&f.listen, "listen", "127.0.0.1:9401", "the first device's address; the others take the next ports, or with port 0 any free ones")
+	flags.StringVar(&f.protocol, "protocol", "gnmi", "gnmi, or netconf over SSH")
+	flags.StringVar(&f.hostKey, "host-key", "", "with netconf, the `file` of the private SSH host key (default: a new one at each start)")
+	flags.StringVar(&f.models, "models", "", "announce the YANG modules in this `folder`, and with netconf hand them out")
 	flags.StringVar(&f.behave, "behave", "generic", "behave like these, comma-separated: "+strings.Join(simulator.BehaviourNames(), ", "))
 	flags.StringVar(&f.initial, "initial", "", "JSON `file` with the configuration that each device starts with")
 	flags.StringArrayVar(&f.keys, "key", nil, "name a list's keys, as `LIST=KEY,KEY`, instead of having them guessed")
@@ -74,7 +82,13 @@ func Command() *cobra.Command {
 }
 
 func (f *fleet) check(cmd *cobra.Command, names []string) (err error) {
-	switch {
+	switch f.options.NETCONF = f.protocol == "netconf"; {
+	case !f.options.NETCONF && f.protocol != "gnmi":
+		return fmt.Errorf("--protocol %q: use gnmi or netconf", f.protocol)
+	case f.options.NETCONF && f.certFile != "":
+		return errors.New("NETCONF runs over SSH, so --tls-cert does not go with it")
+	case !f.options.NETCONF && f.hostKey != "":
+		return errors.New("--host-key goes with --protocol netconf")
 	case len(names) > 0 && cmd.Flags().Changed("count"):
 		return errors.New("give names or --count, not both")
 	case f.count < 1 || max(f.count, len(names)) > maxDevices:
@@ -126,8 +140,8 @@ func (f *fleet) readFiles() (err error) {
 			return fmt.Errorf("--initial: %w", err)
 		}
 	}
-	if f.certFile == "" {
-		return nil
+	if err := f.readIdentity(); err != nil || f.certFile == "" {
+		return err
 	}
 	cert, err := tls.LoadX509KeyPair(f.certFile, f.keyFile)
 	if err != nil {
@@ -148,9 +162,35 @@ func (f *fleet) readFiles() (err error) {
 	return nil
 }
 
+// readIdentity reads the host key and the modules.
+func (f *fleet) readIdentity() error {
+	if f.hostKey != "" {
+		pem, err := os.ReadFile(f.hostKey)
+		if err == nil {
+			f.options.HostKey, err = ssh.ParsePrivateKey(pem)
+		}
+		if err != nil {
+			return fmt.Errorf("--host-key: %w", err)
+		}
+	}
+	if f.models == "" {
+		return nil
+	}
+	return filepath.WalkDir(f.models, func(file string, _ fs.DirEntry, err error) error {
+		if err == nil && filepath.Ext(file) == ".yang" {
+			var text []byte
+			text, err = os.ReadFile(file)
+			f.options.Modules = append(f.options.Modules, string(text))
+		}
+		return err
+	})
+}
+
 type running struct {
 	Name    string `json:"name"`
 	Address string `json:"address"`
+	// Fingerprint is that of a NETCONF device's host key.
+	Fingerprint string `json:"fingerprint,omitempty"`
 }
 
 func (f *fleet) run(cmd *cobra.Command) error {
@@ -160,7 +200,10 @@ func (f *fleet) run(cmd *cobra.Command) error {
 		return err
 	}
 	var devices []running
-	rows := [][2]string{{"NAME", "ADDRESS"}}
+	rows := [][]string{{"NAME", "ADDRESS"}}
+	if f.options.NETCONF {
+		rows[0] = append(rows[0], "HOST KEY")
+	}
 	for i, name := range f.names {
 		port := 0
 		if f.firstPort != 0 {
@@ -174,7 +217,11 @@ func (f *fleet) run(cmd *cobra.Command) error {
 			return fmt.Errorf("%s: %w", name, err)
 		}
 		defer d.Close()
-		devices, rows = append(devices, running{name, d.Address()}), append(rows, [2]string{name, d.Address()})
+		r := running{Name: name, Address: d.Address()}
+		if f.options.NETCONF {
+			r.Fingerprint = ssh.FingerprintSHA256(d.HostKey())
+		}
+		devices, rows = append(devices, r), append(rows, []string{r.Name, r.Address, r.Fingerprint}[:len(rows[0])])
 	}
 	if err := output(cmd, devices, rows); err != nil {
 		return err
@@ -199,13 +246,16 @@ func (f *format) Set(text string) error {
 }
 
 // output prints the document as one line of JSON, or the rows as a table.
-func output[T any](cmd *cobra.Command, document T, rows [][2]string) error {
+func output[T any](cmd *cobra.Command, document T, rows [][]string) error {
 	if cmd.Flag("output").Value.String() == "json" {
 		return json.NewEncoder(cmd.OutOrStdout()).Encode(document)
 	}
 	table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
 	for _, row := range rows {
-		fmt.Fprintf(table, "%s\t%s\n", printable(row[0]), printable(row[1]))
+		for n := range row {
+			row[n] = printable(row[n])
+		}
+		fmt.Fprintln(table, strings.Join(row, "\t"))
 	}
 	return table.Flush()
 }
