@@ -92,7 +92,7 @@ With --dry-run --exit-code, it is 3 if something would change.`,
 		{"Look", []*cobra.Command{getCommand(), exportCommand(), logCommand(), showCommand(), diffCommand(), blameCommand(), targetsCommand(), verifyCommand()}},
 		{"Devices", []*cobra.Command{driftCommand(), syncCommand(), importCommand(), takeoverCommand()}},
 		{"Server", []*cobra.Command{servecli.Serve(), servecli.Demo(), reloadCommand(), backupCommand(), migrateCommand()}},
-		{"Without a server", []*cobra.Command{modelsCommand(), simcli.Command(), hashPasswordCommand(), versionCommand()}},
+		{"Without a server", []*cobra.Command{discoverCommand(), modelsCommand(), simcli.Command(), hashPasswordCommand(), versionCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})
 		for _, cmd := range group.commands {
