@@ -80,7 +80,7 @@ func stillNeeded(edits []Edit, held map[leaf.Path]leaf.Value) []Edit {
 	for _, e := range edits {
 		telling := e.effective(e.Old) != e.effective(e.New)
 		switch e.Old = held[e.Path]; {
-		case e.Node.Equal(e.Old, e.effective(e.New)):
+		case e.Old == e.New, e.Node.Equal(e.Old, e.effective(e.New)):
 			witnessed = witnessed || telling
 		case e.Node.Secret() && e.Old != leaf.Absent && e.New != leaf.Absent:
 			unsure = append(unsure, e)
