@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -38,8 +39,10 @@ func TestWhatFormat3ImportedForAWiderModelIsBaseline(t *testing.T) {
 	t.Parallel()
 	const location = "/snmp/config/location"
 	held := map[string]string{hostnamePath: `"good"`, bannerPath: `"oops"`, location: `"rack7"`}
+	model := testbed.WideModel(t) // The store knows the demo's model by its digest, as it was then.
+	require.NoError(t, os.WriteFile(filepath.Join(model.Dir, "lockstep-demo.yang"), unzip(t, "testdata/model-change-3.yang.gz"), 0o600))
 	bed := testbed.New(t, testbed.Options{
-		Model: testbed.WideModel(t), Targets: []testbed.Target{{Name: "a", Device: simulator.Options{Leaves: held}}}, Flags: []string{"--store", ""},
+		Model: model, Targets: []testbed.Target{{Name: "a", Device: simulator.Options{Leaves: held}}}, Flags: []string{"--store", ""},
 	})
 	require.NoError(t, os.Mkdir(bed.Data(), 0o700))
 	require.NoError(t, os.WriteFile(datadir.Store(bed.Data()), unzip(t, "testdata/model-change-3.db.gz"), 0o600))

@@ -26,6 +26,8 @@ type Options struct {
 	Username  string      // with Password, demanded on every call when either is set
 	Password  string
 	NoJournal bool
+	// Operational gives each port an oper-status, and each BGP neighbour a session-state.
+	Operational bool
 
 	NETCONF bool       // over SSH, instead of gNMI
 	HostKey ssh.Signer // nil: a new one

@@ -24,6 +24,7 @@ const (
 	Ignore                                // change nothing and answer that all is well
 	IgnoreDeletes                         // keep what the Set deletes at or beneath Path, apply the rest, and answer that all is well
 	Distort                               // apply, but give the leaves that it sets at or beneath Path the value Instead
+	Down                                  // strikes no request: with Operational, the port or session at Path is down while a leaf there has Value
 	FailGet                               // answer with an error a Get or a subscription that asks for Path, for a part of it or for more
 	RefuseCommit                          // like Refuse, but only after the change has passed NETCONF's validation
 	HangValidation                        // do not answer NETCONF's validation until ClearFaults
@@ -56,7 +57,7 @@ func (f Fault) matches(touched map[string]Change) bool {
 }
 
 func (f Fault) concerns(c Change) bool {
-	if f.Kind == FailGet || f.Kind == IgnoreDeletes && c.New != "" || f.Kind == Distort && c.New == "" {
+	if f.Kind == FailGet || f.Kind == Down || f.Kind == IgnoreDeletes && c.New != "" || f.Kind == Distort && c.New == "" {
 		return false
 	}
 	return within(c.Path, f.Path) && (f.Value == "" || c.New != "" && unquote(c.New) == unquote(f.Value))
@@ -128,6 +129,7 @@ func (d *Device) Inject(f Fault) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.faults = append(d.faults, f)
+	d.wakeSubscribers()
 	return nil
 }
 
@@ -139,6 +141,7 @@ func (d *Device) ClearFaults() {
 	if d.netconf != nil {
 		d.release(console)
 	}
+	d.wakeSubscribers()
 	close(d.cleared)
 	d.cleared = make(chan struct{})
 }

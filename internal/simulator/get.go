@@ -78,11 +78,12 @@ func notification(prefix *gnmi.Path, updates []*gnmi.Update) *gnmi.Notification 
 
 // view is the data as one request sees it.
 type view struct {
-	quirks   Behaviour
-	defaults map[string]map[string]string
-	config   bool
-	state    bool
-	encoding gnmi.Encoding
+	quirks    Behaviour
+	defaults  map[string]map[string]string
+	config    bool
+	state     bool
+	encoding  gnmi.Encoding
+	addStatus func(n, state *node)
 }
 
 func (d *Device) view(t gnmi.GetRequest_DataType, encoding gnmi.Encoding) (view, error) {
@@ -91,7 +92,7 @@ func (d *Device) view(t gnmi.GetRequest_DataType, encoding gnmi.Encoding) (view,
 		return view{}, status.Errorf(codes.Unimplemented, "encoding %s is not supported", encoding)
 	}
 	config := t == gnmi.GetRequest_ALL || t == gnmi.GetRequest_CONFIG
-	return view{b, d.defaults, config, t != gnmi.GetRequest_CONFIG, encoding}, nil
+	return view{b, d.defaults, config, t != gnmi.GetRequest_CONFIG, encoding, d.addStatus}, nil
 }
 
 // children adds defaults, and mirrors "config" in "state" as OpenConfig does.
@@ -105,6 +106,7 @@ func (v view) children(n *node) map[string]*node {
 		for slot, child := range v.withDefaults(config) {
 			state.setChild(slot, child.copyTo(state))
 		}
+		v.addStatus(n, state)
 		if own := shown["state"]; own != nil {
 			for slot, child := range own.children {
 				state.setChild(slot, child)

@@ -259,7 +259,7 @@ func (d *Device) report(op *element, ofCandidate bool) (string, error) {
 			return "", err
 		}
 	}
-	p := printer{view: view{quirks: d.options.Behaviour, defaults: d.defaults, config: true, state: op.name == "get"}, device: d}
+	p := printer{view: view{quirks: d.options.Behaviour, defaults: d.defaults, config: true, state: op.name == "get", addStatus: d.addStatus}, device: d}
 	for _, prefix := range slices.Sorted(maps.Keys(d.prefixes)) {
 		fmt.Fprintf(&p, ` xmlns:%s="%s"`, prefix, escape(d.prefixes[prefix]))
 	}

@@ -54,7 +54,7 @@ func Start(dir string, listen netip.AddrPort) (Network, error) {
 		"defaults:\n  model: switch\n  insecure: true\ntargets:\n")
 	var network Network
 	for _, d := range []Device{{Name: "leaf1", Role: "leaf"}, {Name: "leaf2", Role: "leaf"}, {Name: "spine1", Role: "spine", NETCONF: true}} {
-		o := simulator.Options{Listen: listen.String(), NoJournal: true, Config: fmt.Appendf(nil, factoryConfig, d.Name)}
+		o := simulator.Options{Listen: listen.String(), NoJournal: true, Operational: true, Config: fmt.Appendf(nil, factoryConfig, d.Name)}
 		o.NETCONF, o.Modules = d.NETCONF, []string{string(model)}
 		if d.Device, err = simulator.Start(o); err != nil {
 			network.Close()

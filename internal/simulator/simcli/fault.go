@@ -29,6 +29,7 @@ func verbs() map[string]verb {
 		"answer-then-cut-off": {simulator.DoInject, simulator.AnswerThenCutOff, 0, 2},
 		"ignore":              {simulator.DoInject, simulator.Ignore, 0, 2},
 		"ignore-deletes":      {simulator.DoInject, simulator.IgnoreDeletes, 0, 1},
+		"down":                {simulator.DoInject, simulator.Down, 0, 2},
 		"distort":             {simulator.DoInject, simulator.Distort, 2, 2},
 		"fail-get":            {simulator.DoInject, simulator.FailGet, 0, 1},
 		"refuse-commit":       {simulator.DoInject, simulator.RefuseCommit, 0, 2},
@@ -62,6 +63,7 @@ These strike every Set, or those that touch PATH, or those that set it to VALUE:
 These too last until they are cleared:
   ignore-deletes [PATH]  acknowledge a delete and keep the data
   distort PATH VALUE     store VALUE in place of whatever a Set writes there
+  down [PATH [VALUE]]    take down the port or BGP session at PATH, or only while it has VALUE
   fail-get [PATH]        answer a Get or a subscription with an error
 
 Over NETCONF, a commit stands for the Set, and refuse strikes a validation too. There are also:

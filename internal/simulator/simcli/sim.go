@@ -44,7 +44,7 @@ type fleet struct {
 
 // Command returns "lockstep sim". Wrong usage is reported by its Args and flag checks, before it runs.
 func Command() *cobra.Command {
-	f := &fleet{options: simulator.Options{NoJournal: true, Keys: map[string][]string{}, Origins: map[string]string{}}}
+	f := &fleet{options: simulator.Options{NoJournal: true, Operational: true, Keys: map[string][]string{}, Origins: map[string]string{}}}
 	cmd := &cobra.Command{
 		Use:   "sim [NAME...]",
 		Short: "Run simulated devices",
