@@ -21,6 +21,7 @@ import (
 
 var anyPorts = []string{
 	"--listen", "127.0.0.1:0", "--http-listen", "127.0.0.1:0", "--temporal-listen", "127.0.0.1:0", "--ui-listen", "127.0.0.1:0",
+	"--console-listen", "127.0.0.1:0",
 }
 
 func TestServeRefusesInOneLine(t *testing.T) {

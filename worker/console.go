@@ -1,11 +1,13 @@
 package worker
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
 	"net"
 	"net/url"
+	"strings"
 
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/server/console"
@@ -45,8 +47,8 @@ func (n *Node) serveConsole(server *intake.Server) error {
 	n.undo = append(n.undo, conn.Close)
 	go n.serveGRPC(server, listener)
 	o := console.Options{Backend: gateway.Backend{Guard: n.guard, Intake: server, Conn: conn}, Log: n.log}
-	if n.addresses.UI != "" {
-		o.Workflows = n.addresses.UI + "/namespaces/" + url.PathEscape(n.temporal.Namespace) + "/workflows/"
+	if ui := cmp.Or(n.options.Temporal.UI, n.addresses.UI); ui != "" {
+		o.Workflows = strings.TrimSuffix(ui, "/") + "/namespaces/" + url.PathEscape(n.temporal.Namespace) + "/workflows/"
 	}
 	handler, err := console.New(o)
 	if err == nil {

@@ -53,6 +53,8 @@ type Temporal struct {
 	TLS                        bool
 	// CA, Cert and Key are PEM files.
 	CA, Cert, Key, ServerName string
+	// UI is the URL of its web UI, to which the console links.
+	UI string
 }
 
 // Addresses says where a node listens. One that it does not have is empty.

@@ -19,9 +19,9 @@ x-node: &node
 
 services:
   # A node is named after its host.
-  node1: {<<: *node, hostname: node1, ports: ["127.0.0.1:9339:9339", "127.0.0.1:9340:9340"]}
-  node2: {<<: *node, hostname: node2, ports: ["127.0.0.1:9349:9339", "127.0.0.1:9350:9340"]}
-  node3: {<<: *node, hostname: node3, ports: ["127.0.0.1:9359:9339", "127.0.0.1:9360:9340"]}
+  node1: {<<: *node, hostname: node1, ports: ["127.0.0.1:9339:9339", "127.0.0.1:9340:9340", "127.0.0.1:9341:9341"]}
+  node2: {<<: *node, hostname: node2, ports: ["127.0.0.1:9349:9339", "127.0.0.1:9350:9340", "127.0.0.1:9351:9341"]}
+  node3: {<<: *node, hostname: node3, ports: ["127.0.0.1:9359:9339", "127.0.0.1:9360:9340", "127.0.0.1:9361:9341"]}
 
   postgres:
     image: postgres:15

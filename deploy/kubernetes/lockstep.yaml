@@ -39,6 +39,7 @@ spec:
           ports:
             - {name: gnmi, containerPort: 9339}
             - {name: http, containerPort: 9340}
+            - {name: console, containerPort: 9341}
           startupProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 2
@@ -71,6 +72,7 @@ spec:
   selector: {app.kubernetes.io/name: lockstep}
   ports:
     - {name: gnmi, port: 9339, targetPort: gnmi}
+    - {name: console, port: 9341, targetPort: console}
 ---
 # For Prometheus, which must also reach a node that is not ready.
 apiVersion: v1

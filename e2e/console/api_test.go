@@ -92,7 +92,8 @@ func TestHTTP(t *testing.T) {
 			for verb := range verbs {
 				line := strings.ToUpper(verb) + " " + regexp.MustCompile(`\{.*?\}`).ReplaceAllString(path, "1")
 				nobody.expect(http.StatusUnauthorized, line, "")
-				if verb != "get" {
+				// A reader can be named as an approver, so approving and aborting depend on the rollout.
+				if verb != "get" && !regexp.MustCompile(`/(approve|abort)$`).MatchString(path) {
 					as(t, bed, "vera").expect(http.StatusForbidden, line, "")
 				}
 			}

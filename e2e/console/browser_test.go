@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"regexp"
 	"testing"
 
 	"github.com/chromedp/chromedp"
@@ -20,12 +21,17 @@ const (
 )
 
 func TestInChromium(t *testing.T) {
-	bed := testbed.Start(t, fabric(t, 2, 1))
+	o := fabric(t, 2, 1)
+	o.Config += "approvals: [{targets: [role=spine], approvers: [vera], exempt: [alice]}]\n"
+	bed := testbed.Start(t, o)
 	alice, leaf1, leaf2 := as(t, bed, "alice"), bed.Devices["leaf1"], bed.Devices["leaf2"]
 	alice.awaitReady()
 	tab := startBrowser(t, bed.Addresses().Console)
 	step := func(name string, do func(*testing.T, browser)) {
-		if !t.Run(name, func(t *testing.T) { do(t, browser{t, tab.ctx, tab.home}) }) {
+		if !t.Run(name, func(t *testing.T) {
+			alice.t = t
+			do(t, browser{t, tab.ctx, tab.home})
+		}) {
 			t.FailNow() // Each builds on those before it.
 		}
 	}
@@ -148,6 +154,73 @@ func TestInChromium(t *testing.T) {
 		b.follow("Sync")
 		applied(b)
 		require.Equal(t, `"Welcome to leaf2"`, leaf2.Leaf(banner))
+	})
+
+	const waves = "rollout:\n  waves: [{targets: leaf1}, {targets: leaf2, approve: true}]\n  settle: 0s\n" +
+		"  checks: [{path: '/interfaces/interface[name=*]/config/enabled', keeps: true}]\n"
+	step("a second user approves a rollout", func(t *testing.T, b browser) {
+		write(b, "message: In waves\n"+setText("role=leaf", hostname, "waved")+waves)
+		b.see("Wave 2", "What the checks see now")
+		b.follow("Start the rollout")
+		b.see("needs approval", "Checks after batch 1")
+		require.NotContains(t, b.text(), "Review and approve")
+		require.Equal(t, `"leaf2"`, leaf2.Leaf(hostname))
+		address := must(b, chromedp.Evaluate[string]("location.pathname"))
+
+		b.logIn("vera")
+		b.open(address)
+		b.follow("See the diffs")
+		b.see(`"waved"`)
+		require.Zero(t, must(b, chromedp.Evaluate[int](`document.querySelectorAll("main button").length`)))
+		digest := regexp.MustCompile(`"digest":"(\w+)"`).FindStringSubmatch(alice.get("/api/v1" + address))[1]
+		for _, user := range []string{"vera", "alice"} {
+			as(t, bed, user).expect(http.StatusForbidden, "POST "+address+"/approve", "digest="+digest)
+		}
+
+		b.logIn("bob")
+		b.follow("In waves")
+		b.follow("Review and approve")
+		b.see(`"waved"`)
+		b.follow("Approve")
+		b.see("complete", "Approved by bob")
+		require.Equal(t, `"waved"`, leaf2.Leaf(hostname))
+		b.follow("Undo")
+		b.see(`"kept"`, `"leaf2"`)
+		b.follow("Undo")
+		b.until(`document.querySelector(".heading .state").innerText === "undone"`)
+		require.Equal(t, `"kept"`, leaf1.Leaf(hostname))
+	})
+
+	step("a rollout is paused, resumed and aborted", func(t *testing.T, b browser) {
+		alice.expect(http.StatusOK, "POST /api/v1/rollouts", setText("role=leaf", hostname, "again")+waves, "Idempotency-Key", "team/second")
+		b.open("/rollouts/team%2Fsecond")
+		b.see("needs approval")
+		b.follow("#")
+		b.follow("team/second")
+		as(t, bed, "bob").expect(http.StatusConflict, "POST /rollouts/team%2Fsecond/abort", "digest=earlier")
+		b.follow("Resume")
+		b.follow("Resume")
+		b.follow("Pause")
+		b.follow("Pause")
+		b.follow("Abort")
+		b.see(`"again"`, `"kept"`)
+		b.follow("Abort")
+		b.until(`document.querySelector(".heading .state").innerText === "undone"`)
+		require.Equal(t, `"kept"`, leaf1.Leaf(hostname))
+		require.Contains(t, alice.get("/api/v1/rollouts/team%2Fsecond"), `"settle":"0s"`)
+	})
+
+	step("a change that needs approval waits", func(t *testing.T, b browser) {
+		write(b, setText("spine1", hostname, "guarded"))
+		b.follow("Apply")
+		b.see("needs approval from vera")
+		b.logIn("vera")
+		b.follow("Review")
+		b.follow("Review and approve")
+		b.follow("Approve")
+		b.see("complete")
+		require.Equal(t, `"guarded"`, bed.Devices["spine1"].Leaf(hostname))
+		b.logIn("alice")
 	})
 
 	step("a read-only user changes nothing", func(t *testing.T, b browser) {

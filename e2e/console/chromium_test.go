@@ -75,7 +75,11 @@ func (b browser) text() string { return must(b, chromedp.Evaluate[string]("docum
 // until waits for a condition in JavaScript, across any loads of pages.
 func (b browser) until(condition string) {
 	b.t.Helper()
-	for deadline := time.Now().Add(testbed.Patience); ; <-time.After(50 * time.Millisecond) {
+	deadline := time.Now().Add(testbed.Patience)
+	if last, ok := b.t.Deadline(); ok && last.Before(deadline) {
+		deadline = last.Add(-5 * time.Second) // A test that times out leaves its browser and its server running.
+	}
+	for ; ; <-time.After(50 * time.Millisecond) {
 		if holds, _ := run(b, chromedp.Evaluate[bool](`document.readyState === "complete" && Boolean(`+condition+")")); holds { // It fails while a page loads.
 			return
 		}

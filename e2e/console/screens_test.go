@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"strconv"
 	"testing"
 
 	"github.com/chromedp/cdproto/emulation"
@@ -24,11 +25,13 @@ var (
 	onlyScreens = flag.String("screens", "", "a `pattern` for the names of the pages to look at")
 )
 
+const checks = "  settle: 0s\n  timeout: 1s\n  checks: [{path: '/interfaces/interface[name=*]/config/enabled', keeps: true}]\n"
+
 // busyDay gives a bed something for every page to show, and returns the pages by name.
 func busyDay(t *testing.T, bed *testbed.Bed) map[string]string {
 	alice, bob := as(t, bed, "alice"), as(t, bed, "bob")
 	alice.awaitReady()
-	alice.apply("intent: ntp\nconfig:\n  \"*\":\n    /system/ntp/server: [192.0.2.10, 192.0.2.11]\n    /system/config/domain-name: ${labels.site}.example.net\n")
+	alice.apply("message: Time servers and domains\nintent: ntp\nconfig:\n  \"*\":\n    /system/ntp/server: [192.0.2.10, 192.0.2.11]\n    /system/config/domain-name: ${labels.site}.example.net\n")
 	jumbo := bob.apply(`message: Jumbo frames on the uplinks
 changes:
   role=leaf:
@@ -40,6 +43,12 @@ changes:
 	require.NoError(t, bed.Devices["spine2"].Inject(simulator.Fault{Kind: simulator.Refuse, Path: "/interfaces", Count: 1, Text: "MTU 9600 exceeds the line card's limit of 9216"}))
 	failed := alice.expect(http.StatusUnprocessableEntity, "POST /api/v1/transactions",
 		"message: Raise the MTU in the core\n"+setText("role=spine", "/interfaces/interface[name=eth0]/config/mtu", "9600"))
+	bob.expect(http.StatusOK, "POST /api/v1/rollouts?id=unused-ports", "message: Shut unused ports\n"+setText("role=spine", "/interfaces/interface[name=eth9]/config/enabled", "false")+
+		"rollout:\n  waves: [{targets: spine1}, {targets: '*'}]\n"+checks)
+	alice.await("/api/v1/rollouts/unused-ports", `"status":"undone"`)
+	bob.expect(http.StatusOK, "POST /api/v1/rollouts?id=banner", "message: New login banner\n"+setText("*", "/system/config/login-banner", "Authorized use only")+
+		"rollout:\n  waves: [{targets: leaf1}, {targets: role=leaf, batch: 25%}, {targets: '*', batch: 1, approve: true}]\n"+checks)
+	alice.await("/api/v1/rollouts/banner", `"status":"awaiting-approval"`)
 	unconfirmed := bob.apply("message: Shut the old storage port\nconfirm_within: 10m\n" + setText("leaf1", "/interfaces/interface[name=eth7]/config/enabled", "false"))
 	require.NoError(t, bed.Devices["leaf3"].Alter("/interfaces/interface[name=eth4]/config/enabled", "false"))
 	require.NoError(t, bed.Devices["leaf3"].Alter("/interfaces/interface[name=eth4]/config/description", `"flapping, see ticket 4711"`))
@@ -52,7 +61,9 @@ changes:
 		"history": "/targets/leaf2/history?from=1", "differences": "/targets/leaf3/drift", "drift": "/drift",
 		"log": "/transactions", "empty": "/transactions?user=nobody", "applied": fmt.Sprint("/transactions/", jumbo),
 		"failed": failed.Header.Get("Location")[len("/api/v1"):], "confirm": fmt.Sprintf("/transactions/%d/confirm", unconfirmed),
-		"intents": "/intents", "intent": "/intents/ntp", "editor": "/changes/new", "review": "/changes/review?restore=1&target=leaf2",
+		"intents": "/intents", "intent": "/intents/ntp", "editor": "/changes/new", "review": "/changes/review?revert=" + strconv.Itoa(jumbo),
+		"rollouts": "/rollouts", "rollout": "/rollouts/banner", "canary": "/rollouts/unused-ports",
+		"approve": "/rollouts/banner/approve", "abort": "/rollouts/banner/abort", "pause": "/rollouts/banner/pause",
 		"superseded": "/changes/review?rollback=1", "missing": "/targets/leaf99", "login": "/login",
 	}
 }
@@ -75,18 +86,26 @@ func TestEveryPageFitsAPhone(t *testing.T) {
 	for _, width := range widths {
 		must(b, chromedp.EmulateViewport(width, 640))
 		for name, path := range pages {
-			if !regexp.MustCompile(*onlyScreens).MatchString(name) {
-				continue
-			}
-			b.open(path)
-			assert.LessOrEqual(t, must(b, chromedp.Evaluate[int64]("document.documentElement.scrollWidth")), width, "%s scrolls sideways", name)
-			assert.Empty(t, must(b, chromedp.Evaluate[string](unnamed)), name)
-			assert.Equal(t, 1, must(b, chromedp.Evaluate[int](`document.querySelectorAll("h1").length`)), name)
-			assert.NotContains(t, must(b, chromedp.Evaluate[string]("document.documentElement.outerHTML")), plantedSecret, name)
-			if *screenshots != "" {
-				b.photograph(fmt.Sprint(name, "-", width))
+			if regexp.MustCompile(*onlyScreens).MatchString(name) {
+				b.open(path)
+				b.inspect(name, width)
 			}
 		}
+		b.open("/changes/new")
+		b.fill("file", setText("role=spine", hostname, "core")+"rollout:\n  waves: [{targets: spine1}, {targets: '*', batch: 2}]\n"+checks)
+		b.follow("Preview")
+		b.see("Start the rollout")
+		b.inspect("plan", width)
+	}
+}
+
+func (b browser) inspect(name string, width int64) {
+	assert.LessOrEqual(b.t, must(b, chromedp.Evaluate[int64]("document.documentElement.scrollWidth")), width, "%s scrolls sideways", name)
+	assert.Empty(b.t, must(b, chromedp.Evaluate[string](unnamed)), name)
+	assert.Equal(b.t, 1, must(b, chromedp.Evaluate[int](`document.querySelectorAll("h1").length`)), name)
+	assert.NotContains(b.t, must(b, chromedp.Evaluate[string]("document.documentElement.outerHTML")), plantedSecret, name)
+	if *screenshots != "" {
+		b.photograph(fmt.Sprint(name, "-", width))
 	}
 }
 

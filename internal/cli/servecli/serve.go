@@ -49,6 +49,7 @@ SIGHUP reloads the file and the models. With --output json, the addresses and th
 	f.StringVar(&o.Temporal.Cert, "temporal-tls-cert", "", "the `file` of this node's certificate, for mutual TLS")
 	f.StringVar(&o.Temporal.Key, "temporal-tls-key", "", "the `file` of that certificate's key")
 	f.StringVar(&o.Temporal.ServerName, "temporal-tls-server-name", "", "the `name` in its certificate")
+	f.StringVar(&o.Temporal.UI, "temporal-ui", "", "the `URL` of its web UI, for the console's links to workflows")
 	cmd.PreRun = func(cmd *cobra.Command, _ []string) {
 		o.Store = cmp.Or(o.Store, os.Getenv("LOCKSTEP_STORE"))
 		// Whoever names the embedded Temporal's address wants it, whatever the shell has set for the temporal command.

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/google/uuid"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/lockstep-config/lockstep/api"
@@ -31,6 +33,8 @@ type review struct {
 	Parts        *browse.Parts
 	// Targets counts those on which something changes.
 	Targets, Edits int
+	// Plan is set for a request with a rollout.
+	Plan *plan
 }
 
 // Editable reports whether the request is a file that a person may want to go on writing.
@@ -102,6 +106,17 @@ func (c *console) review(v *visit, file string) (*page[review], error) {
 	out.Parts = paging.ArrangeDiffs(diffs).Page(v.offset())
 	var title string
 	title, out.Verb, out.Effect = describe(r)
+	if r.Rollout != nil {
+		text, err := r.MarshalJSON()
+		if err != nil {
+			return nil, err
+		}
+		preview, err := c.management.PreviewRollout(v.Context(), &api.StartRolloutRequest{Request: string(text)})
+		if err != nil {
+			return nil, err
+		}
+		out.Plan, out.Verb = new(planOf(v, preview, 0)), "Start the rollout"
+	}
 	return show("review", "", title, out), nil
 }
 
@@ -186,6 +201,9 @@ func (c *console) apply(v *visit, file string) (reply, error) {
 	if tx, err := c.management.Show(ctx, &api.ShowRequest{Transaction: &api.ShowRequest_Id{Id: v.Value("id")}}); err == nil {
 		return transactionAt(tx.GetIndex()), nil // The form was sent twice.
 	}
+	if _, err := c.glance(ctx, v.Value("id")); err == nil {
+		return rolloutAt(v.Value("id")), nil
+	}
 	// Looking first keeps a stale form out of the log. For all but a sync, the service then checks again as it commits.
 	if now, err := c.dryRun(ctx, r); err != nil || now.GetDigest() != v.Value("digest") {
 		return nil, cmp.Or(err, errStale)
@@ -197,10 +215,19 @@ func (c *console) apply(v *visit, file string) (reply, error) {
 	if err != nil {
 		return nil, err
 	}
+	if r.Rollout != nil {
+		started, err := c.management.StartRollout(ctx, &api.StartRolloutRequest{Request: string(text), Id: v.Value("id")})
+		return rolloutAt(started.GetName()), err
+	}
 	updates, err := c.management.Submit(ctx, &api.SubmitRequest{Request: string(text), Id: v.Value("id")})
 	if err != nil {
 		return nil, err
 	}
 	first, err := updates.Recv()
+	if status.Code(err) == codes.FailedPrecondition {
+		if _, err := c.glance(ctx, v.Value("id")); err == nil {
+			return rolloutAt(v.Value("id")), nil // It awaits approval.
+		}
+	}
 	return transactionAt(first.GetTransaction().GetIndex()), err
 }

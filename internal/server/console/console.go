@@ -59,6 +59,8 @@ func New(o Options) (http.Handler, error) {
 	return protect(mux), nil
 }
 
+var errNoPage = failure.NotFound.Errorf("There is no page at this address.")
+
 func (c *console) pages() map[string]handler {
 	return map[string]handler{
 		"GET /{$}":                           c.overview,
@@ -72,6 +74,10 @@ func (c *console) pages() map[string]handler {
 		"GET /transactions/{index}":          c.transaction,
 		"GET /transactions/{index}/confirm":  c.reviewConfirm,
 		"POST /transactions/{index}/confirm": c.confirm,
+		"GET /rollouts":                      c.rollouts,
+		"GET /rollouts/{name}":               c.rollout,
+		"GET /rollouts/{name}/{action}":      c.reviewSteering,
+		"POST /rollouts/{name}/{action}":     c.steer,
 		"GET /intents":                       c.intents,
 		"GET /intents/{name}":                c.intent,
 		"GET /drift":                         c.drift,
@@ -81,9 +87,7 @@ func (c *console) pages() map[string]handler {
 		"GET /changes/review":                c.reviewAction,
 		"POST /changes/review":               c.reviewFile,
 		"POST /changes":                      c.submit,
-		"/": func(*visit) (reply, error) {
-			return nil, failure.NotFound.Errorf("There is no page at this address.")
-		},
+		"/":                                  func(*visit) (reply, error) { return nil, errNoPage },
 	}
 }
 

@@ -19,10 +19,32 @@ type overview struct {
 	Troubled            []*browse.FleetPage
 	Unconfirmed, Recent *browse.SummaryPage
 	Map                 *browse.MapPage
+	// Waiting holds the first rollouts that need a person, of so many, and Running the first of the other unfinished ones.
+	Waiting, Running []*api.Rollout
+	AllWaiting       int
 }
 
 // Calm reports whether nothing needs a person.
-func (o overview) Calm() bool { return len(o.Troubled)+len(o.Unconfirmed.GetSummaries()) == 0 }
+func (o overview) Calm() bool {
+	return len(o.Troubled)+len(o.Waiting)+len(o.Unconfirmed.GetSummaries()) == 0
+}
+
+func (o *overview) note(rollouts []*api.Rollout) {
+	for _, r := range rollouts {
+		switch s := change.RolloutStatus(r.GetStatus()); {
+		case s == change.RolloutAwaitingApproval, s == change.RolloutPaused, s == change.RolloutFailed:
+			o.Waiting = append(o.Waiting, r)
+		case !s.Ended():
+			o.Running = append(o.Running, r)
+		}
+		// A batch is confirmed by its checks, not by a person.
+		o.Unconfirmed.Summaries = slices.DeleteFunc(o.Unconfirmed.GetSummaries(), func(s *browse.Summary) bool {
+			return !r.GetPlain() && rolloutOf(s.GetTransaction()) == r.GetName()
+		})
+	}
+	o.AllWaiting = len(o.Waiting)
+	o.Waiting, o.Running = o.Waiting[:min(len(o.Waiting), few)], o.Running[:min(len(o.Running), few)]
+}
 
 func (c *console) overview(v *visit) (_ reply, err error) {
 	var o overview
@@ -44,6 +66,11 @@ func (c *console) overview(v *visit) (_ reply, err error) {
 	if o.Unconfirmed, err = c.browse.Summaries(ctx, &api.LogRequest{Filter: &api.Filter{Status: string(change.Unconfirmed)}, Limit: few}); err != nil {
 		return nil, err
 	}
+	rollouts, err := c.management.ListRollouts(ctx, &api.ListRolloutsRequest{})
+	if err != nil {
+		return nil, err
+	}
+	o.note(rollouts.GetRollouts())
 	if o.Recent, err = c.browse.Summaries(ctx, &api.LogRequest{Limit: few}); err != nil {
 		return nil, err
 	}

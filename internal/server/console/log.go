@@ -49,6 +49,8 @@ type transactionPage struct {
 	*browse.ChangesPage
 	*api.Transaction
 	Workflow string
+	// Rollout is the one that has sent it, if any.
+	Rollout *api.Rollout
 }
 
 // InForce reports whether there may be something to take back. The dry run says whether that can be done.
@@ -62,6 +64,11 @@ func (t transactionPage) InForce() bool {
 	}
 }
 
+// Steered reports whether the transaction is a batch of a rollout that is under way, which confirms it or takes it back.
+func (t transactionPage) Steered() bool {
+	return t.Rollout != nil && !t.Rollout.GetPlain() && t.Rollout.GetEnded() == nil
+}
+
 func (c *console) changes(v *visit, template string) (reply, error) {
 	i, err := index(v.PathValue("index"))
 	if err != nil {
@@ -71,6 +78,9 @@ func (c *console) changes(v *visit, template string) (reply, error) {
 	t := transactionPage{ChangesPage: changes, Transaction: changes.GetSummary().GetTransaction()}
 	if kind := change.Kind(t.GetKind()); c.Workflows != "" && kind != change.KindScope && kind != change.KindResync {
 		t.Workflow = c.Workflows + url.PathEscape(t.GetId())
+	}
+	if name := rolloutOf(t.Transaction); name != "" {
+		t.Rollout, _ = c.glance(v.Context(), name) // The page does without one that has been pruned.
 	}
 	return show(template, inLog, fmt.Sprint("Transaction ", i), t), err
 }

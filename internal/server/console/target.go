@@ -133,7 +133,7 @@ func (c *console) editLeaf(v *visit) (reply, error) {
 	edit := change.Change{Delete: []string{l.GetPath()}}
 	if v.Value("delete") == "" {
 		parse := change.ParseValue
-		if strings.HasPrefix(l.GetValue(), `"`) && !l.GetSecret() { // Text stays text, even in brackets.
+		if strings.HasPrefix(l.GetValue(), `"`) { // Text stays text, even in brackets.
 			parse = change.ParseScalar
 		}
 		edit = change.Change{Update: change.Assignments{{Path: l.GetPath()}}}

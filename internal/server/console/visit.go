@@ -106,7 +106,7 @@ func (v *visit) Pager(page *browse.Page) *pager {
 	}
 	p := &pager{From: min(page.GetOffset()+1, page.GetTotal()), To: page.GetTotal(), Total: page.GetTotal()}
 	if page.GetOffset() > 0 {
-		p.First = v.With()
+		p.First = v.With("offset", "0")
 	}
 	if next := page.GetNext(); next != 0 {
 		p.To, p.Next = next, v.With("offset", strconv.Itoa(int(next)))

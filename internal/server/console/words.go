@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"fmt"
 	"html/template"
 	"net/url"
@@ -24,8 +25,10 @@ var functions = template.FuncMap{
 	"statuses": func() []string {
 		return convert.Texts[string]([]change.Status{change.Failed, change.Aborted, change.Unconfirmed, change.Committed, change.Applied})
 	},
-	"more": func(total uint32, shown int) int { return int(total) - shown },
-	"clip": func(text string) string { return paging.Clip(text, 500) },
+	"more":  func(total uint32, shown int) int { return int(total) - shown },
+	"first": func(names []string) []string { return names[:min(len(names), few)] },
+	"rest":  func(names []string) int { return max(0, len(names)-few) },
+	"clip":  func(text string) string { return paging.Clip(text, 300) },
 }
 
 // look is how a state is drawn. Its icon says what its tone does, so that colour is never alone.
@@ -46,7 +49,9 @@ var looks = map[string]look{
 	"failed": bad, "refused": bad, "stuck": bad, "held": {"bad", "lock"}, "unreachable": {"bad", "unplugged"},
 	"drifted": differs, "overridden": differs, "out of date": {"warn", "clock"},
 	"unconfirmed": waiting, "undoing": back, "undone": back, "rolled back": back,
-	"aborted": {"idle", "cross"}, "skipped": idle, "overruled": idle,
+	"complete": good, "passed": good, "left": bad, "unknown": {"warn", "alert"}, "paused": {"warn", "pause"}, "pausing": {"warn", "pause"},
+	"needs approval": waiting, "scheduled": waiting, "waiting": {"idle", "clock"}, "canceled": {"idle", "cross"},
+	"aborted": {"idle", "cross"}, "skipped": idle, notSent: idle, "overruled": idle,
 }
 
 func lookOf(state string) look {
@@ -107,6 +112,8 @@ func headline(s *browse.Summary) string {
 		return fmt.Sprintf("%s of #%d", capital(t.GetKind()), t.GetSubject())
 	case s.GetSummary() != "" && t.GetKind() == string(change.KindChange):
 		return s.GetSummary()
+	case t.GetKind() == string(change.KindIntent):
+		return "Apply intents"
 	default:
 		return capital(t.GetKind())
 	}
@@ -127,7 +134,7 @@ func blocks(edits []*api.Edit) (all []block) {
 	for _, e := range edits {
 		steps := paging.Steps(e.GetPath())
 		name := steps[len(steps)-1]
-		if parent := strings.TrimSuffix(e.GetPath(), name); len(all) == 0 || all[len(all)-1].Parent != parent {
+		if parent := cmp.Or(strings.TrimSuffix(e.GetPath(), "/"+name), "/"); len(all) == 0 || all[len(all)-1].Parent != parent {
 			all = append(all, block{Parent: parent})
 		}
 		all[len(all)-1].Edits = append(all[len(all)-1].Edits, namedEdit{e, name})

@@ -37,7 +37,7 @@ type Backend struct {
 func New(b Backend) (http.Handler, error) {
 	// Without the fallback, a POST that curl labels as a form is never read as one, nor taken for a GET.
 	mux := runtime.NewServeMux(runtime.WithDisablePathLengthFallback(), runtime.WithRoutingErrorHandler(noRoute),
-		runtime.WithUnescapingMode(runtime.UnescapingModeAllCharacters))
+		runtime.WithUnescapingMode(runtime.UnescapingModeAllExceptReserved))
 	description, err := describe()
 	if err != nil {
 		return nil, err

@@ -9,6 +9,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
+	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
@@ -69,8 +70,14 @@ func (m members) counts() (counts []*browse.Count) {
 }
 
 // fleetKey also follows the leases, since a target whose master has gone is no longer ready.
-func (s *Server) fleetKey(ctx context.Context, question ...string) (key, error) {
-	k, err := s.untilWritten(ctx, question...)
+// The answer about one target outlasts the changes to others.
+func (s *Server) fleetKey(ctx context.Context, selector string, question ...string) (key, error) {
+	k, err := s.untilWritten(ctx, append(question, selector)...)
+	if err == nil && isName(selector) {
+		var record rules.Target
+		record, err = s.record(ctx, change.Target(selector))
+		k.version = fmt.Sprintf("%#v", record)
+	}
 	if err != nil {
 		return k, err
 	}
@@ -82,7 +89,7 @@ func (s *Server) fleetKey(ctx context.Context, question ...string) (key, error) 
 }
 
 func (s *Server) members(ctx context.Context, selector string) (members, error) {
-	k, err := s.fleetKey(ctx, "fleet", selector)
+	k, err := s.fleetKey(ctx, selector, "fleet")
 	if err != nil {
 		return nil, err
 	}
@@ -151,7 +158,7 @@ func mapOf(all []*browse.Member, label string) fleetMap {
 
 // Map implements browse.BrowseServer.
 func (s *Server) Map(ctx context.Context, in *browse.MapRequest) (*browse.MapPage, error) {
-	k, err := s.fleetKey(ctx, "map", in.GetLabel())
+	k, err := s.fleetKey(ctx, "", "map", in.GetLabel())
 	if err != nil {
 		return nil, err
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -16,6 +17,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/data/convert"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
 )
@@ -52,6 +54,7 @@ func (s *Server) Summaries(ctx context.Context, in *api.LogRequest) (*browse.Sum
 // summarize takes a transaction as the caller may see it, and shortens its lists, and its texts to so many bytes.
 func (s *Server) summarize(ctx context.Context, t *api.Transaction, most int) (*browse.Summary, error) {
 	out := &browse.Summary{Transaction: t, TargetCount: uint32(len(t.GetTargets()))}
+	slices.SortFunc(t.GetTargets(), path.Compare)
 	t.Targets, t.Proposals = slices.Clone(t.GetTargets()[:min(len(t.GetTargets()), summaryNames)]), nil
 	t.Message, t.Warning = Clip(t.GetMessage(), most), Clip(t.GetWarning(), most)
 	if t.GetFailure() != nil {
@@ -123,9 +126,24 @@ type changes struct {
 	writable bool
 }
 
+// changesKey has a transaction that has ended stand until its own record changes, or history is pruned.
+func (s *Server) changesKey(ctx context.Context, in *browse.ChangesRequest) (key, error) {
+	k, err := s.untilWritten(ctx, "changes", fmt.Sprint(in.GetIndex()), in.GetTarget())
+	if err != nil || in.GetIndex() > math.MaxInt64 {
+		return k, err
+	}
+	err = s.core.Store.Step(ctx, func(st *store.State) error {
+		if tx := st.Transaction(change.Index(in.GetIndex())); tx != nil && tx.Status.Ended() {
+			k.version = fmt.Sprint(tx.Status, tx.RolledBackBy, tx.Open, st.Horizon())
+		}
+		return nil
+	})
+	return k, err
+}
+
 // Changes implements browse.BrowseServer.
 func (s *Server) Changes(ctx context.Context, in *browse.ChangesRequest) (*browse.ChangesPage, error) {
-	k, err := s.untilWritten(ctx, "changes", fmt.Sprint(in.GetIndex()), in.GetTarget())
+	k, err := s.changesKey(ctx, in)
 	if err != nil {
 		return nil, err
 	}

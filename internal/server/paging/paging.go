@@ -9,10 +9,13 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
+	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/data/rawjson"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/server/secret"
 	"github.com/lockstep-config/lockstep/internal/service"
+	"github.com/lockstep-config/lockstep/internal/store"
 )
 
 // Server is a browse.BrowseServer.
@@ -51,6 +54,20 @@ func (s *Server) untilWritten(ctx context.Context, question ...string) (key, err
 	writes, err := s.core.Store.Writes(ctx)
 	return s.keyOf(ctx, writes, question...), err
 }
+
+// record returns what the store knows of one target, which the caller must be able to read.
+func (s *Server) record(ctx context.Context, name change.Target) (t rules.Target, err error) {
+	if _, err := s.core.Readable(ctx, name); err != nil {
+		return t, err
+	}
+	err = s.core.Store.Step(ctx, func(st *store.State) error {
+		t = *st.Target(name)
+		return nil
+	})
+	return t, err
+}
+
+func isName(text string) bool { return text != "" && !change.Target(text).IsSelector() }
 
 // Cut returns up to size of the rows, from an offset.
 func Cut[Row any](rows []Row, offset uint32, size int) ([]Row, *browse.Page) {

@@ -10,8 +10,10 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
+	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/convert"
 	"github.com/lockstep-config/lockstep/internal/data/path"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 )
 
 const (
@@ -123,6 +125,11 @@ func clipFailure(f *api.Failure) *api.Failure {
 func (s *Server) Compare(ctx context.Context, in *browse.CompareRequest) (*browse.Parts, error) {
 	between := in.GetDiff()
 	k, err := s.untilWritten(ctx, append([]string{"compare", fmt.Sprint(between.GetFrom(), between.GetTo())}, between.GetTargets()...)...)
+	if names := between.GetTargets(); err == nil && len(names) == 1 && isName(names[0]) {
+		var record rules.Target
+		record, err = s.record(ctx, change.Target(names[0]))
+		k.version = record.Revision
+	}
 	if err != nil {
 		return nil, err
 	}

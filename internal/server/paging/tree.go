@@ -13,9 +13,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/data/convert"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/server/secret"
-	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
@@ -100,29 +98,17 @@ func (s *Server) leaves(ctx context.Context, in *browse.TreeRequest) ([]*api.Bla
 	return convert.Each(out.GetLeaves(), func(l *api.Leaf) *api.Blame { return &api.Blame{Leaf: l} }), err
 }
 
-// revision checks that the caller may read the one target with this name, and returns when it was last written.
-func (s *Server) revision(ctx context.Context, name change.Target) (revision rules.Revision, err error) {
-	if name == "" || name.IsSelector() {
-		return 0, failure.Invalid.Errorf("name one target")
-	}
-	if _, err := s.core.Readable(ctx, name); err != nil {
-		return 0, err
-	}
-	err = s.core.Store.Step(ctx, func(st *store.State) error {
-		revision = st.Target(name).Revision
-		return nil
-	})
-	return revision, err
-}
-
 // Tree implements browse.BrowseServer.
 func (s *Server) Tree(ctx context.Context, in *browse.TreeRequest) (*browse.TreePage, error) {
+	if !isName(in.GetTarget()) {
+		return nil, failure.Invalid.Errorf("name one target")
+	}
 	name := change.Target(in.GetTarget())
-	revision, err := s.revision(ctx, name)
+	record, err := s.record(ctx, name)
 	if err != nil {
 		return nil, err
 	}
-	version := fmt.Sprint(in.GetAt())
+	revision, version := record.Revision, fmt.Sprint(in.GetAt())
 	t, err := remember(s.memo, s.keyOf(ctx, revision, "tree", in.GetTarget(), version), func() (tree, int, error) {
 		leaves, err := s.leaves(ctx, in)
 		t := treeOf(leaves)

@@ -9,7 +9,7 @@ async function load(address) {
 }
 
 function tellTimes() {
-  const words = new Intl.RelativeTimeFormat("en", { style: "short" });
+  const words = new Intl.RelativeTimeFormat("en");
   for (const time of document.querySelectorAll("time")) {
     const date = new Date(time.dateTime), seconds = (date - Date.now()) / 1000, size = Math.abs(seconds);
     time.title = date.toString();
@@ -70,6 +70,7 @@ async function follow() {
   if (!document.hidden) {
     const page = await load(location.href).catch(() => null);
     document.getElementById("stale").hidden = page !== null;
+    if (page && [...served.keys()].some((id) => !page.getElementById(id))) location.reload(); // It has become another page.
     for (const id of served.keys()) update(document.getElementById(id), page?.getElementById(id));
     tellTimes();
   }
