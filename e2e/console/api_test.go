@@ -77,7 +77,9 @@ func TestHTTP(t *testing.T) {
 		assert.Contains(t, c.get("/api/v1/candidates/"+candidate.ID+"/diff"), `"new":"draft"`)
 		c.expect(http.StatusOK, submit+"?candidate="+candidate.ID, "")
 		lines := bufio.NewScanner(following.Body)
-		require.True(t, lines.Scan() && lines.Scan())
+		for range 2 {
+			require.True(t, lines.Scan())
+		}
 		assert.Contains(t, lines.Text(), `"message":"drafted"`)
 	})
 

@@ -196,7 +196,8 @@ func TestOwnershipAgreesWithAModel(t *testing.T) {
 			var before world
 			var undoable change.Index
 			for step := range 150 {
-				name, next, accepted := fmt.Sprint("i", random.IntN(4)), now, true
+				var next world
+				name, accepted := fmt.Sprint("i", random.IntN(4)), true
 				_, stored := now.intents[name]
 				var request change.Request
 				what := []string{"apply", "apply", "apply", "plain", "plain", "delete", "release", "sync", "rollback", "restore"}[random.IntN(10)]

@@ -38,7 +38,7 @@ type Server struct {
 // Start runs a server with a model's modules until the test ends. Without "--target=running" among the flags, it has a candidate.
 func Start(tb testing.TB, model testbed.Model, flags ...string) *Server {
 	tb.Helper()
-	dir, err := os.MkdirTemp("", "netconfd") // A socket's path must be short.
+	dir, err := os.MkdirTemp("", "netconfd") //nolint:usetesting // A socket's path must be short.
 	require.NoError(tb, err)
 	tb.Cleanup(func() { require.NoError(tb, os.RemoveAll(dir)) })
 	me, err := user.Current()
