@@ -173,7 +173,7 @@ func (inv *Inventory) digest() string {
 		e := t.Endpoint
 		_, _ = fmt.Fprintf(hash, "target %q %q %t %q %v %q %t %v %v\n",
 			t.Name, t.ModelName, t.Persistent, t.Labels, t.Drift, e.Address, e.Insecure, e.Encoding, e.Profile)
-		_, _ = fmt.Fprintf(hash, "%q %v\n", t.Scope.ID().Ignored, t.ReadBack)
+		_, _ = fmt.Fprintf(hash, "%q %v %v\n", t.Scope.ID().Ignored, t.ReadBack, e.Protocol)
 		if len(t.Vars) > 0 {
 			_, _ = fmt.Fprintf(hash, "vars %q\n", t.Vars)
 		}
