@@ -41,6 +41,7 @@ bench: build
 	go test -count=1 -timeout 1h ./bench -run '^$$' -bench . -benchtime 1x
 	go test -count=1 -timeout 1h ./internal/yang/tree -run '^$$' -bench . -benchtime 5x
 	go test -count=1 -timeout 1h -p 1 ./internal/service/history ./internal/service/candidate -run '^$$' -bench . -benchtime 500x
+	go test -count=1 -timeout 1h ./internal/server/console -run '^$$' -bench . -benchtime 1x
 
 # Records the workflows' histories in a new folder of workflows/testdata. Those already there stay, and must keep replaying.
 histories: build
@@ -52,7 +53,7 @@ dist:
 		name=lockstep-$(VERSION)-$${platform%/*}-$${platform#*/}; \
 		GOOS=$${platform%/*} GOARCH=$${platform#*/} go build -trimpath -o dist/$$name/lockstep \
 			-ldflags '-s -w -X github.com/lockstep-config/lockstep/internal/cli.version=$(VERSION)' ./cmd/lockstep; \
-		cp -R README.md docs deploy dist/$$name; \
+		cp -R README.md CONTRIBUTING.md docs deploy dist/$$name; \
 		tar -C dist -czf dist/$$name.tar.gz $$name; \
 		rm -r dist/$$name; \
 	done

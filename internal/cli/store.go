@@ -67,7 +67,7 @@ func migrateCommand() *cobra.Command {
 		Use:   "migrate --store URL",
 		Short: "Move the SQLite store into PostgreSQL",
 		Long: `Copy the whole SQLite store into an empty PostgreSQL database. Stop the server first, and then start it with --store.
-The SQLite file stays where it is.`,
+The SQLite file stays where it is, and is no longer served while lockstep.db.moved lies beside it.`,
 		Example: "  lockstep migrate --data /var/lib/lockstep --store postgres://lockstep@db/lockstep",
 	})
 	data := dataFlag(cmd)
