@@ -3,9 +3,13 @@ package workflows
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
+	"slices"
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/document"
+	"github.com/lockstep-config/lockstep/internal/data/rawjson"
 )
 
 // Input starts a Transaction workflow, whose ID is the transaction's. Its JSON is that of a change file,
@@ -34,7 +38,29 @@ func (in *Input) UnmarshalJSON(text []byte) error {
 		return err
 	}
 	in.Request = new(change.Request)
-	return json.Unmarshal(text, in.Request)
+	return json.Unmarshal(withoutNullOptions(text), in.Request)
+}
+
+// withoutNullOptions leaves out two options where they are null. A change file may not leave them empty, but programs
+// write null for what they do not set, and a history that holds such an input must replay.
+func withoutNullOptions(text []byte) []byte {
+	root, err := document.ParseJSON(text)
+	if err != nil || !root.IsMapping() {
+		return text
+	}
+	var kept [][]byte
+	found := false
+	for key, value := range root.Members() {
+		if value.IsEmpty() && (key == "confirm_within" || key == "no_overwrite") {
+			found = true
+		} else {
+			kept = append(kept, slices.Concat(rawjson.AppendString(nil, key), []byte(":"), value.JSON()))
+		}
+	}
+	if !found {
+		return text
+	}
+	return fmt.Appendf(nil, "{%s}", bytes.Join(kept, []byte(",")))
 }
 
 // MaxListed bounds the targets that a Progress names, since Temporal caps a payload.
