@@ -24,6 +24,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/server/intake"
 	"github.com/lockstep-config/lockstep/internal/server/secret"
+	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/temporal/remote"
 )
 
@@ -109,7 +110,9 @@ func (n *Node) serveWeb(listener net.Listener, handler http.Handler) {
 func (n *Node) unready(ctx context.Context) string {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
-	if n.store.Ping(ctx) != nil {
+	if err := n.store.Ping(ctx); store.Outdated(err) {
+		return "a newer release has migrated the store"
+	} else if err != nil {
 		return "the store does not answer"
 	}
 	if _, err := n.temporal.CheckHealth(ctx, &client.CheckHealthRequest{}); err != nil {

@@ -122,7 +122,7 @@ func (s *Store) NoticeRestore(ctx context.Context) (restored bool, err error) {
 	err = s.Step(ctx, func(st *State) error {
 		var was, is string
 		st.sql.query(`SELECT home, (SELECT system_identifier FROM pg_control_system()) || '/' ||
-			(SELECT oid FROM pg_database WHERE datname = current_database()) || '/' || tableoid FROM counters`, nil, into(&was, &is))
+			(SELECT oid FROM pg_database WHERE datname = current_database()) || '/' || tableoid FROM `+fencedCounters, nil, into(&was, &is))
 		if restored = was != "" && was != is; restored {
 			st.sql.exec("DELETE FROM nodes")
 			var names []change.Target

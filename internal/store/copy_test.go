@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -150,7 +151,7 @@ func TestMove(t *testing.T) {
 	require.Contains(t, tables, `["versions"]`)
 	for _, table := range tables {
 		query := "SELECT * FROM " + table[1:len(table)-1]
-		assert.Equal(t, dump(t, from, query), dump(t, to, query), table)
+		assert.Equal(t, dump(t, from, strings.Replace(query, "fenced_", "", 1)), dump(t, to, query), table)
 	}
 	moved := opened(t, url)
 	storetest.Fill(t, moved, "leaf1", 1)

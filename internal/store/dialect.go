@@ -111,15 +111,20 @@ func postgresConfig(location string) (*pgx.ConnConfig, error) {
 	}
 	// Of several hosts only the primary will do, whatever the URL asks for.
 	config.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
-	config.AfterConnect = limitSilence
+	config.AfterConnect = setUpSession
 	return config, nil
 }
 
-// limitSilence has the server end the session of a node that stops between two statements, or stops reading an answer.
-// PgBouncer would refuse these settings as startup parameters.
-func limitSilence(ctx context.Context, conn *pgconn.PgConn) error {
+// setUpSession declares the node's format to the fence, and has the server end the session of a node that stops
+// between two statements, or stops reading an answer. PgBouncer would refuse these settings as startup parameters.
+func setUpSession(ctx context.Context, conn *pgconn.PgConn) error {
+	scripts, err := migrations()
+	if err != nil {
+		return err
+	}
 	return within(ctx, postgresPatience, func(ctx context.Context) error {
-		return conn.Exec(ctx, fmt.Sprintf("SET idle_in_transaction_session_timeout = %d; SET tcp_user_timeout = %[1]d", postgresPatience.Milliseconds())).Close()
+		return conn.Exec(ctx, fmt.Sprintf("SET %s = %d; SET idle_in_transaction_session_timeout = %d; SET tcp_user_timeout = %[3]d",
+			formatSetting, len(scripts), postgresPatience.Milliseconds())).Close()
 	})
 }
 

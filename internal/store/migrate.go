@@ -6,6 +6,8 @@ import (
 	"embed"
 	"errors"
 	"fmt"
+	"io/fs"
+	"sync"
 
 	"github.com/pressly/goose/v3"
 )
@@ -13,12 +15,40 @@ import (
 // A released migration is never edited: a change of format is a new file with the next number.
 //
 //go:embed migrations/*.sql
-var migrations embed.FS
+var migrationFiles embed.FS
+
+// migrations returns the scripts in order. The store's format is the number of those that have run on it.
+var migrations = sync.OnceValues(func() ([]string, error) {
+	files, err := fs.Glob(migrationFiles, "migrations/*.sql")
+	if err != nil {
+		return nil, err
+	}
+	scripts := make([]string, len(files))
+	for n, file := range files {
+		if number, err := goose.NumericComponent(file); err != nil || number != int64(n+1) {
+			return nil, fmt.Errorf("%s should have the number %d", file, n+1)
+		}
+		text, err := migrationFiles.ReadFile(file)
+		if err != nil {
+			return nil, err
+		}
+		scripts[n] = string(text)
+	}
+	return scripts, nil
+})
 
 // migrationLock is the PostgreSQL advisory lock that makes nodes migrate one at a time.
 const migrationLock = 0x4c6f636b73746570
 
-func migrate(ctx context.Context, db *sql.DB, d dialect) (err error) {
+func migrate(ctx context.Context, db *sql.DB, d dialect) error {
+	scripts, err := migrations()
+	if err != nil {
+		return err
+	}
+	return runMigrations(ctx, db, d, scripts)
+}
+
+func runMigrations(ctx context.Context, db *sql.DB, d dialect, scripts []string) (err error) {
 	if d.shared {
 		var lock *sql.Conn
 		if lock, err = db.Conn(ctx); err != nil {
@@ -33,7 +63,7 @@ func migrate(ctx context.Context, db *sql.DB, d dialect) (err error) {
 			err = errors.Join(err, unlockErr)
 		}()
 	}
-	provider, err := newMigrator(db, d)
+	provider, err := newMigrator(db, d, scripts)
 	if err != nil {
 		return err
 	}
@@ -50,25 +80,22 @@ func migrate(ctx context.Context, db *sql.DB, d dialect) (err error) {
 	return nil
 }
 
-func newMigrator(db *sql.DB, d dialect) (*goose.Provider, error) {
-	files, err := migrations.ReadDir("migrations")
-	if err != nil {
-		return nil, err
-	}
-	var steps []*goose.Migration
-	for _, file := range files {
-		version, err := goose.NumericComponent(file.Name())
-		if err != nil {
-			return nil, err
+func newMigrator(db *sql.DB, d dialect, scripts []string) (*goose.Provider, error) {
+	steps := make([]*goose.Migration, len(scripts))
+	for n, script := range scripts {
+		format := int64(n + 1)
+		statements := []string{d.types.Replace(script)}
+		if d.shared {
+			statements = []string{lowerFence, statements[0], raiseFence(format)}
 		}
-		text, err := migrations.ReadFile("migrations/" + file.Name())
-		if err != nil {
-			return nil, err
-		}
-		steps = append(steps, goose.NewGoMigration(version, &goose.GoFunc{RunTx: func(ctx context.Context, tx *sql.Tx) error {
-			_, err := tx.ExecContext(ctx, d.types.Replace(string(text)))
-			return err
-		}}, nil))
+		steps[n] = goose.NewGoMigration(format, &goose.GoFunc{RunTx: func(ctx context.Context, tx *sql.Tx) error {
+			for _, statement := range statements {
+				if _, err := tx.ExecContext(ctx, statement); err != nil {
+					return err
+				}
+			}
+			return nil
+		}}, nil)
 	}
 	return goose.NewProvider(d.name, db, nil, goose.WithGoMigrations(steps...), goose.WithDisableGlobalRegistry(true))
 }

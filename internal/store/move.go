@@ -101,7 +101,7 @@ func copyTable(ctx context.Context, from *sql.DB, to pgx.Tx, table string) error
 	for n, t := range types {
 		columns[n], pointers[n] = t.Name(), &values[n]
 	}
-	if _, err := to.CopyFrom(ctx, name, columns, pgx.CopyFromFunc(func() (row, error) {
+	if _, err := to.CopyFrom(ctx, pgx.Identifier{postgresTable(table)}, columns, pgx.CopyFromFunc(func() (row, error) {
 		if !rows.Next() {
 			return nil, rows.Err()
 		}
