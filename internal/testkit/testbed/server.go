@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -37,6 +38,8 @@ type Server struct {
 	Env []string
 	// Wrapper, when set, is a command that the server's own is appended to, such as "prlimit --fsize=1000".
 	Wrapper []string
+	// Program, when set, is another release's binary, for the next start and for Run.
+	Program string
 
 	tb      testing.TB
 	flags   []string
@@ -60,12 +63,22 @@ func NewServer(tb testing.TB, flags ...string) *Server {
 	return s
 }
 
+func (s *Server) program() string {
+	if s.Program != "" {
+		return s.Program
+	}
+	return Binary(s.tb)
+}
+
 // Start returns once the server is ready.
 func (s *Server) Start() {
 	s.tb.Helper()
 	const anyPort = "127.0.0.1:0"
-	args := slices.Concat(s.Wrapper, Override([]string{Binary(s.tb), "serve", "--output", "json",
-		"--listen", anyPort, "--http-listen", anyPort, "--temporal-listen", anyPort, "--ui-listen", "", "--console-listen", ""}, s.flags...))
+	line := []string{s.program(), "serve", "--output", "json", "--listen", anyPort, "--http-listen", anyPort, "--temporal-listen", anyPort, "--ui-listen", ""}
+	if s.Program == "" || strings.Contains(s.MustRun("serve", "--help"), "--console-listen") {
+		line = append(line, "--console-listen", "")
+	}
+	args := slices.Concat(s.Wrapper, Override(line, s.flags...))
 	log, err := os.OpenFile(s.logFile, os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
 	require.NoError(s.tb, err)
 	defer log.Close()
@@ -79,10 +92,10 @@ func (s *Server) Start() {
 	s.mu.Unlock()
 
 	defer time.AfterFunc(Patience, func() { _ = cmd.Process.Kill() }).Stop() // That ends the read, which reports it.
-	line, err := bufio.NewReader(stdout).ReadBytes('\n')
+	ready, err := bufio.NewReader(stdout).ReadBytes('\n')
 	require.NoError(s.tb, err, "the server did not start")
 	var addresses Addresses
-	require.NoError(s.tb, json.Unmarshal(line, &addresses))
+	require.NoError(s.tb, json.Unmarshal(ready, &addresses))
 	conn, err := grpc.NewClient(addresses.GNMI, grpc.WithTransportCredentials(insecure.NewCredentials()),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(math.MaxInt32)))
 	require.NoError(s.tb, err)
@@ -151,7 +164,7 @@ func (s *Server) Log() string {
 // Run runs a client command against the server.
 func (s *Server) Run(args ...string) Result {
 	s.tb.Helper()
-	return Exec(s.tb, []string{"LOCKSTEP_SERVER=" + s.Addresses().GNMI}, Binary(s.tb), args...)
+	return Exec(s.tb, []string{"LOCKSTEP_SERVER=" + s.Addresses().GNMI}, s.program(), args...)
 }
 
 // MustRun runs a client command, requires that it succeeds, and returns its output.
@@ -165,7 +178,7 @@ func (s *Server) MustRun(args ...string) string {
 // Paste runs a printed lockstep command in a shell, as its reader would.
 func (s *Server) Paste(command string) Result {
 	s.tb.Helper()
-	env := []string{"LOCKSTEP_SERVER=" + s.Addresses().GNMI, "PATH=" + filepath.Dir(Binary(s.tb)) + string(filepath.ListSeparator) + os.Getenv("PATH")}
+	env := []string{"LOCKSTEP_SERVER=" + s.Addresses().GNMI, "PATH=" + filepath.Dir(s.program()) + string(filepath.ListSeparator) + os.Getenv("PATH")}
 	return Exec(s.tb, env, "sh", "-c", command)
 }
 
