@@ -141,6 +141,7 @@ func (s *State) endBatch() ([]Topic, []rules.Event) {
 		s.sql.exec("SELECT pg_notify('"+channel+"', ?)", notification(topics))
 	}
 	s.sql.finish()
+	s.mirror.follow(b.before.writes, s.counters.writes, b.targets)
 	s.trimCache()
 	events := b.events
 	s.current, s.batch = stepLog{}, batchLog{}
@@ -156,10 +157,15 @@ func (s *State) writeRecords() {
 		rowsOf(b.transactions, func(tx *rules.Transaction) row {
 			return row{int64(tx.Index), tx.ID, string(tx.Status), tx.Created.UnixNano(), encode(tx)}
 		}))
+	if c.lastIndex > b.before.lastIndex {
+		s.sql.exec(`UPDATE transactions SET caller = COALESCE((SELECT s.caller FROM submissions s WHERE s.id = transactions.id), ''),
+			backdated = CASE WHEN created < (SELECT max(t.created) FROM transactions t WHERE t.backdated = 0) THEN 1 ELSE 0 END
+			WHERE idx > ?`, int64(b.before.lastIndex))
+	}
 	s.sql.insert("INSERT INTO proposals (idx, target, record)", upsertProposal,
 		rowsOf(b.proposals, func(p *rules.Proposal) row { return row{int64(p.Index), string(p.Target), encode(p)} }))
-	s.sql.insert("INSERT INTO targets (name, record)", "ON CONFLICT (name) DO UPDATE SET record = excluded.record",
-		rowsOf(b.targets, func(t *rules.Target) row { return row{string(t.Name), encode(t)} }))
+	s.sql.insert("INSERT INTO targets (name, written, record)", "ON CONFLICT (name) DO UPDATE SET written = excluded.written, record = excluded.record",
+		rowsOf(b.targets, func(t *rules.Target) row { return row{string(t.Name), c.writes, encode(t)} }))
 	s.sql.insert("INSERT INTO diffs (idx, target, scopes, diff, along)",
 		"ON CONFLICT (idx, target) DO UPDATE SET scopes = excluded.scopes, diff = excluded.diff, along = excluded.along",
 		rowsOf(b.contents, func(p *rules.Proposal) row {

@@ -27,7 +27,7 @@ type Blame struct {
 func (s *Store) Blame(ctx context.Context, target change.Target, under leaf.Path) ([]Blame, error) {
 	from, below := subtree(under)
 	var all []Blame
-	err := s.read(ctx, `SELECT l.path, l.value, l.idx, COALESCE(s.caller, ''), COALESCE(t.created, (
+	err := s.readLatest(ctx, target, `SELECT l.path, l.value, l.idx, COALESCE(s.caller, ''), COALESCE(t.created, (
 			SELECT c.committed FROM commits c WHERE c.target = l.target AND c.revision = l.revision AND c.idx = 0), 0)
 		FROM leaves l LEFT JOIN transactions t ON t.idx = l.idx LEFT JOIN submissions s ON s.id = t.id
 		WHERE l.target = ? AND l.path >= ? AND l.path < ? AND l.value <> '' ORDER BY l.path`,
@@ -64,7 +64,7 @@ func (a Author) String() string {
 
 // Author returns that of one leaf.
 func (s *Store) Author(ctx context.Context, target change.Target, p leaf.Path) (a Author, err error) {
-	err = s.read(ctx, `SELECT l.idx, s.caller FROM leaves l JOIN transactions t ON t.idx = l.idx JOIN submissions s ON s.id = t.id
+	err = s.readLatest(ctx, target, `SELECT l.idx, s.caller FROM leaves l JOIN transactions t ON t.idx = l.idx JOIN submissions s ON s.id = t.id
 		WHERE l.target = ? AND l.path = ?`, row{string(target), string(p)}, into(&a.Index, &a.Caller))
 	return a, err
 }

@@ -18,38 +18,63 @@ type write struct {
 	by   rules.Author
 }
 
-// leafBatch bounds the rows that are built before they are written.
-const leafBatch = 4096
-
 // writeLeaves stores the net effect of a step's writes as one new revision.
 func (s *State) writeLeaves() {
-	revision := int64(s.counters.revision)
-	var commits, leaves []row
-	flush := func() {
-		const columns = "(target, path, revision, idx, value)"
-		s.sql.insert("INSERT INTO versions "+columns, "", leaves)
-		s.sql.insert("INSERT INTO leaves "+columns,
-			"ON CONFLICT (target, path) DO UPDATE SET revision = excluded.revision, idx = excluded.idx, value = excluded.value", leaves)
-		leaves = leaves[:0]
+	if len(s.current.writes) == 0 {
+		return
 	}
+	var backlogged []change.Target
+	s.sql.query(selectBacklogged, nil, column(&backlogged))
+	revision, direct := s.counters.revision, 0
+	leaves := leafWriter{State: s, revision: revision}
+	var commits, backlog []row
 	for _, target := range slices.Sorted(maps.Keys(s.current.writes)) {
 		writes := s.current.writes[target]
 		net, authors := combine(writes)
-		last := writes[len(writes)-1].by
+		last, behind := writes[len(writes)-1].by, slices.Contains(backlogged, target)
+		commits = append(commits, row{string(target), int64(revision), int64(last.Index), s.now.UnixNano(), packDiff(net)})
+		s.announce(OnCommit(target))
+		if authors == nil && (behind || len(net) > max(maxDirect-direct, minDeferred)) {
+			backlog = append(backlog, row{string(target), int64(revision), int64(last.Restores), 0})
+			s.announce(onBacklog)
+			continue
+		}
+		if direct += len(net); behind {
+			s.drain(target)
+		}
 		for _, e := range net {
 			by, earlier := authors[e.Path]
 			if !earlier {
 				by = last
 			}
-			if leaves = append(leaves, row{string(target), string(e.Path), revision, int64(s.blame(target, e, by)), string(e.New)}); len(leaves) == leafBatch {
-				flush()
-			}
+			leaves.add(target, e, by)
 		}
-		commits = append(commits, row{string(target), revision, int64(last.Index), s.now.UnixNano(), packDiff(net)})
-		s.announce(OnCommit(target))
 	}
-	flush()
+	leaves.flush()
 	s.sql.insert("INSERT INTO commits (target, revision, idx, committed, diff)", "", commits)
+	s.sql.insert("INSERT INTO backlog (target, revision, restores, done)", "", backlog)
+}
+
+// leafWriter writes one revision to the tables leaves and versions.
+type leafWriter struct {
+	*State
+	revision rules.Revision
+	rows     []row
+}
+
+func (w *leafWriter) add(target change.Target, e leaf.Edit, by rules.Author) {
+	if len(w.rows) == backlogStep {
+		w.flush()
+	}
+	w.rows = append(w.rows, row{string(target), string(e.Path), int64(w.revision), int64(w.blame(target, e, by)), string(e.New)})
+}
+
+func (w *leafWriter) flush() {
+	const columns = "(target, path, revision, idx, value)"
+	w.sql.insert("INSERT INTO versions "+columns, "", w.rows)
+	w.sql.insert("INSERT INTO leaves "+columns,
+		"ON CONFLICT (target, path) DO UPDATE SET revision = excluded.revision, idx = excluded.idx, value = excluded.value", w.rows)
+	w.rows = w.rows[:0]
 }
 
 // combine returns the net diff of writes and, if there are several, who wrote each path last.

@@ -52,13 +52,17 @@ const Latest = rules.Revision(math.MaxInt64)
 // Leaves returns a target's committed leaves at or beneath a path, as they were at a revision, sorted by path.
 // It costs what it returns, however long the history.
 func (s *Store) Leaves(ctx context.Context, target change.Target, under leaf.Path, at rules.Revision) ([]leaf.Leaf, error) {
+	settled, err := s.settle(ctx, target, at)
+	if err != nil {
+		return nil, err
+	}
 	from, below := subtree(under)
 	var leaves []leaf.Leaf
-	err := s.read(ctx, `SELECT l.path, CASE WHEN l.revision <= ? THEN l.value ELSE COALESCE((
+	err = s.read(ctx, `SELECT l.path, CASE WHEN l.revision <= ? THEN l.value ELSE COALESCE((
 			SELECT v.value FROM versions v WHERE v.target = l.target AND v.path = l.path AND v.revision <= ?
 			ORDER BY v.revision DESC LIMIT 1), '') END
 		FROM leaves l WHERE l.target = ? AND l.path >= ? AND l.path < ? ORDER BY l.path`,
-		row{int64(at), int64(at), string(target), from, below}, func(rows *sql.Rows) error {
+		row{int64(settled), int64(settled), string(target), from, below}, func(rows *sql.Rows) error {
 			var path, value string
 			err := rows.Scan(&path, &value)
 			if l := (leaf.Leaf{Path: leaf.Path(path), Value: leaf.Value(value)}); l.Value != leaf.Absent && under.Contains(l.Path) {
@@ -69,7 +73,10 @@ func (s *Store) Leaves(ctx context.Context, target change.Target, under leaf.Pat
 	if err != nil {
 		return nil, err
 	}
-	return leaves, s.checkHorizon(ctx, at)
+	if err = s.checkHorizon(ctx, settled); at == Latest && failure.Pruned.Is(err) {
+		return s.Leaves(ctx, target, under, at)
+	}
+	return leaves, err
 }
 
 // Applied returns the leaves at or beneath a path that a synchronized device holds: the committed ones,
@@ -92,7 +99,7 @@ func (s *Store) Applied(ctx context.Context, target change.Target, under leaf.Pa
 
 // Sample returns a few of a target's committed leaves. Internal ones sort before all others, and are passed over.
 func (s *Store) Sample(ctx context.Context, target change.Target) (leaves []leaf.Leaf, err error) {
-	err = s.read(ctx, "SELECT path, value FROM leaves WHERE target = ? AND path >= '/A' AND value <> '' ORDER BY path LIMIT 16", row{string(target)},
+	err = s.readLatest(ctx, target, "SELECT path, value FROM leaves WHERE target = ? AND path >= '/A' AND value <> '' ORDER BY path LIMIT 16", row{string(target)},
 		func(rows *sql.Rows) error {
 			var l leaf.Leaf
 			err := rows.Scan(&l.Path, &l.Value)

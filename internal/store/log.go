@@ -84,6 +84,10 @@ func (s *Store) Log(ctx context.Context, f Filter) ([]Entry, error) {
 	if f.Paths != nil {
 		return s.logByPath(ctx, f)
 	}
+	f, err := s.narrow(ctx, f)
+	if err != nil {
+		return nil, err
+	}
 	query, order, args := selectEntries, "t.idx", row{}
 	if f.Target != "" {
 		query, order, args = query+" JOIN proposals p ON p.idx = t.idx AND p.target = ?", "p.idx", row{string(f.Target)}
@@ -95,14 +99,37 @@ func (s *Store) Log(ctx context.Context, f Filter) ([]Entry, error) {
 		}
 	}
 	where(f.Before != 0, order+" < ?", int64(f.Before))
-	where(f.Caller != "", "s.caller = ?", f.Caller)
+	where(f.Caller != "", "t.caller = ?", f.Caller)
 	where(f.Status != "", "t.status = ?", string(f.Status))
-	where(!f.Since.IsZero(), "t.created >= ?", f.Since.UnixNano())
-	where(!f.Until.IsZero(), "t.created < ?", f.Until.UnixNano())
+	where(!f.Since.IsZero(), "t.created + 0 >= ?", f.Since.UnixNano())
+	where(!f.Until.IsZero(), "t.created + 0 < ?", f.Until.UnixNano())
 	if !f.OldestFirst {
 		order += " DESC"
 	}
 	return s.entries(ctx, query+" ORDER BY "+order+" LIMIT ?", append(args, f.Limit))
+}
+
+// narrow bounds a filter's indexes by its times, so that the log is read only where it can match.
+func (s *Store) narrow(ctx context.Context, f Filter) (Filter, error) {
+	if !f.Since.IsZero() {
+		// Before any backdated transaction that matches there is one that is not backdated, and matches.
+		first := rules.Index(math.MaxInt64)
+		if err := s.read(ctx, "SELECT idx FROM transactions WHERE backdated = 0 AND created >= ? ORDER BY created, idx LIMIT 1",
+			row{f.Since.UnixNano()}, into(&first)); err != nil {
+			return f, err
+		}
+		f.After = max(f.After, first-1)
+	}
+	if !f.Until.IsZero() {
+		var last, backdated rules.Index
+		if err := s.read(ctx, `SELECT COALESCE((SELECT idx FROM transactions WHERE backdated = 0 AND created < ? ORDER BY created DESC, idx DESC LIMIT 1), 0),
+			COALESCE((SELECT max(idx + 0) FROM transactions WHERE backdated = 1 AND created < ?), 0)`,
+			row{f.Until.UnixNano(), f.Until.UnixNano()}, into(&last, &backdated)); err != nil {
+			return f, err
+		}
+		f.Before = min(cmp.Or(f.Before, math.MaxInt64), max(last, backdated)+1)
+	}
+	return f, nil
 }
 
 // logByPath finds the transactions through the versions that they left, and lets Log apply the other filters.
@@ -110,7 +137,7 @@ func (s *Store) logByPath(ctx context.Context, f Filter) ([]Entry, error) {
 	found := map[rules.Index]bool{}
 	for target, under := range f.Paths {
 		from, below := subtree(under)
-		if err := s.read(ctx, "SELECT path, idx FROM versions WHERE target = ? AND path >= ? AND path < ? AND idx > ?",
+		if err := s.readLatest(ctx, target, "SELECT path, idx FROM versions WHERE target = ? AND path >= ? AND path < ? AND idx > ?",
 			row{string(target), from, below, int64(f.After)}, func(rows *sql.Rows) error {
 				var path leaf.Path
 				var i rules.Index
@@ -147,13 +174,6 @@ func (s *Store) Unfinished(ctx context.Context, limit int) ([]rules.Index, error
 		row{string(change.Pending), string(change.Validated), string(change.Committed), string(change.Unconfirmed), cmp.Or(limit, math.MaxInt32)},
 		column(&unfinished))
 	return unfinished, err
-}
-
-// Targets returns every target that the store knows, sorted by name.
-func (s *Store) Targets(ctx context.Context) ([]*rules.Target, error) {
-	var targets []*rules.Target
-	err := s.read(ctx, "SELECT record FROM targets ORDER BY name", nil, records(&targets))
-	return targets, err
 }
 
 // TargetNames returns the name of every target that the store knows.

@@ -23,6 +23,9 @@ func Move(ctx context.Context, sqliteFile, postgresURL string) error {
 		return err
 	}
 	defer from.Close()
+	if err := from.settleAll(ctx); err != nil { // Nothing may write while the tables are copied.
+		return err
+	}
 	var tables []string
 	if err := from.read(ctx, `SELECT name FROM sqlite_schema
 		WHERE type = 'table' AND name NOT LIKE 'sqlite%' AND name NOT LIKE 'goose%' ORDER BY name`, nil, column(&tables)); err != nil {

@@ -3,6 +3,7 @@ package store
 import (
 	"encoding/binary"
 	"errors"
+	"iter"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
@@ -29,29 +30,51 @@ func packDiff(diff leaf.Diff) []byte {
 
 var errCorrupt = errors.New("a stored diff is corrupt")
 
+// unpack yields the edits of a packed diff. An error is the last thing it yields.
+func unpack(packed []byte) iter.Seq2[leaf.Edit, error] {
+	return func(yield func(leaf.Edit, error) bool) {
+		var e leaf.Edit
+		for rest := packed; len(rest) > 0; {
+			var ok bool
+			if e, rest, ok = unpackEdit(rest, e.Path); !ok {
+				yield(e, errCorrupt)
+				return
+			}
+			if !yield(e, nil) {
+				return
+			}
+		}
+	}
+}
+
+func unpackEdit(packed []byte, previous leaf.Path) (e leaf.Edit, rest []byte, ok bool) {
+	shared, n := binary.Uvarint(packed)
+	if n <= 0 || shared > uint64(len(previous)) {
+		return e, nil, false
+	}
+	packed = packed[n:]
+	var texts [3][]byte
+	for i := range texts {
+		size, n := binary.Uvarint(packed)
+		if n <= 0 || size > uint64(len(packed)-n) {
+			return e, nil, false
+		}
+		texts[i], packed = packed[n:n+int(size)], packed[n+int(size):]
+	}
+	return leaf.Edit{Path: previous[:shared] + leaf.Path(texts[0]), Old: leaf.Value(texts[1]), New: leaf.Value(texts[2])}, packed, true
+}
+
 // packedDiff scans a packed diff. NULL is the empty diff.
 type packedDiff struct{ diff *leaf.Diff }
 
 func (d packedDiff) Scan(column any) error {
 	packed, _ := column.([]byte)
 	*d.diff = nil
-	var previous leaf.Path
-	for len(packed) > 0 {
-		shared, n := binary.Uvarint(packed)
-		if n <= 0 || shared > uint64(len(previous)) {
-			return errCorrupt
+	for e, err := range unpack(packed) {
+		if err != nil {
+			return err
 		}
-		packed = packed[n:]
-		var texts [3][]byte
-		for i := range texts {
-			size, n := binary.Uvarint(packed)
-			if n <= 0 || size > uint64(len(packed)-n) {
-				return errCorrupt
-			}
-			texts[i], packed = packed[n:n+int(size)], packed[n+int(size):]
-		}
-		previous = previous[:shared] + leaf.Path(texts[0])
-		*d.diff = append(*d.diff, leaf.Edit{Path: previous, Old: leaf.Value(texts[1]), New: leaf.Value(texts[2])})
+		*d.diff = append(*d.diff, e)
 	}
 	return nil
 }

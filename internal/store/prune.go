@@ -49,6 +49,9 @@ const unloggedGrace = time.Hour
 // The log and the trace stay. It works in small steps, and goes on where an earlier call, on any node, left off.
 func (s *Store) Collect(ctx context.Context, cutoff time.Time) error {
 	horizon, _, err := s.Revisions(ctx)
+	if err == nil {
+		err = s.settleAll(ctx)
+	}
 	for more := true; more && err == nil; {
 		more, err = s.collectCommits(ctx, horizon)
 	}

@@ -21,6 +21,7 @@ type State struct {
 	current  stepLog
 	batch    batchLog
 	audience *atomic.Pointer[Audience]
+	mirror   *mirror
 }
 
 var _ rules.State = (*State)(nil)
@@ -62,7 +63,7 @@ type contents struct {
 }
 
 func newState(s *Store) *State {
-	return &State{sql: session{db: s.db, dialect: s.dialect}, cache: newCache(), audience: &s.audience}
+	return &State{sql: session{db: s.db, dialect: s.dialect}, cache: newCache(), audience: &s.audience, mirror: &s.mirror}
 }
 
 func (s *State) remember(tx *rules.Transaction) *entry {

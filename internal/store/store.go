@@ -24,12 +24,15 @@ func unavailable(err error) error { return failure.Unavailable.Errorf("%w: %w", 
 
 // Store is safe for concurrent use.
 type Store struct {
-	db       *sql.DB
-	dialect  dialect
-	reads    sync.Map // query text to *sql.Stmt
-	jobs     chan *job
-	watches  watches
-	fresh    fresh
+	db      *sql.DB
+	dialect dialect
+	reads   sync.Map // query text to *sql.Stmt
+	jobs    chan *job
+	watches watches
+	fresh   fresh
+	mirror  mirror
+	// settling is held by the one caller that works on the backlog.
+	settling chan struct{}
 	observe  func([]rules.Event)
 	audience atomic.Pointer[Audience]
 
@@ -51,8 +54,9 @@ func Open(ctx context.Context, location string, observe func([]rules.Event)) (*S
 		return nil, errors.Join(err, db.Close())
 	}
 	life, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	s := &Store{db: db, dialect: dialect, jobs: make(chan *job, maxBatch), observe: observe, closing: life.Done(), close: cancel}
+	s := &Store{db: db, dialect: dialect, jobs: make(chan *job, maxBatch), settling: make(chan struct{}, 1), observe: observe, closing: life.Done(), close: cancel}
 	s.running.Go(s.write)
+	s.running.Go(func() { s.keepSettled(life) })
 	if dialect.shared {
 		s.running.Go(func() { s.listen(life, location) })
 	}

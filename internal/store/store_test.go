@@ -39,6 +39,10 @@ func TestStore(t *testing.T) {
 		"the log filters and pages":          testLog,
 		"applied leaves out what waits":      testApplied,
 		"a store from a newer release fails": testNewerFormat,
+		"large commits are read whole":       testLargeCommits,
+		"the log outlives a clock set back":  testClockSetBack,
+		"only changed targets are news":      testTargetsSince,
+		"a long queue is a short record":     testLongQueue,
 	}
 	run := func(t *testing.T, fresh location) {
 		for _, name := range slices.Sorted(maps.Keys(suite)) {
@@ -121,7 +125,7 @@ func testFailedStep(t *testing.T, fresh location) {
 	require.Equal(t, []leaf.Leaf{{Path: "/x", Value: "1"}}, latest(t, s, "leaf1"))
 	require.NoError(t, s.Step(t.Context(), func(st *store.State) error {
 		assert.Nil(t, st.ByID("b"))
-		assert.Equal(t, []rules.Index{1}, st.Target("leaf1").Queue)
+		assert.Equal(t, rules.Indexes{1}, st.Target("leaf1").Queue)
 		assert.Len(t, st.Diff(st.Proposal(1, "leaf1")), 1)
 		return nil
 	}))

@@ -18,11 +18,11 @@ type Target struct {
 	Position
 
 	// Queue holds the unfinished proposals. Only the first may be sent.
-	Queue []Index `json:"queue,omitempty"`
+	Queue Indexes `json:"queue,omitempty"`
 	// Uncommitted is the part of Queue that has not committed. Only the first may validate and commit.
-	Uncommitted []Index `json:"uncommitted,omitempty"`
+	Uncommitted Indexes `json:"uncommitted,omitempty"`
 	// Serializable is the part of Queue that belongs to serializable transactions.
-	Serializable []Index `json:"serializable,omitempty"`
+	Serializable Indexes `json:"serializable,omitempty"`
 
 	// Stranded holds the changes that are in force but will never be applied: the operator rolls them back.
 	Stranded []Index `json:"stranded,omitempty"`
