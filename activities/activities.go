@@ -34,18 +34,19 @@ type Activities struct {
 	Dispatcher *dispatch.Dispatcher
 	// Metrics is told how long each run of a phase took.
 	Metrics func(workflows.Activity, time.Duration)
-	// Searchable reports whether the namespace has the search attributes.
-	Searchable func() bool
+	// Searchable says that the namespace always has the search attributes. Otherwise the function that New was given decides.
+	Searchable bool
 
-	core    *service.Core
-	tenures tenures
+	searchable func() bool
+	core       *service.Core
+	tenures    tenures
 }
 
 // New returns the activities of a node.
 func New(core *service.Core, metrics func(workflows.Activity, time.Duration), searchable func() bool) *Activities {
 	return &Activities{
 		Store: core.Store, Inventory: core.Inventory, Planner: core.Planner, Trees: core.Trees, Fleet: core.Fleet, Dispatcher: core.Dispatcher,
-		Metrics: metrics, Searchable: searchable, core: core,
+		Metrics: metrics, searchable: searchable, core: core,
 	}
 }
 

@@ -83,7 +83,7 @@ func (a *Activities) await(ctx context.Context, id string, limit time.Duration, 
 func (a *Activities) progress(st *store.State, tx *rules.Transaction) workflows.Progress {
 	proposals := st.Proposals(tx.Index)
 	progress := workflows.Progress{
-		Index: tx.Index, Kind: tx.Kind, Isolation: tx.Isolation, Status: tx.Status, Targets: len(proposals), Searchable: a.Searchable(),
+		Index: tx.Index, Kind: tx.Kind, Isolation: tx.Isolation, Status: tx.Status, Targets: len(proposals), Searchable: a.Searchable || a.searchable(),
 	}
 	if f := tx.Failure; f != nil {
 		progress.Failure = &workflows.Failure{Code: f.Kind.String(), Text: f.Summary}

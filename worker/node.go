@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/lockstep-config/lockstep/activities"
@@ -81,7 +82,7 @@ func (n *Node) start(ctx context.Context) error {
 			return fmt.Errorf("--console-listen: %w", err)
 		}
 	}
-	if n.hosts, err = hostcheck.Parse(n.options.AllowHosts); err != nil {
+	if n.hosts, err = hostcheck.Parse(strings.FieldsFunc(n.options.AllowHosts, func(r rune) bool { return r == ',' })); err != nil {
 		return fmt.Errorf("--allow-host: %w", err)
 	}
 	for _, step := range []func(context.Context) error{n.lockData, n.listen, n.openStore, n.connectTemporal, n.listenConsole} {

@@ -37,7 +37,8 @@ type Options struct {
 	// TemporalListen and UIListen are for the embedded Temporal. An empty UIListen means no UI.
 	TemporalListen, UIListen string
 	// AllowHosts are the names, besides those of loopback, under which HTTPListen, ConsoleListen and UIListen answer.
-	AllowHosts []string
+	// Commas separate them.
+	AllowHosts string
 	// AllowInsecure permits listening beyond loopback without TLS and authentication.
 	AllowInsecure bool
 

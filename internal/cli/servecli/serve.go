@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 	"text/tabwriter"
 
@@ -64,6 +65,7 @@ SIGHUP reloads the file and the models. With --output json, the addresses and th
 type server struct {
 	options worker.Options
 	level   slog.Level
+	hosts   []string
 }
 
 func (s *server) flags(f *pflag.FlagSet, level slog.Level) {
@@ -74,7 +76,7 @@ func (s *server) flags(f *pflag.FlagSet, level slog.Level) {
 	f.StringVar(&o.ConsoleListen, "console-listen", worker.DefaultConsoleListen, "the `address` of the web console and the HTTP API; empty for none")
 	f.StringVar(&o.TemporalListen, "temporal-listen", worker.DefaultTemporalListen, "the `address` of the embedded Temporal")
 	f.StringVar(&o.UIListen, "ui-listen", worker.DefaultUIListen, "the `address` of the Temporal UI; empty for none")
-	f.StringSliceVar(&o.AllowHosts, "allow-host", nil, "a host `name`, besides localhost, under which the console, the Temporal UI and the metrics answer; may be repeated")
+	f.StringSliceVar(&s.hosts, "allow-host", nil, "a host `name`, besides localhost, under which the console, the Temporal UI and the metrics answer; may be repeated")
 	f.BoolVar(&o.AllowInsecure, "allow-insecure", false, "listen beyond loopback even without TLS and authentication")
 	f.TextVar(&s.level, "log-level", level, "debug, info, warn or error")
 }
@@ -84,6 +86,7 @@ func wantsJSON(cmd *cobra.Command) bool { return cmd.Flag("output").Value.String
 // run starts a node, calls ready, and stops the node at SIGINT or SIGTERM. A second signal ends the process at once.
 func (s *server) run(cmd *cobra.Command, ready func(context.Context, worker.Addresses) error) error {
 	s.options.ConsoleAnyPort = !cmd.Flags().Changed("console-listen")
+	s.options.AllowHosts = strings.Join(s.hosts, ",")
 	options := &slog.HandlerOptions{Level: s.level}
 	s.options.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), options))
 	if wantsJSON(cmd) {
