@@ -16,6 +16,8 @@ import (
 const (
 	// patience is how long a phase waits in place. Most turns come sooner, and need no round trip through Temporal.
 	patience = time.Second
+	// answerPatience is how much longer Apply waits in place for devices that are at work, since real ones take seconds.
+	answerPatience = 9 * time.Second
 	// contactPatience is how long validation waits for the baseline of a device that is being connected.
 	contactPatience = 5 * time.Second
 	// largeRequest is the size in bytes from which validation and commit are ordinary activities.
@@ -141,17 +143,30 @@ func (a *Activities) Commit(ctx context.Context, step workflows.Step) (workflows
 	return progress, nil
 }
 
-// Apply releases the proposals to their masters as their turns come, and waits for the devices: a little,
+// Apply releases the proposals to their masters as their turns come, and waits for the devices: for a while,
 // or, given what the workflow has seen, until there is news.
 func (a *Activities) Apply(ctx context.Context, step workflows.Step) (workflows.Progress, error) {
-	limit := patience
-	if step.Seen != nil {
-		limit = 0
-	}
-	return a.await(ctx, step.ID, limit, func(st *store.State, tx *rules.Transaction) bool {
+	release := func(st *store.State, tx *rules.Transaction) (done bool) {
 		rules.Expire(st, tx.Index)
 		rules.Release(st, tx.Index)
-		return tx.Status != change.Committed || step.Seen != nil && !slices.Equal(step.Seen, a.progress(st, tx).States())
+		return tx.Status != change.Committed
+	}
+	if step.Seen != nil {
+		return a.await(ctx, step.ID, 0, func(st *store.State, tx *rules.Transaction) bool {
+			return release(st, tx) || !slices.Equal(step.Seen, a.progress(st, tx).States())
+		})
+	}
+	progress, err := a.await(ctx, step.ID, patience, release)
+	if err != nil || progress.Status != change.Committed || !onlyAnswersLack(progress) {
+		return progress, err
+	}
+	return a.await(ctx, step.ID, answerPatience, release)
+}
+
+// onlyAnswersLack reports whether every device that a transaction waits for is at work on it.
+func onlyAnswersLack(progress workflows.Progress) bool {
+	return !slices.ContainsFunc(progress.Proposals, func(p workflows.Proposal) bool {
+		return p.Waiting != "" && p.Waiting != rules.Wait{For: rules.ForAnswer}.String()
 	})
 }
 

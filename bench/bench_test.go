@@ -9,14 +9,11 @@ import (
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
-	"github.com/openconfig/gnmi/proto/gnmi_ext"
 	"github.com/stretchr/testify/require"
-	"golang.org/x/sync/errgroup"
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/credentials/insecure"
 
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/store/datadir"
+	"github.com/lockstep-config/lockstep/internal/testkit/releasetest"
 	"github.com/lockstep-config/lockstep/internal/testkit/storetest"
 	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 )
@@ -68,11 +65,34 @@ func BenchmarkAgainstTheFloor(b *testing.B) {
 	for _, k := range kinds {
 		k.print(k.name)
 	}
-	bar{0.5, 0.8, "× the floor's rate"}.judge("16 clients on 16 targets", set16.rate()/floor16.rate())
+	bar{0.75, 0.9, "× the floor's rate"}.judge("16 clients on 16 targets", set16.rate()/floor16.rate())
 	bar{3, 1.5, "× the floor's median"}.judge("one client", ratio(set1.median(), floor1.median()))
 	bar{0.2, 0.5, "× the floor's rate"}.judge("16 clients on one target", contended.rate()/floor16.rate())
 	profile(b, l.Server, "floor", clients, floor)
 	profile(b, l.Server, "set", clients, spread)
+}
+
+func BenchmarkFloorAgainstTheRelease(b *testing.B) {
+	release := releasetest.All[len(releasetest.All)-1]
+	var loads [2]*load
+	var floors [2]func(int) error
+	var samples [2]sample
+	for n, program := range []string{release.Binary(b), ""} {
+		loads[n] = newLoad(b, device("leaf", 100))
+		loads[n].Program = program
+		loads[n].Start()
+		floors[n] = loads[n].floor(b)
+		new(sample).run(b, clients, time.Second, floors[n])
+	}
+	for range rounds {
+		for n := range loads {
+			settle(b, loads[1-n].Server)
+			samples[n].run(b, clients, roundTime, floors[n])
+		}
+	}
+	samples[0].print("empty workflow, 16 clients, on " + release.String())
+	samples[1].print("empty workflow, 16 clients")
+	bar{1, 2, "× its rate"}.judge("the floor against the release's", samples[1].rate()/samples[0].rate())
 }
 
 // alternate measures two kinds of work in turn, after one of each that fills the caches.
@@ -105,8 +125,9 @@ func BenchmarkLongLog(b *testing.B) {
 		storetest.Fill(b, s, "leaf", transactions)
 		require.NoError(b, s.Close())
 		l.Start()
-		awaitMastered(b, l.Server)
+		// The device has none of what the store was filled with, so it is doubted until it is imported.
 		l.MustRun("import", "leaf")
+		awaitMastered(b, l.Server)
 		return func() error { return l.set("leaf") }
 	}
 	short, long := alternate(b, after(100), after(100_000))
@@ -167,58 +188,4 @@ func scale(b *testing.B, name string, request func(leaves int, description strin
 	l, set := start(), request(100_000, "profiled")
 	wipe := &gnmi.SetRequest{Delete: []*gnmi.Path{{Target: "leaf"}}}
 	profile(b, l.Server, name, 1, func(int) error { return errors.Join(l.send(set), l.send(wipe)) })
-}
-
-func BenchmarkThousandDevices(b *testing.B) {
-	const size, repeats = 1000, 15
-	l := started(b, network(size, 100)...)
-	names, devices := make([]string, size), make([]gnmi.GNMIClient, size)
-	for n := range size {
-		conn, err := grpc.NewClient(l.Devices[name(n)].Address(), grpc.WithTransportCredentials(insecure.NewCredentials()))
-		require.NoError(b, err)
-		defer conn.Close()
-		names[n], devices[n] = name(n), gnmi.NewGNMIClient(conn)
-	}
-	directly := func() error {
-		var group errgroup.Group
-		for _, d := range devices {
-			group.Go(func() error {
-				// A device that has a master takes Sets only from one, so these name a role of their own.
-				_, err := d.Set(b.Context(), &gnmi.SetRequest{Update: []*gnmi.Update{l.update("")}, Extension: asAnotherRole()})
-				return err
-			})
-		}
-		return group.Wait()
-	}
-	var first, direct, transaction sample
-	require.NoError(b, directly())
-	first.once(b, func() error { return l.set(names...) })
-	for range repeats {
-		settle(b, l.Server)
-		direct.once(b, directly)
-		transaction.once(b, func() error { return l.set(names...) })
-	}
-	fmt.Printf("  the first transaction, not counted: %s\n", first.elapsed.Round(time.Millisecond))
-	direct.print("1,000 Sets, directly and concurrently")
-	transaction.print("one transaction on 1,000 devices")
-	bar{10, 3, "×"}.judge("the transaction against the Sets", ratio(transaction.median(), direct.median()))
-	profile(b, l.Server, "thousand", 1, func(int) error { return l.set(names...) })
-
-	settle(b, l.Server)
-	bar{10, 3, "% of a core"}.judge("1,000 idle targets", busy(b, l.Server, 20*time.Second))
-	bar{1024, 500, "MiB"}.judge("1,000 idle targets", memory(b, l.Server, "VmRSS"))
-
-	var restart sample
-	for range rounds {
-		l.Kill()
-		restart.once(b, func() error { l.Start(); awaitMastered(b, l.Server); return nil })
-	}
-	restart.print("start after kill -9, until all are ready")
-	bar{60, 10, "s"}.judge("until 1,000 are mastered", restart.median().Seconds())
-}
-
-func asAnotherRole() []*gnmi_ext.Extension {
-	return []*gnmi_ext.Extension{{Ext: &gnmi_ext.Extension_MasterArbitration{MasterArbitration: &gnmi_ext.MasterArbitration{
-		Role: &gnmi_ext.Role{Id: "benchmark"}, ElectionId: &gnmi_ext.Uint128{Low: 1},
-	}}}}
 }

@@ -12,6 +12,9 @@ import (
 	"github.com/lockstep-config/lockstep/workflows"
 )
 
+// waitingInPlace is how many transactions a node may have in their phases at once.
+const waitingInPlace = 4096
+
 // sharedWorker returns a worker for the task queue that all nodes share.
 func (n *Node) sharedWorker(a *activities.Activities) *remote.Worker {
 	return &remote.Worker{
@@ -19,7 +22,10 @@ func (n *Node) sharedWorker(a *activities.Activities) *remote.Worker {
 		Options: temporal.Options{
 			// An activity that waits holds a slot, and the one that it waits for must never lack one.
 			MaxConcurrentActivityExecutionSize: math.MaxInt32,
-			StickyScheduleToStartTimeout:       2 * time.Second,
+			// A phase that waits in place holds one of each.
+			MaxConcurrentWorkflowTaskExecutionSize:  waitingInPlace,
+			MaxConcurrentLocalActivityExecutionSize: waitingInPlace,
+			StickyScheduleToStartTimeout:            2 * time.Second,
 			// Workflow code computes little, but a node that validates a huge change may not get to it within a second.
 			DeadlockDetectionTimeout: workflows.TaskTimeout,
 		},

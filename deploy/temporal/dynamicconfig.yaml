@@ -10,8 +10,10 @@ system.enableActivityEagerExecution: [{value: true}]
 history.transferProcessorMaxPollRPS: [{value: 2000}]
 history.timerProcessorMaxPollRPS: [{value: 2000}]
 
-# No transaction waits for the list of workflows, so its updates are cheaper in batches.
-history.visibilityProcessorMaxPollRPS: [{value: 40}]
+# No transaction waits for the list of workflows. A workflow that has closed by the time that the list
+# is brought up to date is written to it once, instead of twice.
+history.visibilityProcessorMaxPollRPS: [{value: 3}]
+history.visibilityTaskBatchSize: [{value: 1000}]
 
 # By default no timer, and so no retry, fires in under a second.
 history.timerProcessorMaxTimeShift: [{value: 100ms}]

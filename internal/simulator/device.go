@@ -11,6 +11,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"time"
 
 	"golang.org/x/crypto/ssh"
 	"google.golang.org/grpc"
@@ -26,6 +27,7 @@ type Options struct {
 	Username  string      // with Password, demanded on every call when either is set
 	Password  string
 	NoJournal bool
+	SetTime   time.Duration // how long a gNMI Set with operations takes
 	// Operational gives each port an oper-status, and each BGP neighbour a session-state.
 	Operational bool
 

@@ -15,6 +15,13 @@ import (
 
 // Set runs a request whole or not at all, unless a fault says otherwise.
 func (s service) Set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetResponse, error) {
+	if s.options.SetTime > 0 && len(operations(req)) > 0 {
+		select {
+		case <-time.After(s.options.SetTime):
+		case <-ctx.Done():
+			return nil, status.FromContextError(ctx.Err()).Err()
+		}
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	var record Record

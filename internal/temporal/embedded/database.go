@@ -49,7 +49,7 @@ func connection(file string) *config.SQL {
 		ConnectAttributes: map[string]string{
 			"mode":               "rw",
 			"journal_mode":       "wal",
-			"synchronous":        "full",
+			"synchronous":        "normal", // A loss of power may cost the last commits, and work resumes from the store.
 			"busy_timeout":       "10000",
 			"temp_store":         "memory",
 			"cache_size":         "-16384", // KiB

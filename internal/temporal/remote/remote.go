@@ -83,6 +83,9 @@ func (o Options) resolve() (client.Options, error) {
 	}
 	options, err := profile.ToClientOptions(envconfig.ToClientOptionsRequest{})
 	options.Identity = o.Identity
+	if o.Embedded {
+		options.ConnectionOptions.GrpcCompression = &client.GrpcCompressionNone{}
+	}
 	options.Logger = log.NewStructuredLogger(slog.New(quiet{o.Logger.Handler()}))
 	if config := options.ConnectionOptions.TLS; config != nil && len(config.Certificates) > 0 && profile.TLS.ClientCertPath != "" {
 		rereadCertificate(config, profile.TLS.ClientCertPath, profile.TLS.ClientKeyPath, o.Logger)
