@@ -3,7 +3,7 @@ export CGO_ENABLED := 0
 VERSION   ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 
-.PHONY: build demo test test-cluster lint explore soak bench histories dist clean
+.PHONY: build demo test test-cluster test-release lint explore soak bench histories dist clean
 
 build:
 	go build -ldflags '-s -w' -o bin/lockstep ./cmd/lockstep
@@ -21,6 +21,10 @@ test: build
 test-cluster: build
 	LOCKSTEP_TEST_STORE=postgres go test -count=1 -timeout 20m ./e2e/scenario
 	go test -count=1 -timeout 20m ./e2e/chaos -run Cluster -cluster -v
+
+# Builds each release from git, and holds today's code to what it promised.
+test-release: build
+	go test -count=1 -timeout 40m ./e2e/release -release -v
 
 lint:
 	go build ./...
