@@ -14,7 +14,7 @@ import (
 )
 
 // TestStoresOfEveryFormatOpen starts a server on a backup in each store format. The files are never made again;
-// a new format adds one. Each is the demo after these commands:
+// a release with a new format adds one. Each is the demo after these commands:
 //
 //	set leaf1,leaf2 /system/dns/config/search '[b.example, a.example]' -m ordered --id fixture
 //	delete spine1 '/interfaces/interface[name=eth1]'

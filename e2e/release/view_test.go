@@ -18,7 +18,7 @@ type view map[string]string
 var passing = []string{"link", "reason", "node", "term", "waiting_for", "expires"}
 
 func (w *work) view(c cli) view {
-	const still = "away,partner,sending,pending,held,drafted,widened"
+	const still = "away,partner,sending,pending,held,drafted,widened,volatile"
 	commands := [][]string{
 		{"log", "--before", fmt.Sprint(w.last + 1)},
 		{"targets", still},

@@ -40,10 +40,12 @@ type work struct {
 
 // newWork starts the release's server.
 func newWork(t *testing.T, r releasetest.Release, flags ...string) *work {
+	racked := simulator.Options{Leaves: map[string]string{location: `"rack7"`}}
 	w := &work{T: t, release: r, indexes: map[string]string{}, options: testbed.Options{
 		Model: testbed.WideModel(t), Flags: flags,
-		Targets: append(testbed.Targets("away", "partner", "sending", "pending", "lapsing", "held", "drafted"),
-			testbed.Target{Name: "widened", Device: simulator.Options{Leaves: map[string]string{location: `"rack7"`}}}),
+		Targets: append(testbed.Targets("partner", "sending", "pending", "lapsing", "held", "drafted"),
+			testbed.Target{Name: "away", Device: racked}, testbed.Target{Name: "widened", Device: racked},
+			testbed.Target{Name: "volatile", Device: racked, Settings: "persistent: false"}),
 	}}
 	narrow := w.options
 	narrow.Model.Modules = narrow.Model.Modules[:1]
@@ -105,9 +107,12 @@ func (w *work) begin(temporal client.Client) {
 	old, devices := w.oldCLI(w.bed.Server), w.bed.Devices
 	w.submit("first", change.Applied, "set", "*", hostname, "first")
 
+	devices["away"].Offline() // So the release never reads what the wider model covers of this one.
+	old.await("unreachable", "targets", "away")
 	w.bed.Configure(w.options)
 	old.run("reload")
 	old.await("rack7", "get", "widened", location)
+	old.await("rack7", "get", "volatile", location)
 	if w.release == releasetest.All[0] { // Only that one logs what a wider model finds as an import.
 		old.await(`"kind":"import","status":"applied","user":"model-change"`, "log", "--output", "json")
 	}
@@ -130,8 +135,6 @@ func (w *work) begin(temporal client.Client) {
 		return nil
 	})
 
-	devices["away"].Offline()
-	old.await("unreachable", "targets", "away")
 	w.submit("queued", change.Committed, "set", "away,partner", hostname, "queued", "--wait", "committed")
 	w.last = w.submit("behind", change.Committed, "set", "away", hostname, "behind", "--wait", "committed")
 
@@ -162,6 +165,7 @@ func (w *work) finish(server *testbed.Server) {
 	old.run("wait", w.indexes["inline"])
 	holds("partner", hostname, `"queued"`)
 	holds("away", banner, `"inline"`)
+	assert.Contains(w, old.run("get", "away", location), "rack7")
 	assert.Equal(w, []string{`"first"`, `"queued"`, `"behind"`}, valuesOf(devices["away"], hostname))
 	assert.Contains(w, old.run("set", "away", hostname, "behind", "--id", "behind", "--message", "the behind one"),
 		"Transaction "+w.indexes["behind"]+" ", "a request that is repeated is still known")
@@ -190,6 +194,12 @@ func (w *work) finish(server *testbed.Server) {
 
 	assert.Equal(w, 1, old.try("wait", w.indexes["lapsing"], "--wait", "ended").Status)
 	assert.Equal(w, []string{`"first"`, `"lapsed"`, `"first"`}, valuesOf(devices["lapsing"], hostname))
+
+	assert.Empty(w, valuesOf(devices["volatile"], location), "the upgrade itself changes no device")
+	devices["volatile"].RestartEmpty()
+	testbed.Eventually(w, func() error { return contains(devices["volatile"].Leaf(location), "rack7") })
+	holds("volatile", hostname, `"first"`)
+	old.await("ready", "targets", "volatile")
 
 	old.run("drift")
 	assert.NotContains(w, w.newCLI(server).run("verify"), "unchecked")
