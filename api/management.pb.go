@@ -995,7 +995,7 @@ type DryRunRequest struct {
 	Candidate string `protobuf:"bytes,3,opt,name=candidate,proto3" json:"candidate,omitempty"`
 	// Has every device that can do so validate the change, without applying it. A refusal fails the call.
 	OnDevice bool `protobuf:"varint,4,opt,name=on_device,json=onDevice,proto3" json:"on_device,omitempty"`
-	// Asks for the digest of the diffs. A sync has none.
+	// Asks for the digest of the diffs.
 	Digest        bool `protobuf:"varint,5,opt,name=digest,proto3" json:"digest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -3755,6 +3755,59 @@ func (x *RolloutRequest) GetName() string {
 	return ""
 }
 
+type TakeBackRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// If set, nothing is taken back unless this is still the digest of the rollout's "sent". A rollout that has moved on is paused instead.
+	Digest        string `protobuf:"bytes,2,opt,name=digest,proto3" json:"digest,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TakeBackRequest) Reset() {
+	*x = TakeBackRequest{}
+	mi := &file_api_management_proto_msgTypes[56]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TakeBackRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TakeBackRequest) ProtoMessage() {}
+
+func (x *TakeBackRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[56]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TakeBackRequest.ProtoReflect.Descriptor instead.
+func (*TakeBackRequest) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{56}
+}
+
+func (x *TakeBackRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *TakeBackRequest) GetDigest() string {
+	if x != nil {
+		return x.Digest
+	}
+	return ""
+}
+
 type ApproveRolloutRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -3766,7 +3819,7 @@ type ApproveRolloutRequest struct {
 
 func (x *ApproveRolloutRequest) Reset() {
 	*x = ApproveRolloutRequest{}
-	mi := &file_api_management_proto_msgTypes[56]
+	mi := &file_api_management_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3778,7 +3831,7 @@ func (x *ApproveRolloutRequest) String() string {
 func (*ApproveRolloutRequest) ProtoMessage() {}
 
 func (x *ApproveRolloutRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[56]
+	mi := &file_api_management_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3791,7 +3844,7 @@ func (x *ApproveRolloutRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApproveRolloutRequest.ProtoReflect.Descriptor instead.
 func (*ApproveRolloutRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{56}
+	return file_api_management_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *ApproveRolloutRequest) GetName() string {
@@ -3816,7 +3869,7 @@ type ListRolloutsRequest struct {
 
 func (x *ListRolloutsRequest) Reset() {
 	*x = ListRolloutsRequest{}
-	mi := &file_api_management_proto_msgTypes[57]
+	mi := &file_api_management_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3828,7 +3881,7 @@ func (x *ListRolloutsRequest) String() string {
 func (*ListRolloutsRequest) ProtoMessage() {}
 
 func (x *ListRolloutsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[57]
+	mi := &file_api_management_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3841,7 +3894,7 @@ func (x *ListRolloutsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRolloutsRequest.ProtoReflect.Descriptor instead.
 func (*ListRolloutsRequest) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{57}
+	return file_api_management_proto_rawDescGZIP(), []int{58}
 }
 
 type ListRolloutsResponse struct {
@@ -3853,7 +3906,7 @@ type ListRolloutsResponse struct {
 
 func (x *ListRolloutsResponse) Reset() {
 	*x = ListRolloutsResponse{}
-	mi := &file_api_management_proto_msgTypes[58]
+	mi := &file_api_management_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3865,7 +3918,7 @@ func (x *ListRolloutsResponse) String() string {
 func (*ListRolloutsResponse) ProtoMessage() {}
 
 func (x *ListRolloutsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[58]
+	mi := &file_api_management_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3878,7 +3931,7 @@ func (x *ListRolloutsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRolloutsResponse.ProtoReflect.Descriptor instead.
 func (*ListRolloutsResponse) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{58}
+	return file_api_management_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *ListRolloutsResponse) GetRollouts() []*Rollout {
@@ -3915,18 +3968,20 @@ type Rollout struct {
 	Batches uint32  `protobuf:"varint,15,opt,name=batches,proto3" json:"batches,omitempty"`
 	Waves   []*Wave `protobuf:"bytes,16,rep,name=waves,proto3" json:"waves,omitempty"`
 	// The plan's checks, with what they saw before the first batch or, in a preview, see now.
-	Checks        []*Check             `protobuf:"bytes,17,rep,name=checks,proto3" json:"checks,omitempty"`
-	Settle        *durationpb.Duration `protobuf:"bytes,18,opt,name=settle,proto3" json:"settle,omitempty"`
-	Timeout       *durationpb.Duration `protobuf:"bytes,19,opt,name=timeout,proto3" json:"timeout,omitempty"`
-	Pending       *PendingApproval     `protobuf:"bytes,20,opt,name=pending,proto3" json:"pending,omitempty"`
-	Approvals     []*Approval          `protobuf:"bytes,21,rep,name=approvals,proto3" json:"approvals,omitempty"`
+	Checks    []*Check             `protobuf:"bytes,17,rep,name=checks,proto3" json:"checks,omitempty"`
+	Settle    *durationpb.Duration `protobuf:"bytes,18,opt,name=settle,proto3" json:"settle,omitempty"`
+	Timeout   *durationpb.Duration `protobuf:"bytes,19,opt,name=timeout,proto3" json:"timeout,omitempty"`
+	Pending   *PendingApproval     `protobuf:"bytes,20,opt,name=pending,proto3" json:"pending,omitempty"`
+	Approvals []*Approval          `protobuf:"bytes,21,rep,name=approvals,proto3" json:"approvals,omitempty"`
+	// Absent in a list.
+	Sent          *Sent `protobuf:"bytes,22,opt,name=sent,proto3" json:"sent,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Rollout) Reset() {
 	*x = Rollout{}
-	mi := &file_api_management_proto_msgTypes[59]
+	mi := &file_api_management_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3938,7 +3993,7 @@ func (x *Rollout) String() string {
 func (*Rollout) ProtoMessage() {}
 
 func (x *Rollout) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[59]
+	mi := &file_api_management_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3951,7 +4006,7 @@ func (x *Rollout) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rollout.ProtoReflect.Descriptor instead.
 func (*Rollout) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{59}
+	return file_api_management_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *Rollout) GetName() string {
@@ -4101,6 +4156,67 @@ func (x *Rollout) GetApprovals() []*Approval {
 	return nil
 }
 
+func (x *Rollout) GetSent() *Sent {
+	if x != nil {
+		return x.Sent
+	}
+	return nil
+}
+
+// Sent is what an abort or an undo would take back.
+type Sent struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The transactions of the batches.
+	Indexes       []uint64 `protobuf:"varint,1,rep,packed,name=indexes,proto3" json:"indexes,omitempty"`
+	Digest        string   `protobuf:"bytes,2,opt,name=digest,proto3" json:"digest,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Sent) Reset() {
+	*x = Sent{}
+	mi := &file_api_management_proto_msgTypes[61]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Sent) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Sent) ProtoMessage() {}
+
+func (x *Sent) ProtoReflect() protoreflect.Message {
+	mi := &file_api_management_proto_msgTypes[61]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Sent.ProtoReflect.Descriptor instead.
+func (*Sent) Descriptor() ([]byte, []int) {
+	return file_api_management_proto_rawDescGZIP(), []int{61}
+}
+
+func (x *Sent) GetIndexes() []uint64 {
+	if x != nil {
+		return x.Indexes
+	}
+	return nil
+}
+
+func (x *Sent) GetDigest() string {
+	if x != nil {
+		return x.Digest
+	}
+	return ""
+}
+
 type Wave struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Its "targets" in the plan.
@@ -4113,7 +4229,7 @@ type Wave struct {
 
 func (x *Wave) Reset() {
 	*x = Wave{}
-	mi := &file_api_management_proto_msgTypes[60]
+	mi := &file_api_management_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4125,7 +4241,7 @@ func (x *Wave) String() string {
 func (*Wave) ProtoMessage() {}
 
 func (x *Wave) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[60]
+	mi := &file_api_management_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4138,7 +4254,7 @@ func (x *Wave) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Wave.ProtoReflect.Descriptor instead.
 func (*Wave) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{60}
+	return file_api_management_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *Wave) GetSelector() string {
@@ -4184,7 +4300,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_api_management_proto_msgTypes[61]
+	mi := &file_api_management_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4196,7 +4312,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[61]
+	mi := &file_api_management_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4209,7 +4325,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{61}
+	return file_api_management_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *Batch) GetNumber() uint32 {
@@ -4288,7 +4404,7 @@ type Check struct {
 
 func (x *Check) Reset() {
 	*x = Check{}
-	mi := &file_api_management_proto_msgTypes[62]
+	mi := &file_api_management_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4300,7 +4416,7 @@ func (x *Check) String() string {
 func (*Check) ProtoMessage() {}
 
 func (x *Check) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[62]
+	mi := &file_api_management_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4313,7 +4429,7 @@ func (x *Check) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Check.ProtoReflect.Descriptor instead.
 func (*Check) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{62}
+	return file_api_management_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *Check) GetDemand() string {
@@ -4381,7 +4497,7 @@ type CheckFinding struct {
 
 func (x *CheckFinding) Reset() {
 	*x = CheckFinding{}
-	mi := &file_api_management_proto_msgTypes[63]
+	mi := &file_api_management_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4393,7 +4509,7 @@ func (x *CheckFinding) String() string {
 func (*CheckFinding) ProtoMessage() {}
 
 func (x *CheckFinding) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[63]
+	mi := &file_api_management_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4406,7 +4522,7 @@ func (x *CheckFinding) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckFinding.ProtoReflect.Descriptor instead.
 func (*CheckFinding) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{63}
+	return file_api_management_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *CheckFinding) GetTarget() string {
@@ -4471,7 +4587,7 @@ type PendingApproval struct {
 
 func (x *PendingApproval) Reset() {
 	*x = PendingApproval{}
-	mi := &file_api_management_proto_msgTypes[64]
+	mi := &file_api_management_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4483,7 +4599,7 @@ func (x *PendingApproval) String() string {
 func (*PendingApproval) ProtoMessage() {}
 
 func (x *PendingApproval) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[64]
+	mi := &file_api_management_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4496,7 +4612,7 @@ func (x *PendingApproval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PendingApproval.ProtoReflect.Descriptor instead.
 func (*PendingApproval) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{64}
+	return file_api_management_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *PendingApproval) GetCaller() string {
@@ -4558,7 +4674,7 @@ type Approvers struct {
 
 func (x *Approvers) Reset() {
 	*x = Approvers{}
-	mi := &file_api_management_proto_msgTypes[65]
+	mi := &file_api_management_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4570,7 +4686,7 @@ func (x *Approvers) String() string {
 func (*Approvers) ProtoMessage() {}
 
 func (x *Approvers) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[65]
+	mi := &file_api_management_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4583,7 +4699,7 @@ func (x *Approvers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Approvers.ProtoReflect.Descriptor instead.
 func (*Approvers) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{65}
+	return file_api_management_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *Approvers) GetCallers() []string {
@@ -4606,7 +4722,7 @@ type Approval struct {
 
 func (x *Approval) Reset() {
 	*x = Approval{}
-	mi := &file_api_management_proto_msgTypes[66]
+	mi := &file_api_management_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4618,7 +4734,7 @@ func (x *Approval) String() string {
 func (*Approval) ProtoMessage() {}
 
 func (x *Approval) ProtoReflect() protoreflect.Message {
-	mi := &file_api_management_proto_msgTypes[66]
+	mi := &file_api_management_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4631,7 +4747,7 @@ func (x *Approval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Approval.ProtoReflect.Descriptor instead.
 func (*Approval) Descriptor() ([]byte, []int) {
-	return file_api_management_proto_rawDescGZIP(), []int{66}
+	return file_api_management_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *Approval) GetCaller() string {
@@ -4943,13 +5059,16 @@ const file_api_management_proto_rawDesc = "" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x1c\n" +
 	"\tcandidate\x18\x03 \x01(\tR\tcandidate\"$\n" +
 	"\x0eRolloutRequest\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\"C\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"=\n" +
+	"\x0fTakeBackRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06digest\x18\x02 \x01(\tR\x06digest\"C\n" +
 	"\x15ApproveRolloutRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06digest\x18\x02 \x01(\tR\x06digest\"\x15\n" +
 	"\x13ListRolloutsRequest\"H\n" +
 	"\x14ListRolloutsResponse\x120\n" +
-	"\brollouts\x18\x01 \x03(\v2\x14.lockstep.v1.RolloutR\brollouts\"\xeb\x05\n" +
+	"\brollouts\x18\x01 \x03(\v2\x14.lockstep.v1.RolloutR\brollouts\"\x92\x06\n" +
 	"\aRollout\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06status\x18\x02 \x01(\tR\x06status\x12\x16\n" +
@@ -4972,7 +5091,11 @@ const file_api_management_proto_rawDesc = "" +
 	"\x06settle\x18\x12 \x01(\v2\x19.google.protobuf.DurationR\x06settle\x123\n" +
 	"\atimeout\x18\x13 \x01(\v2\x19.google.protobuf.DurationR\atimeout\x126\n" +
 	"\apending\x18\x14 \x01(\v2\x1c.lockstep.v1.PendingApprovalR\apending\x123\n" +
-	"\tapprovals\x18\x15 \x03(\v2\x15.lockstep.v1.ApprovalR\tapprovals\"j\n" +
+	"\tapprovals\x18\x15 \x03(\v2\x15.lockstep.v1.ApprovalR\tapprovals\x12%\n" +
+	"\x04sent\x18\x16 \x01(\v2\x11.lockstep.v1.SentR\x04sent\"8\n" +
+	"\x04Sent\x12\x18\n" +
+	"\aindexes\x18\x01 \x03(\x04R\aindexes\x12\x16\n" +
+	"\x06digest\x18\x02 \x01(\tR\x06digest\"j\n" +
 	"\x04Wave\x12\x1a\n" +
 	"\bselector\x18\x01 \x01(\tR\bselector\x12\x18\n" +
 	"\aapprove\x18\x02 \x01(\bR\aapprove\x12,\n" +
@@ -5021,7 +5144,7 @@ const file_api_management_proto_rawDesc = "" +
 	"\rUNTIL_APPLIED\x10\x00\x12\x13\n" +
 	"\x0fUNTIL_COMMITTED\x10\x01\x12\x0f\n" +
 	"\vUNTIL_ENDED\x10\x02\x12\x10\n" +
-	"\fUNTIL_LOGGED\x10\x032\xe6\x12\n" +
+	"\fUNTIL_LOGGED\x10\x032\xe8\x12\n" +
 	"\n" +
 	"Management\x12;\n" +
 	"\x06Submit\x12\x1a.lockstep.v1.SubmitRequest\x1a\x13.lockstep.v1.Update0\x01\x127\n" +
@@ -5046,9 +5169,9 @@ const file_api_management_proto_rawDesc = "" +
 	"\rFollowRollout\x12\x1b.lockstep.v1.RolloutRequest\x1a\x14.lockstep.v1.Rollout0\x01\x12J\n" +
 	"\x0eApproveRollout\x12\".lockstep.v1.ApproveRolloutRequest\x1a\x14.lockstep.v1.Rollout\x12A\n" +
 	"\fPauseRollout\x12\x1b.lockstep.v1.RolloutRequest\x1a\x14.lockstep.v1.Rollout\x12B\n" +
-	"\rResumeRollout\x12\x1b.lockstep.v1.RolloutRequest\x1a\x14.lockstep.v1.Rollout\x12A\n" +
-	"\fAbortRollout\x12\x1b.lockstep.v1.RolloutRequest\x1a\x14.lockstep.v1.Rollout\x12@\n" +
-	"\vUndoRollout\x12\x1b.lockstep.v1.RolloutRequest\x1a\x14.lockstep.v1.Rollout\x12D\n" +
+	"\rResumeRollout\x12\x1b.lockstep.v1.RolloutRequest\x1a\x14.lockstep.v1.Rollout\x12B\n" +
+	"\fAbortRollout\x12\x1c.lockstep.v1.TakeBackRequest\x1a\x14.lockstep.v1.Rollout\x12A\n" +
+	"\vUndoRollout\x12\x1c.lockstep.v1.TakeBackRequest\x1a\x14.lockstep.v1.Rollout\x12D\n" +
 	"\aTargets\x12\x1b.lockstep.v1.TargetsRequest\x1a\x1c.lockstep.v1.TargetsResponse\x126\n" +
 	"\x05Drift\x12\x19.lockstep.v1.DriftRequest\x1a\x12.lockstep.v1.Diffs\x12E\n" +
 	"\bTakeover\x12\x1b.lockstep.v1.TargetsRequest\x1a\x1c.lockstep.v1.TargetsResponse\x12A\n" +
@@ -5074,7 +5197,7 @@ func file_api_management_proto_rawDescGZIP() []byte {
 }
 
 var file_api_management_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_api_management_proto_msgTypes = make([]protoimpl.MessageInfo, 69)
+var file_api_management_proto_msgTypes = make([]protoimpl.MessageInfo, 71)
 var file_api_management_proto_goTypes = []any{
 	(Until)(0),                     // 0: lockstep.v1.Until
 	(*SubmitRequest)(nil),          // 1: lockstep.v1.SubmitRequest
@@ -5133,29 +5256,31 @@ var file_api_management_proto_goTypes = []any{
 	(*AbortCandidateResponse)(nil), // 54: lockstep.v1.AbortCandidateResponse
 	(*StartRolloutRequest)(nil),    // 55: lockstep.v1.StartRolloutRequest
 	(*RolloutRequest)(nil),         // 56: lockstep.v1.RolloutRequest
-	(*ApproveRolloutRequest)(nil),  // 57: lockstep.v1.ApproveRolloutRequest
-	(*ListRolloutsRequest)(nil),    // 58: lockstep.v1.ListRolloutsRequest
-	(*ListRolloutsResponse)(nil),   // 59: lockstep.v1.ListRolloutsResponse
-	(*Rollout)(nil),                // 60: lockstep.v1.Rollout
-	(*Wave)(nil),                   // 61: lockstep.v1.Wave
-	(*Batch)(nil),                  // 62: lockstep.v1.Batch
-	(*Check)(nil),                  // 63: lockstep.v1.Check
-	(*CheckFinding)(nil),           // 64: lockstep.v1.CheckFinding
-	(*PendingApproval)(nil),        // 65: lockstep.v1.PendingApproval
-	(*Approvers)(nil),              // 66: lockstep.v1.Approvers
-	(*Approval)(nil),               // 67: lockstep.v1.Approval
-	nil,                            // 68: lockstep.v1.Target.LabelsEntry
-	nil,                            // 69: lockstep.v1.ReloadResponse.RenamedEntry
-	(*timestamppb.Timestamp)(nil),  // 70: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),    // 71: google.protobuf.Duration
+	(*TakeBackRequest)(nil),        // 57: lockstep.v1.TakeBackRequest
+	(*ApproveRolloutRequest)(nil),  // 58: lockstep.v1.ApproveRolloutRequest
+	(*ListRolloutsRequest)(nil),    // 59: lockstep.v1.ListRolloutsRequest
+	(*ListRolloutsResponse)(nil),   // 60: lockstep.v1.ListRolloutsResponse
+	(*Rollout)(nil),                // 61: lockstep.v1.Rollout
+	(*Sent)(nil),                   // 62: lockstep.v1.Sent
+	(*Wave)(nil),                   // 63: lockstep.v1.Wave
+	(*Batch)(nil),                  // 64: lockstep.v1.Batch
+	(*Check)(nil),                  // 65: lockstep.v1.Check
+	(*CheckFinding)(nil),           // 66: lockstep.v1.CheckFinding
+	(*PendingApproval)(nil),        // 67: lockstep.v1.PendingApproval
+	(*Approvers)(nil),              // 68: lockstep.v1.Approvers
+	(*Approval)(nil),               // 69: lockstep.v1.Approval
+	nil,                            // 70: lockstep.v1.Target.LabelsEntry
+	nil,                            // 71: lockstep.v1.ReloadResponse.RenamedEntry
+	(*timestamppb.Timestamp)(nil),  // 72: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),    // 73: google.protobuf.Duration
 }
 var file_api_management_proto_depIdxs = []int32{
 	0,  // 0: lockstep.v1.SubmitRequest.until:type_name -> lockstep.v1.Until
 	0,  // 1: lockstep.v1.WaitRequest.until:type_name -> lockstep.v1.Until
 	4,  // 2: lockstep.v1.Update.transaction:type_name -> lockstep.v1.Transaction
-	70, // 3: lockstep.v1.Transaction.created:type_name -> google.protobuf.Timestamp
-	70, // 4: lockstep.v1.Transaction.ended:type_name -> google.protobuf.Timestamp
-	70, // 5: lockstep.v1.Transaction.confirm_by:type_name -> google.protobuf.Timestamp
+	72, // 3: lockstep.v1.Transaction.created:type_name -> google.protobuf.Timestamp
+	72, // 4: lockstep.v1.Transaction.ended:type_name -> google.protobuf.Timestamp
+	72, // 5: lockstep.v1.Transaction.confirm_by:type_name -> google.protobuf.Timestamp
 	7,  // 6: lockstep.v1.Transaction.failure:type_name -> lockstep.v1.Failure
 	5,  // 7: lockstep.v1.Transaction.proposals:type_name -> lockstep.v1.Proposal
 	7,  // 8: lockstep.v1.Proposal.failure:type_name -> lockstep.v1.Failure
@@ -5166,8 +5291,8 @@ var file_api_management_proto_depIdxs = []int32{
 	7,  // 13: lockstep.v1.TargetDiff.failure:type_name -> lockstep.v1.Failure
 	11, // 14: lockstep.v1.TargetDiff.unread:type_name -> lockstep.v1.Unread
 	6,  // 15: lockstep.v1.TargetDiff.intents:type_name -> lockstep.v1.IntentEdit
-	70, // 16: lockstep.v1.Filter.since:type_name -> google.protobuf.Timestamp
-	70, // 17: lockstep.v1.Filter.until:type_name -> google.protobuf.Timestamp
+	72, // 16: lockstep.v1.Filter.since:type_name -> google.protobuf.Timestamp
+	72, // 17: lockstep.v1.Filter.until:type_name -> google.protobuf.Timestamp
 	15, // 18: lockstep.v1.LogRequest.filter:type_name -> lockstep.v1.Filter
 	4,  // 19: lockstep.v1.LogResponse.transactions:type_name -> lockstep.v1.Transaction
 	15, // 20: lockstep.v1.FollowRequest.filter:type_name -> lockstep.v1.Filter
@@ -5175,113 +5300,114 @@ var file_api_management_proto_depIdxs = []int32{
 	24, // 22: lockstep.v1.Leaves.leaves:type_name -> lockstep.v1.Leaf
 	27, // 23: lockstep.v1.BlameResponse.leaves:type_name -> lockstep.v1.Blame
 	24, // 24: lockstep.v1.Blame.leaf:type_name -> lockstep.v1.Leaf
-	70, // 25: lockstep.v1.Blame.time:type_name -> google.protobuf.Timestamp
+	72, // 25: lockstep.v1.Blame.time:type_name -> google.protobuf.Timestamp
 	33, // 26: lockstep.v1.ListIntentsResponse.intents:type_name -> lockstep.v1.Intent
 	34, // 27: lockstep.v1.Intent.findings:type_name -> lockstep.v1.Finding
 	38, // 28: lockstep.v1.TargetsResponse.targets:type_name -> lockstep.v1.Target
-	68, // 29: lockstep.v1.Target.labels:type_name -> lockstep.v1.Target.LabelsEntry
+	70, // 29: lockstep.v1.Target.labels:type_name -> lockstep.v1.Target.LabelsEntry
 	11, // 30: lockstep.v1.Target.unread:type_name -> lockstep.v1.Unread
-	69, // 31: lockstep.v1.ReloadResponse.renamed:type_name -> lockstep.v1.ReloadResponse.RenamedEntry
+	71, // 31: lockstep.v1.ReloadResponse.renamed:type_name -> lockstep.v1.ReloadResponse.RenamedEntry
 	42, // 32: lockstep.v1.ReloadResponse.scopes:type_name -> lockstep.v1.ScopeChange
 	45, // 33: lockstep.v1.VerifyResponse.verdict:type_name -> lockstep.v1.Verdict
 	46, // 34: lockstep.v1.Verdict.violations:type_name -> lockstep.v1.Violation
-	70, // 35: lockstep.v1.Candidate.created:type_name -> google.protobuf.Timestamp
-	70, // 36: lockstep.v1.Candidate.expires:type_name -> google.protobuf.Timestamp
+	72, // 35: lockstep.v1.Candidate.created:type_name -> google.protobuf.Timestamp
+	72, // 36: lockstep.v1.Candidate.expires:type_name -> google.protobuf.Timestamp
 	52, // 37: lockstep.v1.Candidate.waiting_for:type_name -> lockstep.v1.Blocker
 	48, // 38: lockstep.v1.ListCandidatesResponse.candidates:type_name -> lockstep.v1.Candidate
-	60, // 39: lockstep.v1.ListRolloutsResponse.rollouts:type_name -> lockstep.v1.Rollout
-	70, // 40: lockstep.v1.Rollout.created:type_name -> google.protobuf.Timestamp
-	70, // 41: lockstep.v1.Rollout.ended:type_name -> google.protobuf.Timestamp
-	70, // 42: lockstep.v1.Rollout.opens:type_name -> google.protobuf.Timestamp
-	61, // 43: lockstep.v1.Rollout.waves:type_name -> lockstep.v1.Wave
-	63, // 44: lockstep.v1.Rollout.checks:type_name -> lockstep.v1.Check
-	71, // 45: lockstep.v1.Rollout.settle:type_name -> google.protobuf.Duration
-	71, // 46: lockstep.v1.Rollout.timeout:type_name -> google.protobuf.Duration
-	65, // 47: lockstep.v1.Rollout.pending:type_name -> lockstep.v1.PendingApproval
-	67, // 48: lockstep.v1.Rollout.approvals:type_name -> lockstep.v1.Approval
-	62, // 49: lockstep.v1.Wave.batches:type_name -> lockstep.v1.Batch
-	70, // 50: lockstep.v1.Batch.holding:type_name -> google.protobuf.Timestamp
-	63, // 51: lockstep.v1.Batch.checks:type_name -> lockstep.v1.Check
-	64, // 52: lockstep.v1.Check.findings:type_name -> lockstep.v1.CheckFinding
-	66, // 53: lockstep.v1.PendingApproval.needs:type_name -> lockstep.v1.Approvers
-	10, // 54: lockstep.v1.PendingApproval.diffs:type_name -> lockstep.v1.TargetDiff
-	7,  // 55: lockstep.v1.PendingApproval.failure:type_name -> lockstep.v1.Failure
-	70, // 56: lockstep.v1.Approval.time:type_name -> google.protobuf.Timestamp
-	1,  // 57: lockstep.v1.Management.Submit:input_type -> lockstep.v1.SubmitRequest
-	2,  // 58: lockstep.v1.Management.Wait:input_type -> lockstep.v1.WaitRequest
-	12, // 59: lockstep.v1.Management.DryRun:input_type -> lockstep.v1.DryRunRequest
-	13, // 60: lockstep.v1.Management.Confirm:input_type -> lockstep.v1.ConfirmRequest
-	14, // 61: lockstep.v1.Management.Show:input_type -> lockstep.v1.ShowRequest
-	16, // 62: lockstep.v1.Management.Log:input_type -> lockstep.v1.LogRequest
-	18, // 63: lockstep.v1.Management.Last:input_type -> lockstep.v1.LastRequest
-	20, // 64: lockstep.v1.Management.Follow:input_type -> lockstep.v1.FollowRequest
-	22, // 65: lockstep.v1.Management.Get:input_type -> lockstep.v1.GetRequest
-	25, // 66: lockstep.v1.Management.Blame:input_type -> lockstep.v1.BlameRequest
-	35, // 67: lockstep.v1.Management.Diff:input_type -> lockstep.v1.DiffRequest
-	28, // 68: lockstep.v1.Management.Export:input_type -> lockstep.v1.ExportRequest
-	30, // 69: lockstep.v1.Management.ListIntents:input_type -> lockstep.v1.ListIntentsRequest
-	32, // 70: lockstep.v1.Management.ShowIntent:input_type -> lockstep.v1.ShowIntentRequest
-	55, // 71: lockstep.v1.Management.StartRollout:input_type -> lockstep.v1.StartRolloutRequest
-	55, // 72: lockstep.v1.Management.PreviewRollout:input_type -> lockstep.v1.StartRolloutRequest
-	58, // 73: lockstep.v1.Management.ListRollouts:input_type -> lockstep.v1.ListRolloutsRequest
-	56, // 74: lockstep.v1.Management.ShowRollout:input_type -> lockstep.v1.RolloutRequest
-	56, // 75: lockstep.v1.Management.FollowRollout:input_type -> lockstep.v1.RolloutRequest
-	57, // 76: lockstep.v1.Management.ApproveRollout:input_type -> lockstep.v1.ApproveRolloutRequest
-	56, // 77: lockstep.v1.Management.PauseRollout:input_type -> lockstep.v1.RolloutRequest
-	56, // 78: lockstep.v1.Management.ResumeRollout:input_type -> lockstep.v1.RolloutRequest
-	56, // 79: lockstep.v1.Management.AbortRollout:input_type -> lockstep.v1.RolloutRequest
-	56, // 80: lockstep.v1.Management.UndoRollout:input_type -> lockstep.v1.RolloutRequest
-	36, // 81: lockstep.v1.Management.Targets:input_type -> lockstep.v1.TargetsRequest
-	39, // 82: lockstep.v1.Management.Drift:input_type -> lockstep.v1.DriftRequest
-	36, // 83: lockstep.v1.Management.Takeover:input_type -> lockstep.v1.TargetsRequest
-	40, // 84: lockstep.v1.Management.Reload:input_type -> lockstep.v1.ReloadRequest
-	43, // 85: lockstep.v1.Management.Verify:input_type -> lockstep.v1.VerifyRequest
-	47, // 86: lockstep.v1.Management.BeginCandidate:input_type -> lockstep.v1.BeginCandidateRequest
-	49, // 87: lockstep.v1.Management.ListCandidates:input_type -> lockstep.v1.ListCandidatesRequest
-	51, // 88: lockstep.v1.Management.WriteCandidate:input_type -> lockstep.v1.WriteCandidateRequest
-	51, // 89: lockstep.v1.Management.PreviewWrite:input_type -> lockstep.v1.WriteCandidateRequest
-	53, // 90: lockstep.v1.Management.DiffCandidate:input_type -> lockstep.v1.CandidateRequest
-	53, // 91: lockstep.v1.Management.AbortCandidate:input_type -> lockstep.v1.CandidateRequest
-	3,  // 92: lockstep.v1.Management.Submit:output_type -> lockstep.v1.Update
-	3,  // 93: lockstep.v1.Management.Wait:output_type -> lockstep.v1.Update
-	9,  // 94: lockstep.v1.Management.DryRun:output_type -> lockstep.v1.Diffs
-	4,  // 95: lockstep.v1.Management.Confirm:output_type -> lockstep.v1.Transaction
-	4,  // 96: lockstep.v1.Management.Show:output_type -> lockstep.v1.Transaction
-	17, // 97: lockstep.v1.Management.Log:output_type -> lockstep.v1.LogResponse
-	19, // 98: lockstep.v1.Management.Last:output_type -> lockstep.v1.LastResponse
-	21, // 99: lockstep.v1.Management.Follow:output_type -> lockstep.v1.FollowResponse
-	23, // 100: lockstep.v1.Management.Get:output_type -> lockstep.v1.Leaves
-	26, // 101: lockstep.v1.Management.Blame:output_type -> lockstep.v1.BlameResponse
-	9,  // 102: lockstep.v1.Management.Diff:output_type -> lockstep.v1.Diffs
-	29, // 103: lockstep.v1.Management.Export:output_type -> lockstep.v1.ExportResponse
-	31, // 104: lockstep.v1.Management.ListIntents:output_type -> lockstep.v1.ListIntentsResponse
-	33, // 105: lockstep.v1.Management.ShowIntent:output_type -> lockstep.v1.Intent
-	60, // 106: lockstep.v1.Management.StartRollout:output_type -> lockstep.v1.Rollout
-	60, // 107: lockstep.v1.Management.PreviewRollout:output_type -> lockstep.v1.Rollout
-	59, // 108: lockstep.v1.Management.ListRollouts:output_type -> lockstep.v1.ListRolloutsResponse
-	60, // 109: lockstep.v1.Management.ShowRollout:output_type -> lockstep.v1.Rollout
-	60, // 110: lockstep.v1.Management.FollowRollout:output_type -> lockstep.v1.Rollout
-	60, // 111: lockstep.v1.Management.ApproveRollout:output_type -> lockstep.v1.Rollout
-	60, // 112: lockstep.v1.Management.PauseRollout:output_type -> lockstep.v1.Rollout
-	60, // 113: lockstep.v1.Management.ResumeRollout:output_type -> lockstep.v1.Rollout
-	60, // 114: lockstep.v1.Management.AbortRollout:output_type -> lockstep.v1.Rollout
-	60, // 115: lockstep.v1.Management.UndoRollout:output_type -> lockstep.v1.Rollout
-	37, // 116: lockstep.v1.Management.Targets:output_type -> lockstep.v1.TargetsResponse
-	9,  // 117: lockstep.v1.Management.Drift:output_type -> lockstep.v1.Diffs
-	37, // 118: lockstep.v1.Management.Takeover:output_type -> lockstep.v1.TargetsResponse
-	41, // 119: lockstep.v1.Management.Reload:output_type -> lockstep.v1.ReloadResponse
-	44, // 120: lockstep.v1.Management.Verify:output_type -> lockstep.v1.VerifyResponse
-	48, // 121: lockstep.v1.Management.BeginCandidate:output_type -> lockstep.v1.Candidate
-	50, // 122: lockstep.v1.Management.ListCandidates:output_type -> lockstep.v1.ListCandidatesResponse
-	52, // 123: lockstep.v1.Management.WriteCandidate:output_type -> lockstep.v1.Blocker
-	9,  // 124: lockstep.v1.Management.PreviewWrite:output_type -> lockstep.v1.Diffs
-	9,  // 125: lockstep.v1.Management.DiffCandidate:output_type -> lockstep.v1.Diffs
-	54, // 126: lockstep.v1.Management.AbortCandidate:output_type -> lockstep.v1.AbortCandidateResponse
-	92, // [92:127] is the sub-list for method output_type
-	57, // [57:92] is the sub-list for method input_type
-	57, // [57:57] is the sub-list for extension type_name
-	57, // [57:57] is the sub-list for extension extendee
-	0,  // [0:57] is the sub-list for field type_name
+	61, // 39: lockstep.v1.ListRolloutsResponse.rollouts:type_name -> lockstep.v1.Rollout
+	72, // 40: lockstep.v1.Rollout.created:type_name -> google.protobuf.Timestamp
+	72, // 41: lockstep.v1.Rollout.ended:type_name -> google.protobuf.Timestamp
+	72, // 42: lockstep.v1.Rollout.opens:type_name -> google.protobuf.Timestamp
+	63, // 43: lockstep.v1.Rollout.waves:type_name -> lockstep.v1.Wave
+	65, // 44: lockstep.v1.Rollout.checks:type_name -> lockstep.v1.Check
+	73, // 45: lockstep.v1.Rollout.settle:type_name -> google.protobuf.Duration
+	73, // 46: lockstep.v1.Rollout.timeout:type_name -> google.protobuf.Duration
+	67, // 47: lockstep.v1.Rollout.pending:type_name -> lockstep.v1.PendingApproval
+	69, // 48: lockstep.v1.Rollout.approvals:type_name -> lockstep.v1.Approval
+	62, // 49: lockstep.v1.Rollout.sent:type_name -> lockstep.v1.Sent
+	64, // 50: lockstep.v1.Wave.batches:type_name -> lockstep.v1.Batch
+	72, // 51: lockstep.v1.Batch.holding:type_name -> google.protobuf.Timestamp
+	65, // 52: lockstep.v1.Batch.checks:type_name -> lockstep.v1.Check
+	66, // 53: lockstep.v1.Check.findings:type_name -> lockstep.v1.CheckFinding
+	68, // 54: lockstep.v1.PendingApproval.needs:type_name -> lockstep.v1.Approvers
+	10, // 55: lockstep.v1.PendingApproval.diffs:type_name -> lockstep.v1.TargetDiff
+	7,  // 56: lockstep.v1.PendingApproval.failure:type_name -> lockstep.v1.Failure
+	72, // 57: lockstep.v1.Approval.time:type_name -> google.protobuf.Timestamp
+	1,  // 58: lockstep.v1.Management.Submit:input_type -> lockstep.v1.SubmitRequest
+	2,  // 59: lockstep.v1.Management.Wait:input_type -> lockstep.v1.WaitRequest
+	12, // 60: lockstep.v1.Management.DryRun:input_type -> lockstep.v1.DryRunRequest
+	13, // 61: lockstep.v1.Management.Confirm:input_type -> lockstep.v1.ConfirmRequest
+	14, // 62: lockstep.v1.Management.Show:input_type -> lockstep.v1.ShowRequest
+	16, // 63: lockstep.v1.Management.Log:input_type -> lockstep.v1.LogRequest
+	18, // 64: lockstep.v1.Management.Last:input_type -> lockstep.v1.LastRequest
+	20, // 65: lockstep.v1.Management.Follow:input_type -> lockstep.v1.FollowRequest
+	22, // 66: lockstep.v1.Management.Get:input_type -> lockstep.v1.GetRequest
+	25, // 67: lockstep.v1.Management.Blame:input_type -> lockstep.v1.BlameRequest
+	35, // 68: lockstep.v1.Management.Diff:input_type -> lockstep.v1.DiffRequest
+	28, // 69: lockstep.v1.Management.Export:input_type -> lockstep.v1.ExportRequest
+	30, // 70: lockstep.v1.Management.ListIntents:input_type -> lockstep.v1.ListIntentsRequest
+	32, // 71: lockstep.v1.Management.ShowIntent:input_type -> lockstep.v1.ShowIntentRequest
+	55, // 72: lockstep.v1.Management.StartRollout:input_type -> lockstep.v1.StartRolloutRequest
+	55, // 73: lockstep.v1.Management.PreviewRollout:input_type -> lockstep.v1.StartRolloutRequest
+	59, // 74: lockstep.v1.Management.ListRollouts:input_type -> lockstep.v1.ListRolloutsRequest
+	56, // 75: lockstep.v1.Management.ShowRollout:input_type -> lockstep.v1.RolloutRequest
+	56, // 76: lockstep.v1.Management.FollowRollout:input_type -> lockstep.v1.RolloutRequest
+	58, // 77: lockstep.v1.Management.ApproveRollout:input_type -> lockstep.v1.ApproveRolloutRequest
+	56, // 78: lockstep.v1.Management.PauseRollout:input_type -> lockstep.v1.RolloutRequest
+	56, // 79: lockstep.v1.Management.ResumeRollout:input_type -> lockstep.v1.RolloutRequest
+	57, // 80: lockstep.v1.Management.AbortRollout:input_type -> lockstep.v1.TakeBackRequest
+	57, // 81: lockstep.v1.Management.UndoRollout:input_type -> lockstep.v1.TakeBackRequest
+	36, // 82: lockstep.v1.Management.Targets:input_type -> lockstep.v1.TargetsRequest
+	39, // 83: lockstep.v1.Management.Drift:input_type -> lockstep.v1.DriftRequest
+	36, // 84: lockstep.v1.Management.Takeover:input_type -> lockstep.v1.TargetsRequest
+	40, // 85: lockstep.v1.Management.Reload:input_type -> lockstep.v1.ReloadRequest
+	43, // 86: lockstep.v1.Management.Verify:input_type -> lockstep.v1.VerifyRequest
+	47, // 87: lockstep.v1.Management.BeginCandidate:input_type -> lockstep.v1.BeginCandidateRequest
+	49, // 88: lockstep.v1.Management.ListCandidates:input_type -> lockstep.v1.ListCandidatesRequest
+	51, // 89: lockstep.v1.Management.WriteCandidate:input_type -> lockstep.v1.WriteCandidateRequest
+	51, // 90: lockstep.v1.Management.PreviewWrite:input_type -> lockstep.v1.WriteCandidateRequest
+	53, // 91: lockstep.v1.Management.DiffCandidate:input_type -> lockstep.v1.CandidateRequest
+	53, // 92: lockstep.v1.Management.AbortCandidate:input_type -> lockstep.v1.CandidateRequest
+	3,  // 93: lockstep.v1.Management.Submit:output_type -> lockstep.v1.Update
+	3,  // 94: lockstep.v1.Management.Wait:output_type -> lockstep.v1.Update
+	9,  // 95: lockstep.v1.Management.DryRun:output_type -> lockstep.v1.Diffs
+	4,  // 96: lockstep.v1.Management.Confirm:output_type -> lockstep.v1.Transaction
+	4,  // 97: lockstep.v1.Management.Show:output_type -> lockstep.v1.Transaction
+	17, // 98: lockstep.v1.Management.Log:output_type -> lockstep.v1.LogResponse
+	19, // 99: lockstep.v1.Management.Last:output_type -> lockstep.v1.LastResponse
+	21, // 100: lockstep.v1.Management.Follow:output_type -> lockstep.v1.FollowResponse
+	23, // 101: lockstep.v1.Management.Get:output_type -> lockstep.v1.Leaves
+	26, // 102: lockstep.v1.Management.Blame:output_type -> lockstep.v1.BlameResponse
+	9,  // 103: lockstep.v1.Management.Diff:output_type -> lockstep.v1.Diffs
+	29, // 104: lockstep.v1.Management.Export:output_type -> lockstep.v1.ExportResponse
+	31, // 105: lockstep.v1.Management.ListIntents:output_type -> lockstep.v1.ListIntentsResponse
+	33, // 106: lockstep.v1.Management.ShowIntent:output_type -> lockstep.v1.Intent
+	61, // 107: lockstep.v1.Management.StartRollout:output_type -> lockstep.v1.Rollout
+	61, // 108: lockstep.v1.Management.PreviewRollout:output_type -> lockstep.v1.Rollout
+	60, // 109: lockstep.v1.Management.ListRollouts:output_type -> lockstep.v1.ListRolloutsResponse
+	61, // 110: lockstep.v1.Management.ShowRollout:output_type -> lockstep.v1.Rollout
+	61, // 111: lockstep.v1.Management.FollowRollout:output_type -> lockstep.v1.Rollout
+	61, // 112: lockstep.v1.Management.ApproveRollout:output_type -> lockstep.v1.Rollout
+	61, // 113: lockstep.v1.Management.PauseRollout:output_type -> lockstep.v1.Rollout
+	61, // 114: lockstep.v1.Management.ResumeRollout:output_type -> lockstep.v1.Rollout
+	61, // 115: lockstep.v1.Management.AbortRollout:output_type -> lockstep.v1.Rollout
+	61, // 116: lockstep.v1.Management.UndoRollout:output_type -> lockstep.v1.Rollout
+	37, // 117: lockstep.v1.Management.Targets:output_type -> lockstep.v1.TargetsResponse
+	9,  // 118: lockstep.v1.Management.Drift:output_type -> lockstep.v1.Diffs
+	37, // 119: lockstep.v1.Management.Takeover:output_type -> lockstep.v1.TargetsResponse
+	41, // 120: lockstep.v1.Management.Reload:output_type -> lockstep.v1.ReloadResponse
+	44, // 121: lockstep.v1.Management.Verify:output_type -> lockstep.v1.VerifyResponse
+	48, // 122: lockstep.v1.Management.BeginCandidate:output_type -> lockstep.v1.Candidate
+	50, // 123: lockstep.v1.Management.ListCandidates:output_type -> lockstep.v1.ListCandidatesResponse
+	52, // 124: lockstep.v1.Management.WriteCandidate:output_type -> lockstep.v1.Blocker
+	9,  // 125: lockstep.v1.Management.PreviewWrite:output_type -> lockstep.v1.Diffs
+	9,  // 126: lockstep.v1.Management.DiffCandidate:output_type -> lockstep.v1.Diffs
+	54, // 127: lockstep.v1.Management.AbortCandidate:output_type -> lockstep.v1.AbortCandidateResponse
+	93, // [93:128] is the sub-list for method output_type
+	58, // [58:93] is the sub-list for method input_type
+	58, // [58:58] is the sub-list for extension type_name
+	58, // [58:58] is the sub-list for extension extendee
+	0,  // [0:58] is the sub-list for field type_name
 }
 
 func init() { file_api_management_proto_init() }
@@ -5303,7 +5429,7 @@ func file_api_management_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_management_proto_rawDesc), len(file_api_management_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   69,
+			NumMessages:   71,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

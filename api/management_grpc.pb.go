@@ -114,9 +114,9 @@ type ManagementClient interface {
 	// ResumeRollout ends a pause. A batch that was taken back is sent again.
 	ResumeRollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*Rollout, error)
 	// AbortRollout starts to take back what was sent. It also declines a change that awaits approval.
-	AbortRollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*Rollout, error)
+	AbortRollout(ctx context.Context, in *TakeBackRequest, opts ...grpc.CallOption) (*Rollout, error)
 	// UndoRollout starts to take back one that is complete, or what is left of one that has failed.
-	UndoRollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*Rollout, error)
+	UndoRollout(ctx context.Context, in *TakeBackRequest, opts ...grpc.CallOption) (*Rollout, error)
 	// Targets lists the inventory.
 	Targets(ctx context.Context, in *TargetsRequest, opts ...grpc.CallOption) (*TargetsResponse, error)
 	// Drift compares what was applied (old) with what the devices hold (new).
@@ -405,7 +405,7 @@ func (c *managementClient) ResumeRollout(ctx context.Context, in *RolloutRequest
 	return out, nil
 }
 
-func (c *managementClient) AbortRollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*Rollout, error) {
+func (c *managementClient) AbortRollout(ctx context.Context, in *TakeBackRequest, opts ...grpc.CallOption) (*Rollout, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Rollout)
 	err := c.cc.Invoke(ctx, Management_AbortRollout_FullMethodName, in, out, cOpts...)
@@ -415,7 +415,7 @@ func (c *managementClient) AbortRollout(ctx context.Context, in *RolloutRequest,
 	return out, nil
 }
 
-func (c *managementClient) UndoRollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*Rollout, error) {
+func (c *managementClient) UndoRollout(ctx context.Context, in *TakeBackRequest, opts ...grpc.CallOption) (*Rollout, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Rollout)
 	err := c.cc.Invoke(ctx, Management_UndoRollout_FullMethodName, in, out, cOpts...)
@@ -611,9 +611,9 @@ type ManagementServer interface {
 	// ResumeRollout ends a pause. A batch that was taken back is sent again.
 	ResumeRollout(context.Context, *RolloutRequest) (*Rollout, error)
 	// AbortRollout starts to take back what was sent. It also declines a change that awaits approval.
-	AbortRollout(context.Context, *RolloutRequest) (*Rollout, error)
+	AbortRollout(context.Context, *TakeBackRequest) (*Rollout, error)
 	// UndoRollout starts to take back one that is complete, or what is left of one that has failed.
-	UndoRollout(context.Context, *RolloutRequest) (*Rollout, error)
+	UndoRollout(context.Context, *TakeBackRequest) (*Rollout, error)
 	// Targets lists the inventory.
 	Targets(context.Context, *TargetsRequest) (*TargetsResponse, error)
 	// Drift compares what was applied (old) with what the devices hold (new).
@@ -712,10 +712,10 @@ func (UnimplementedManagementServer) PauseRollout(context.Context, *RolloutReque
 func (UnimplementedManagementServer) ResumeRollout(context.Context, *RolloutRequest) (*Rollout, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method ResumeRollout not implemented")
 }
-func (UnimplementedManagementServer) AbortRollout(context.Context, *RolloutRequest) (*Rollout, error) {
+func (UnimplementedManagementServer) AbortRollout(context.Context, *TakeBackRequest) (*Rollout, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method AbortRollout not implemented")
 }
-func (UnimplementedManagementServer) UndoRollout(context.Context, *RolloutRequest) (*Rollout, error) {
+func (UnimplementedManagementServer) UndoRollout(context.Context, *TakeBackRequest) (*Rollout, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method UndoRollout not implemented")
 }
 func (UnimplementedManagementServer) Targets(context.Context, *TargetsRequest) (*TargetsResponse, error) {
@@ -1141,7 +1141,7 @@ func _Management_ResumeRollout_Handler(srv interface{}, ctx context.Context, dec
 }
 
 func _Management_AbortRollout_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(RolloutRequest)
+	in := new(TakeBackRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
@@ -1153,13 +1153,13 @@ func _Management_AbortRollout_Handler(srv interface{}, ctx context.Context, dec 
 		FullMethod: Management_AbortRollout_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ManagementServer).AbortRollout(ctx, req.(*RolloutRequest))
+		return srv.(ManagementServer).AbortRollout(ctx, req.(*TakeBackRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
 
 func _Management_UndoRollout_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(RolloutRequest)
+	in := new(TakeBackRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
@@ -1171,7 +1171,7 @@ func _Management_UndoRollout_Handler(srv interface{}, ctx context.Context, dec f
 		FullMethod: Management_UndoRollout_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ManagementServer).UndoRollout(ctx, req.(*RolloutRequest))
+		return srv.(ManagementServer).UndoRollout(ctx, req.(*TakeBackRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }

@@ -107,7 +107,7 @@ var optionKinds = map[string][]Kind{
 	"targets":        {KindRestore, KindIntent},
 	"confirm_within": {KindChange, KindRevert, KindRestore, KindIntent},
 	"no_overwrite":   {KindChange, KindRollback, KindRevert, KindRestore, KindIntent},
-	"expect":         {KindChange, KindRollback, KindRevert, KindRestore, KindImport, KindIntent},
+	"expect":         {KindChange, KindRollback, KindRevert, KindRestore, KindSync, KindImport, KindIntent},
 	"rollout":        {KindChange, KindRollback, KindRevert, KindRestore, KindIntent},
 	"source":         {KindIntent},
 	"prune":          {KindIntent},

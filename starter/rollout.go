@@ -129,12 +129,12 @@ func (c *Client) ResumeRollout(ctx context.Context, name string) (Rollout, error
 
 // AbortRollout starts to take back what was sent, or declines a change that awaits approval. WaitRollout waits for the end.
 func (c *Client) AbortRollout(ctx context.Context, name string) (Rollout, error) {
-	return answeredRollout(unary(ctx, c, c.api.AbortRollout, &api.RolloutRequest{Name: name}))
+	return answeredRollout(unary(ctx, c, c.api.AbortRollout, &api.TakeBackRequest{Name: name}))
 }
 
 // UndoRollout starts to take back a rollout that is complete, or what is left of one that has failed.
 func (c *Client) UndoRollout(ctx context.Context, name string) (Rollout, error) {
-	return answeredRollout(unary(ctx, c, c.api.UndoRollout, &api.RolloutRequest{Name: name}))
+	return answeredRollout(unary(ctx, c, c.api.UndoRollout, &api.TakeBackRequest{Name: name}))
 }
 
 func answeredRollout(m *api.Rollout, err error) (Rollout, error) {

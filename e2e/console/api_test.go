@@ -106,7 +106,7 @@ func TestHTTP(t *testing.T) {
 	t.Run("roles and secrets", func(t *testing.T) {
 		alice, lena, blind := as(t, bed, "alice"), as(t, bed, "lena"), as(t, bed, "blind")
 		for _, path := range []string{"/", "/targets", "/transactions", "/api/v1/targets"} {
-			assert.Contains(t, alice.get(path), "spine1") // This also puts it among the answers that the server keeps.
+			assert.Contains(t, alice.get(path), "spine1") // This also has the server keep what alice may see.
 			assert.NotContains(t, lena.get(path), "spine1", path)
 		}
 		for _, path := range []string{"/targets/spine1", "/transactions/2", "/api/v1/browse/targets/spine1/tree"} {

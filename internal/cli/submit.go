@@ -48,9 +48,7 @@ func submissionFlags(cmd *cobra.Command, kind change.Kind) *submission {
 	f.BoolVar(&s.showSet, "show-set", false, "with --dry-run, also print the gNMI Set or the XML that each device would get")
 	f.BoolVar(&s.onDevice, "on-device", false, "with --dry-run, also have each device that can do so validate the change")
 	f.BoolVar(&s.exitCode, "exit-code", false, "with --dry-run, exit with 3 if something would change")
-	if kind != change.KindSync {
-		filled(f, &s.settings.Expect, "expect", "apply only if the diffs are still those of the dry run that printed this `DIGEST`")
-	}
+	filled(f, &s.settings.Expect, "expect", "apply only if the diffs are still those of the dry run that printed this `DIGEST`")
 	waitFlag(cmd, &s.until)
 	choice(cmd, f, &s.settings.Isolation, "isolation", "",
 		"serializable (all or nothing; the default) or read-committed (each target alone)", change.Serializable, change.ReadCommitted)

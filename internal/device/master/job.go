@@ -31,7 +31,7 @@ func (s *session) do(ctx context.Context, conn device.Conn, job *rules.Job) (rul
 	case rules.ActionSend:
 		return outcomeOf(s.send(ctx, conn, job, timed))
 	case rules.ActionSync:
-		return outcomeOf(rules.Outcome{}, s.saved(ctx, conn, job, s.sync(ctx, conn)))
+		return outcomeOf(rules.Outcome{}, s.saved(ctx, conn, job, s.sync(ctx, conn, job)))
 	case rules.ActionUndo:
 		if timed {
 			warning, err = s.cancel(ctx, conn, job)
@@ -187,9 +187,18 @@ func (s *session) converge(ctx context.Context, conn device.Conn, whole leaf.Dif
 }
 
 // sync makes the device hold its applied configuration, and fails if that did not help.
-func (s *session) sync(ctx context.Context, conn device.Conn) error {
-	sent, err := s.synchronize(ctx, conn, nil)
-	if err != nil || len(sent) == 0 {
+func (s *session) sync(ctx context.Context, conn device.Conn, job *rules.Job) error {
+	repair, err := s.lacking(ctx, conn, nil)
+	if err != nil {
+		return err
+	}
+	if unseen := repair.Where(func(e leaf.Edit) bool {
+		expected, _ := job.Diff.At(e.Path)
+		return job.Bound && e != expected
+	}); len(unseen) > 0 {
+		return refusef("it is not sent, because %s changed after the dry run; run that again, and review it", failure.Few(unseen.Paths()))
+	}
+	if err := s.repair(ctx, conn, repair, nil); err != nil || len(repair) == 0 {
 		return err
 	}
 	remains, err := patiently(ctx, func() (leaf.Diff, error) {
@@ -207,6 +216,15 @@ func (s *session) sync(ctx context.Context, conn device.Conn) error {
 
 // synchronize makes the device hold its applied configuration, and diff on top of that. It returns what it sent.
 func (s *session) synchronize(ctx context.Context, conn device.Conn, diff leaf.Diff) (leaf.Diff, error) {
+	repair, err := s.lacking(ctx, conn, diff)
+	if err != nil {
+		return nil, err
+	}
+	return repair, s.repair(ctx, conn, repair, diff)
+}
+
+// lacking reads the device, and returns what leads from there to its applied configuration with diff on top.
+func (s *session) lacking(ctx context.Context, conn device.Conn, diff leaf.Diff) (leaf.Diff, error) {
 	seen, err := look(ctx, s.store, conn, s.target, diff)
 	if err == nil && len(seen.reading.Unread)+len(seen.record.Gaps) > 0 {
 		err = s.step(ctx, func(st *store.State) error { rules.Observe(st, s.target.Name, seen.gaps()); return nil })
@@ -214,10 +232,13 @@ func (s *session) synchronize(ctx context.Context, conn device.Conn, diff leaf.D
 	if err != nil {
 		return nil, err
 	}
-	repair := seen.drift().Invert()
+	return seen.drift().Invert(), nil
+}
+
+func (s *session) repair(ctx context.Context, conn device.Conn, repair, diff leaf.Diff) error {
 	w, err := s.shield(ctx, conn, repair, diff)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return repair, s.apply(ctx, conn, w.diff, w.config, device.Timer{})
+	return s.apply(ctx, conn, w.diff, w.config, device.Timer{})
 }

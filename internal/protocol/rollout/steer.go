@@ -1,6 +1,8 @@
 package rollout
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
 	"fmt"
 	"slices"
 	"time"
@@ -88,4 +90,41 @@ func (r *Rollout) Force(by string, targets []change.Target) {
 		slices.ContainsFunc(b.Targets, func(t change.Target) bool { return slices.Contains(targets, t) }) {
 		b.State = change.BatchUndoing
 	}
+}
+
+// Sent is the transactions of the batches that an abort or an undo would take back.
+type Sent []change.Index
+
+// Digest identifies them.
+func (s Sent) Digest() string {
+	sum := sha256.Sum256(fmt.Append(nil, []change.Index(s)))
+	return hex.EncodeToString(sum[:16])
+}
+
+// SentOf returns what is sent of the rollout's batches, as far as those have noted it.
+func (r *Rollout) SentOf(batches []*Batch) (sent Sent) {
+	if gate := r.Pending(); gate != nil && gate.Undoes != "" {
+		return nil // An abort only withdraws that undo.
+	}
+	for _, b := range batches {
+		if b.Index != 0 && b.State != change.BatchWaiting && b.State != change.BatchUndoing && b.State != change.BatchUndone {
+			sent = append(sent, b.Index)
+		}
+	}
+	return sent
+}
+
+// Moved reports whether what is sent no longer has this digest. The empty digest stands for whatever is sent.
+func (r *Rollout) Moved(log Log, digest string) bool {
+	if digest == "" {
+		return false
+	}
+	if b := r.Batch(r.Current); b.State == change.BatchSending {
+		b.Index = log.Outcome(r.sendID(b)).Index // It may have entered the log since the last step.
+	}
+	batches := make([]*Batch, r.Batches)
+	for n := range batches {
+		batches[n] = r.Batch(n)
+	}
+	return r.SentOf(batches).Digest() != digest
 }

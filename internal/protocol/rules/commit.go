@@ -114,7 +114,7 @@ type Checked struct {
 	Scope Scope
 }
 
-// Validate records the outcome of validation: one diff a proposal. A rollback or a sync brings none.
+// Validate records the outcome of validation: one diff a proposal. A rollback brings none, and a sync only if it is bound.
 // It reports whether it did.
 func Validate(s State, i Index, checked []Checked) bool {
 	tx := s.Transaction(i)
@@ -176,7 +176,9 @@ func Commit(s State, i Index) bool {
 	proposals := s.Proposals(i)
 	for _, p := range proposals {
 		t := s.Target(p.Target)
-		t.Uncommitted = without(t.Uncommitted, i)
+		if t.Uncommitted = without(t.Uncommitted, i); tx.Bound {
+			decide(s, tx, []change.Target{t.Name})
+		}
 		p.move(tx, change.ProposalCommitted)
 		// In a scope that has not been read, a diff may be empty only because nothing is known.
 		p.Empty = tx.Writes() && len(s.Diff(p)) == 0 && t.Baseline != 0 && p.Scope == Scope{}

@@ -25,7 +25,7 @@ func NewTransaction(id string, r change.Request) Transaction {
 		// A rollback cannot be rolled back, so a hold on one would have no way out.
 		tx.OnReject = change.Undo
 	case change.KindImport, change.KindSync:
-		tx.Isolation = change.ReadCommitted
+		tx.Isolation, tx.Bound = change.ReadCommitted, tx.Kind == change.KindSync && r.Expect != ""
 	}
 	return tx
 }
@@ -42,7 +42,9 @@ func Initialize(s State, tx Transaction, targets []change.Target, limit int) *Tr
 	}
 	var proposals []*Proposal
 	if tx.Failure == nil {
-		decide(s, &tx, targets)
+		if !tx.Bound { // That is the operator's word only once its diffs are known to be the expected ones.
+			decide(s, &tx, targets)
+		}
 		for _, name := range slices.Compact(slices.Sorted(slices.Values(targets))) {
 			proposals = append(proposals, propose(s, &tx, s.Target(name)))
 		}

@@ -39,6 +39,8 @@ type Job struct {
 	Deadline time.Time
 	// Again is set when the job may already have been sent, in an earlier term.
 	Again bool
+	// Bound is set for a sync that may send nothing beyond Diff.
+	Bound bool
 }
 
 // NextJob returns what the master is to do now, or nil.
@@ -56,7 +58,7 @@ func NextJob(s State, m Master) (*Job, error) {
 	if !t.sends(tx, p) && !t.asked(p) {
 		return nil, nil
 	}
-	job := &Job{Index: p.Index, Action: action(tx, p), Diff: s.Diff(p), Along: s.Along(p), Deadline: tx.Deadline, Again: p.Term != t.Term}
+	job := &Job{Index: p.Index, Action: action(tx, p), Diff: s.Diff(p), Along: s.Along(p), Deadline: tx.Deadline, Again: p.Term != t.Term, Bound: tx.Bound}
 	if t.asked(p) {
 		job.Action, job.Again = ActionPrepare, false
 	}

@@ -19,6 +19,8 @@ type Transaction struct {
 	Subject       Index         `json:"subject,omitempty"`
 	AndLater      bool          `json:"and_later,omitempty"`
 	ConfirmWithin time.Duration `json:"confirm_within,omitempty"`
+	// Bound marks a sync that may send only the diffs which it was validated with.
+	Bound bool `json:"bound,omitempty"`
 
 	Status change.Status `json:"status"`
 	// Failure is set as soon as the transaction cannot succeed, which may be before it has ended.

@@ -3,16 +3,13 @@ package console
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/google/uuid"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
@@ -152,21 +149,12 @@ func describeStored(r change.Request) (title, verb, effect string) {
 	return "Sync intents", "Sync", "The targets are made to match the stored intents."
 }
 
-// dryRun always gives a digest. The service has none for a sync, whose diffs are only known once the devices are read.
 func (c *console) dryRun(ctx context.Context, r change.Request) (*api.Diffs, error) {
 	file, err := r.MarshalJSON()
 	if err != nil {
 		return nil, err
 	}
-	isSync := r.Kind() == change.KindSync
-	diffs, err := c.management.DryRun(ctx, &api.DryRunRequest{Request: string(file), Digest: !isSync})
-	if err != nil || !isSync {
-		return diffs, err
-	}
-	slices.SortFunc(diffs.GetTargets(), func(a, b *api.TargetDiff) int { return cmp.Compare(a.GetTarget(), b.GetTarget()) })
-	encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(diffs)
-	diffs.Digest = fmt.Sprintf("%x", sha256.Sum256(encoded))
-	return diffs, err
+	return c.management.DryRun(ctx, &api.DryRunRequest{Request: string(file), Digest: true})
 }
 
 // submit leaves the wait to the transaction's page. If the request is refused, it shows how things stand now.
@@ -204,13 +192,11 @@ func (c *console) apply(v *visit, file string) (reply, error) {
 	if _, err := c.glance(ctx, v.Value("id")); err == nil {
 		return rolloutAt(v.Value("id")), nil
 	}
-	// Looking first keeps a stale form out of the log. For all but a sync, the service then checks again as it commits.
+	// Looking first keeps a stale form out of the log. The service then checks again as it commits.
 	if now, err := c.dryRun(ctx, r); err != nil || now.GetDigest() != v.Value("digest") {
 		return nil, cmp.Or(err, errStale)
 	}
-	if r.Kind() != change.KindSync {
-		r.Expect = v.Value("digest")
-	}
+	r.Expect = v.Value("digest")
 	text, err := r.MarshalJSON()
 	if err != nil {
 		return nil, err

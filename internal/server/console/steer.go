@@ -1,18 +1,14 @@
 package console
 
 import (
+	"cmp"
 	"context"
-	"crypto/sha256"
-	"fmt"
-	"slices"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
-	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/server/paging"
 )
 
@@ -34,17 +30,6 @@ type steering struct {
 	// Digest binds the form to Parts.
 	Digest string
 	Parts  *browse.Parts
-}
-
-// onDevices returns the transactions of the batches that an abort or an undo takes back, and their digest.
-func onDevices(r *api.Rollout) (indexes []uint64, digest string) {
-	for _, b := range batchesOf(r) {
-		gone := slices.Contains([]change.BatchState{change.BatchWaiting, change.BatchUndoing, change.BatchUndone}, change.BatchState(b.GetState()))
-		if b.GetIndex() != 0 && !gone && !r.GetPending().GetUndo() {
-			indexes = append(indexes, b.GetIndex())
-		}
-	}
-	return indexes, fmt.Sprintf("%x", sha256.Sum256(fmt.Append(nil, indexes)))
 }
 
 // inverse returns the diffs that take some transactions back.
@@ -71,16 +56,15 @@ func (c *console) steering(v *visit) (*page[steering], error) {
 	if err != nil {
 		return nil, err
 	}
-	indexes, digest := onDevices(r)
 	switch s.rolloutPage = c.rolloutPage(v, r); s.Action {
 	case approve:
 		s.Digest, s.Parts = r.GetPending().GetDigest(), paging.ArrangeDiffs(&api.Diffs{Targets: r.GetPending().GetDiffs()}).Page(v.offset())
 	case abort, undo:
-		diffs, err := c.inverse(v.Context(), indexes)
+		diffs, err := c.inverse(v.Context(), r.GetSent().GetIndexes())
 		if err != nil {
 			return nil, err
 		}
-		s.Digest, s.Parts = digest, diffs.Page(v.offset())
+		s.Digest, s.Parts = r.GetSent().GetDigest(), diffs.Page(v.offset())
 	case pause, resume:
 	default:
 		return nil, errNoPage
@@ -104,7 +88,8 @@ func (c *console) steer(v *visit) (reply, error) {
 }
 
 func (c *console) act(ctx context.Context, a action, name, digest string) (err error) {
-	in := &api.RolloutRequest{Name: name}
+	// A form without a digest has shown nothing, so it must not stand for whatever is sent.
+	in, reviewed := &api.RolloutRequest{Name: name}, &api.TakeBackRequest{Name: name, Digest: cmp.Or(digest, "none")}
 	switch a {
 	case approve:
 		_, err = c.management.ApproveRollout(ctx, &api.ApproveRolloutRequest{Name: name, Digest: digest})
@@ -113,29 +98,11 @@ func (c *console) act(ctx context.Context, a action, name, digest string) (err e
 	case resume:
 		_, err = c.management.ResumeRollout(ctx, in)
 	case abort:
-		if err = c.unmoved(ctx, in, digest); err == nil {
-			_, err = c.management.AbortRollout(ctx, in)
-		}
+		_, err = c.management.AbortRollout(ctx, reviewed)
 	case undo:
-		if err = c.unmoved(ctx, in, digest); err == nil {
-			_, err = c.management.UndoRollout(ctx, in)
-		}
+		_, err = c.management.UndoRollout(ctx, reviewed)
 	default:
 		err = errNoPage
 	}
 	return err
-}
-
-// unmoved fails if other batches are on the devices than were shown. Whoever wants a rollout gone wants no more of it, so it is paused.
-func (c *console) unmoved(ctx context.Context, in *api.RolloutRequest, shown string) error {
-	r, err := c.glance(ctx, in.GetName())
-	if _, digest := onDevices(r); err != nil || digest == shown {
-		return err
-	}
-	if s := change.RolloutStatus(r.GetStatus()); !s.Ended() && s != change.RolloutUndoing && s != change.RolloutPaused {
-		if _, err := c.management.PauseRollout(ctx, in); err != nil {
-			return err
-		}
-	}
-	return failure.Precondition.Errorf("Nothing was taken back: the rollout has moved since that page was shown. It starts no further batch, and this is what would happen now.")
 }

@@ -91,13 +91,13 @@ func (s *Server) ResumeRollout(ctx context.Context, in *api.RolloutRequest) (*ap
 }
 
 // AbortRollout implements api.ManagementServer.
-func (s *Server) AbortRollout(ctx context.Context, in *api.RolloutRequest) (*api.Rollout, error) {
-	return s.rolloutAfter(ctx, in.GetName(), s.rollouts.Abort(ctx, in.GetName()))
+func (s *Server) AbortRollout(ctx context.Context, in *api.TakeBackRequest) (*api.Rollout, error) {
+	return s.rolloutAfter(ctx, in.GetName(), s.rollouts.Abort(ctx, in.GetName(), in.GetDigest()))
 }
 
 // UndoRollout implements api.ManagementServer.
-func (s *Server) UndoRollout(ctx context.Context, in *api.RolloutRequest) (*api.Rollout, error) {
-	return s.rolloutAfter(ctx, in.GetName(), s.rollouts.Undo(ctx, in.GetName()))
+func (s *Server) UndoRollout(ctx context.Context, in *api.TakeBackRequest) (*api.Rollout, error) {
+	return s.rolloutAfter(ctx, in.GetName(), s.rollouts.Undo(ctx, in.GetName(), in.GetDigest()))
 }
 
 // rolloutAfter returns how a rollout stands after an action, unless that has failed.

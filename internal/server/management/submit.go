@@ -174,7 +174,7 @@ func (s *Server) DryRun(ctx context.Context, in *api.DryRunRequest) (*api.Diffs,
 		}
 		out.Targets = append(out.Targets, m)
 	}
-	if in.GetDigest() && r.Kind() != change.KindSync {
+	if in.GetDigest() {
 		out.Digest = diffs.Digest()
 	}
 	return out, nil

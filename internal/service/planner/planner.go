@@ -49,7 +49,7 @@ type Result struct {
 
 // Plan is what a request does, or why it is refused.
 type Plan struct {
-	// Results has one for each target. A rollback and a sync bring no diffs of their own, and have none.
+	// Results has one for each target. A rollback has none, and a sync only if it expects some diffs.
 	Results []Result
 	// Warning says what it leaves out. It may name targets, and quotes no path and no value.
 	Warning string
@@ -91,7 +91,7 @@ func (p *Planner) plan(ctx context.Context, sub store.Submission) (Plan, error) 
 	case change.KindRollback:
 		return p.rollback(ctx, sub)
 	case change.KindSync:
-		return Plan{}, nil
+		return p.sync(ctx, sub)
 	case change.KindIntent:
 		if err := p.overtaken(ctx, sub); failure.Aborted.Is(err) {
 			return Plan{Refused: rules.Failf(failure.Aborted, "%v", err)}, nil

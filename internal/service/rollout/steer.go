@@ -1,7 +1,9 @@
 package rollout
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 
@@ -24,23 +26,35 @@ func (s *Service) Resume(ctx context.Context, name string) error {
 }
 
 // Abort takes back what was sent. It is also how an approver says no to a change of which nothing has been sent.
-func (s *Service) Abort(ctx context.Context, name string) error {
+// digest, unless it is empty, is that of the rollout.Sent which the caller has reviewed.
+func (s *Service) Abort(ctx context.Context, name, digest string) error {
 	caller := auth.From(ctx)
 	l, err := s.layout(ctx, name)
 	if err != nil {
 		return err
 	}
 	denied := caller.Require(auth.Write, l.Targets...)
-	return s.act(ctx, name, func(r store.Rollout) error {
+	var paused error
+	err = s.act(ctx, name, func(r store.Rollout) error {
 		if g := r.Pending(); denied != nil && (g == nil || r.Sent && g.Undoes == "" || !named(caller, s.core.Demands(g.Author, l.Targets))) {
 			return denied
 		}
-		return r.Abort(r.Log, caller.Name)
+		if !r.Moved(r.Log, digest) {
+			return r.Abort(r.Log, caller.Name)
+		}
+		if denied != nil || r.Pause(caller.Name) != nil { // Whoever wants a rollout gone wants no more of it.
+			return errMoved
+		}
+		paused = fmt.Errorf("%w, and is paused now", errMoved)
+		return nil
 	})
+	return cmp.Or(err, paused)
 }
 
+var errMoved = failure.Precondition.Errorf("nothing was taken back: the rollout has moved since it was reviewed")
+
 // Undo takes back a rollout that has ended. That is a change like any other, and needs the approvals of one.
-func (s *Service) Undo(ctx context.Context, name string) error {
+func (s *Service) Undo(ctx context.Context, name, digest string) error {
 	caller := auth.From(ctx)
 	l, err := s.writable(ctx, name)
 	if err != nil {
@@ -57,6 +71,9 @@ func (s *Service) Undo(ctx context.Context, name string) error {
 		return s.core.Censor(ctx).Error(err)
 	}
 	return s.act(ctx, name, func(r store.Rollout) error {
+		if r.Moved(r.Log, digest) {
+			return errMoved
+		}
 		return r.Undo(caller.Name, len(s.core.Demands(caller.Name, l.Targets)) > 0)
 	})
 }

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/convert"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/device"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
@@ -144,14 +145,11 @@ func (s *Service) previewRollback(ctx context.Context, sub store.Submission) ([]
 }
 
 func (s *Service) previewSync(ctx context.Context, sub store.Submission) ([]Preview, error) {
-	var previews []Preview
-	for _, d := range s.core.Fleet.Drifts(ctx, sub.Targets) {
-		if d.Err != nil {
-			return nil, d.Err
-		}
-		previews = append(previews, Preview{Target: d.Target, Diff: d.Diff.Invert(), sent: d.Diff.Invert()})
+	diffs, err := s.core.Planner.Repairs(ctx, sub.Targets)
+	if err != nil {
+		return nil, err
 	}
-	return previews, nil
+	return convert.Each(sub.Targets, func(name change.Target) Preview { return Preview{Target: name, Diff: diffs[name], sent: diffs[name]} }), nil
 }
 
 // consult adds to a preview what was asked about its device.
