@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -60,6 +61,30 @@ func TestLoginsUnderTLS(t *testing.T) {
 		a := c.expect(http.StatusOK, "GET /login/oidc?next=/targets", "")
 		assert.Equal(t, "/targets", a.Request.URL.Path)
 		assert.Regexp(t, `(?s)ann@example.net.*New change`, a.text)
+		assert.Equal(t, "openid profile email", issuer.Asked.Load().Get("scope"))
+		assert.Equal(t, bed.Addresses().Console+"/login/callback", issuer.Asked.Load().Get("redirect_uri"))
+	})
+
+	t.Run("a client with a secret, scopes and an address of its own", func(t *testing.T) {
+		callback, secret := bed.Addresses().Console+"/login/callback?from=issuer", filepath.Join(bed.Dir, "client.secret")
+		issuer.Secret.Store(new("s3cret"))
+		require.NoError(t, os.WriteFile(secret, []byte("outdated\n"), 0o600))
+		o.Config = strings.Replace(o.Config, "client_id: console,",
+			fmt.Sprintf("client_id: console, client_secret_file: client.secret, scopes: [email, groups], redirect_url: %q,", callback), 1)
+		bed.Configure(o)
+		admin := visitor(t)
+		admin.user = "alice"
+		admin.expect(http.StatusOK, "POST /api/v1/reload", "")
+
+		c := visitor(t)
+		assert.Contains(t, c.expect(http.StatusUnauthorized, "GET /login/oidc", "").text, "the issuer gave no token")
+		require.NoError(t, os.WriteFile(secret, []byte("s3cret\r\n"), 0o600))
+		assert.Contains(t, c.get("/login/oidc"), "ann@example.net", "a new secret needs no reload")
+		assert.Equal(t, "openid email groups", issuer.Asked.Load().Get("scope"))
+		assert.Equal(t, callback, issuer.Asked.Load().Get("redirect_uri"))
+		require.NoError(t, os.Remove(secret))
+		assert.Contains(t, visitor(t).expect(http.StatusServiceUnavailable, "GET /login/oidc", "").text, "cannot read the client")
+		assert.NotContains(t, bed.Log(), "s3cret")
 	})
 
 	t.Run("a password", func(t *testing.T) {

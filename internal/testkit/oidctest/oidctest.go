@@ -2,6 +2,7 @@
 package oidctest
 
 import (
+	"cmp"
 	"crypto/ed25519"
 	"crypto/rand"
 	"crypto/sha256"
@@ -13,6 +14,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -37,6 +39,11 @@ type Issuer struct {
 
 	// Visitor holds the claims of whoever logs in through the code flow, written over those of Token.
 	Visitor atomic.Pointer[Claims]
+
+	// Secret, once it is set, is what a client must present to get a token.
+	Secret atomic.Pointer[string]
+	// Asked holds the query of the latest login through the code flow.
+	Asked atomic.Pointer[url.Values]
 
 	codes sync.Map // the query that each code was given for
 	key   atomic.Pointer[ed25519.PrivateKey]
@@ -82,11 +89,20 @@ func Start(t *testing.T) *Issuer {
 func (i *Issuer) authorize(w http.ResponseWriter, r *http.Request) {
 	query, code := r.URL.Query(), rand.Text()
 	i.codes.Store(code, query)
-	http.Redirect(w, r, query.Get("redirect_uri")+"?"+url.Values{"code": {code}, "state": {query.Get("state")}}.Encode(), http.StatusFound)
+	i.Asked.Store(&query)
+	back := query.Get("redirect_uri") + "?"
+	if strings.Count(back, "?") > 1 {
+		back = query.Get("redirect_uri") + "&"
+	}
+	http.Redirect(w, r, back+url.Values{"code": {code}, "state": {query.Get("state")}}.Encode(), http.StatusFound)
 }
 
 // exchange gives a token for a code once, and only with the verifier of its challenge.
 func (i *Issuer) exchange(t *testing.T, w http.ResponseWriter, r *http.Request) {
+	if _, given, _ := r.BasicAuth(); i.Secret.Load() != nil && *i.Secret.Load() != cmp.Or(given, r.FormValue("client_secret")) {
+		http.Error(w, `{"error": "invalid_client"}`, http.StatusUnauthorized)
+		return
+	}
 	stored, _ := i.codes.LoadAndDelete(r.FormValue("code"))
 	asked, _ := stored.(url.Values)
 	challenge := sha256.Sum256([]byte(r.FormValue("code_verifier")))
