@@ -3862,7 +3862,9 @@ func (x *ApproveRolloutRequest) GetDigest() string {
 }
 
 type ListRolloutsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Leaves out the names of the targets, of which there may be thousands.
+	Brief         bool `protobuf:"varint,1,opt,name=brief,proto3" json:"brief,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3895,6 +3897,13 @@ func (x *ListRolloutsRequest) ProtoReflect() protoreflect.Message {
 // Deprecated: Use ListRolloutsRequest.ProtoReflect.Descriptor instead.
 func (*ListRolloutsRequest) Descriptor() ([]byte, []int) {
 	return file_api_management_proto_rawDescGZIP(), []int{58}
+}
+
+func (x *ListRolloutsRequest) GetBrief() bool {
+	if x != nil {
+		return x.Brief
+	}
+	return false
 }
 
 type ListRolloutsResponse struct {
@@ -3974,7 +3983,9 @@ type Rollout struct {
 	Pending   *PendingApproval     `protobuf:"bytes,20,opt,name=pending,proto3" json:"pending,omitempty"`
 	Approvals []*Approval          `protobuf:"bytes,21,rep,name=approvals,proto3" json:"approvals,omitempty"`
 	// Absent in a list.
-	Sent          *Sent `protobuf:"bytes,22,opt,name=sent,proto3" json:"sent,omitempty"`
+	Sent *Sent `protobuf:"bytes,22,opt,name=sent,proto3" json:"sent,omitempty"`
+	// Counts the targets that the caller may read, also in a brief list.
+	TargetCount   uint32 `protobuf:"varint,23,opt,name=target_count,json=targetCount,proto3" json:"target_count,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -4161,6 +4172,13 @@ func (x *Rollout) GetSent() *Sent {
 		return x.Sent
 	}
 	return nil
+}
+
+func (x *Rollout) GetTargetCount() uint32 {
+	if x != nil {
+		return x.TargetCount
+	}
+	return 0
 }
 
 // Sent is what an abort or an undo would take back.
@@ -5065,10 +5083,11 @@ const file_api_management_proto_rawDesc = "" +
 	"\x06digest\x18\x02 \x01(\tR\x06digest\"C\n" +
 	"\x15ApproveRolloutRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
-	"\x06digest\x18\x02 \x01(\tR\x06digest\"\x15\n" +
-	"\x13ListRolloutsRequest\"H\n" +
+	"\x06digest\x18\x02 \x01(\tR\x06digest\"+\n" +
+	"\x13ListRolloutsRequest\x12\x14\n" +
+	"\x05brief\x18\x01 \x01(\bR\x05brief\"H\n" +
 	"\x14ListRolloutsResponse\x120\n" +
-	"\brollouts\x18\x01 \x03(\v2\x14.lockstep.v1.RolloutR\brollouts\"\x92\x06\n" +
+	"\brollouts\x18\x01 \x03(\v2\x14.lockstep.v1.RolloutR\brollouts\"\xb5\x06\n" +
 	"\aRollout\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06status\x18\x02 \x01(\tR\x06status\x12\x16\n" +
@@ -5092,7 +5111,8 @@ const file_api_management_proto_rawDesc = "" +
 	"\atimeout\x18\x13 \x01(\v2\x19.google.protobuf.DurationR\atimeout\x126\n" +
 	"\apending\x18\x14 \x01(\v2\x1c.lockstep.v1.PendingApprovalR\apending\x123\n" +
 	"\tapprovals\x18\x15 \x03(\v2\x15.lockstep.v1.ApprovalR\tapprovals\x12%\n" +
-	"\x04sent\x18\x16 \x01(\v2\x11.lockstep.v1.SentR\x04sent\"8\n" +
+	"\x04sent\x18\x16 \x01(\v2\x11.lockstep.v1.SentR\x04sent\x12!\n" +
+	"\ftarget_count\x18\x17 \x01(\rR\vtargetCount\"8\n" +
 	"\x04Sent\x12\x18\n" +
 	"\aindexes\x18\x01 \x03(\x04R\aindexes\x12\x16\n" +
 	"\x06digest\x18\x02 \x01(\tR\x06digest\"j\n" +

@@ -27,8 +27,10 @@ const (
 type Page struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Offset uint32                 `protobuf:"varint,1,opt,name=offset,proto3" json:"offset,omitempty"`
-	// The offset of the following page; 0 at the end.
-	Next          uint32 `protobuf:"varint,2,opt,name=next,proto3" json:"next,omitempty"`
+	// The request for the following page has "next" as its offset, and "start" as its start. At the end both are empty.
+	Next  uint32 `protobuf:"varint,2,opt,name=next,proto3" json:"next,omitempty"`
+	Start string `protobuf:"bytes,4,opt,name=start,proto3" json:"start,omitempty"`
+	// It is 0 for a list that would have to be read whole to be counted.
 	Total         uint32 `protobuf:"varint,3,opt,name=total,proto3" json:"total,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -76,6 +78,13 @@ func (x *Page) GetNext() uint32 {
 		return x.Next
 	}
 	return 0
+}
+
+func (x *Page) GetStart() string {
+	if x != nil {
+		return x.Start
+	}
+	return ""
 }
 
 func (x *Page) GetTotal() uint32 {
@@ -574,7 +583,7 @@ type TreeRequest struct {
 	At uint64 `protobuf:"varint,3,opt,name=at,proto3" json:"at,omitempty"`
 	// Finds the leaves beneath the path that have this text in their path or value, in either case.
 	Search        string `protobuf:"bytes,4,opt,name=search,proto3" json:"search,omitempty"`
-	Offset        uint32 `protobuf:"varint,5,opt,name=offset,proto3" json:"offset,omitempty"`
+	Start         string `protobuf:"bytes,5,opt,name=start,proto3" json:"start,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -637,20 +646,18 @@ func (x *TreeRequest) GetSearch() string {
 	return ""
 }
 
-func (x *TreeRequest) GetOffset() uint32 {
+func (x *TreeRequest) GetStart() string {
 	if x != nil {
-		return x.Offset
+		return x.Start
 	}
-	return 0
+	return ""
 }
 
 type TreePage struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The node at the path, with the page as its children.
-	Node *Node `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
-	Page *Page `protobuf:"bytes,2,opt,name=page,proto3" json:"page,omitempty"`
-	// Changes whenever the target's configuration does.
-	Revision      uint64 `protobuf:"varint,3,opt,name=revision,proto3" json:"revision,omitempty"`
+	Node          *Node `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
+	Page          *Page `protobuf:"bytes,2,opt,name=page,proto3" json:"page,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -699,13 +706,6 @@ func (x *TreePage) GetPage() *Page {
 	return nil
 }
 
-func (x *TreePage) GetRevision() uint64 {
-	if x != nil {
-		return x.Revision
-	}
-	return 0
-}
-
 type Node struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -713,8 +713,8 @@ type Node struct {
 	// From the model.
 	Description string `protobuf:"bytes,3,opt,name=description,proto3" json:"description,omitempty"`
 	Type        string `protobuf:"bytes,4,opt,name=type,proto3" json:"type,omitempty"`
-	// How many leaves lie at or beneath it.
-	Size uint32 `protobuf:"varint,5,opt,name=size,proto3" json:"size,omitempty"`
+	// It has children that are not on this page.
+	Closed bool `protobuf:"varint,5,opt,name=closed,proto3" json:"closed,omitempty"`
 	// Set for a leaf.
 	Blame *api.Blame `protobuf:"bytes,6,opt,name=blame,proto3" json:"blame,omitempty"`
 	// The leaf is a key of its list entry.
@@ -783,11 +783,11 @@ func (x *Node) GetType() string {
 	return ""
 }
 
-func (x *Node) GetSize() uint32 {
+func (x *Node) GetClosed() bool {
 	if x != nil {
-		return x.Size
+		return x.Closed
 	}
-	return 0
+	return false
 }
 
 func (x *Node) GetBlame() *api.Blame {
@@ -932,6 +932,7 @@ type ChangesRequest struct {
 	// Keeps only the part of the target with this name.
 	Target        string `protobuf:"bytes,2,opt,name=target,proto3" json:"target,omitempty"`
 	Offset        uint32 `protobuf:"varint,3,opt,name=offset,proto3" json:"offset,omitempty"`
+	Start         string `protobuf:"bytes,4,opt,name=start,proto3" json:"start,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -985,6 +986,13 @@ func (x *ChangesRequest) GetOffset() uint32 {
 		return x.Offset
 	}
 	return 0
+}
+
+func (x *ChangesRequest) GetStart() string {
+	if x != nil {
+		return x.Start
+	}
+	return ""
 }
 
 type ChangesPage struct {
@@ -1111,9 +1119,12 @@ func (x *Phase) GetTime() *timestamppb.Timestamp {
 }
 
 type CompareRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Diff          *api.DiffRequest       `protobuf:"bytes,1,opt,name=diff,proto3" json:"diff,omitempty"`
-	Offset        uint32                 `protobuf:"varint,2,opt,name=offset,proto3" json:"offset,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Target string                 `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
+	// Each is a transaction, or 0 for now.
+	From          uint64 `protobuf:"varint,2,opt,name=from,proto3" json:"from,omitempty"`
+	To            uint64 `protobuf:"varint,3,opt,name=to,proto3" json:"to,omitempty"`
+	Start         string `protobuf:"bytes,4,opt,name=start,proto3" json:"start,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1148,18 +1159,32 @@ func (*CompareRequest) Descriptor() ([]byte, []int) {
 	return file_api_browse_browse_proto_rawDescGZIP(), []int{17}
 }
 
-func (x *CompareRequest) GetDiff() *api.DiffRequest {
+func (x *CompareRequest) GetTarget() string {
 	if x != nil {
-		return x.Diff
+		return x.Target
 	}
-	return nil
+	return ""
 }
 
-func (x *CompareRequest) GetOffset() uint32 {
+func (x *CompareRequest) GetFrom() uint64 {
 	if x != nil {
-		return x.Offset
+		return x.From
 	}
 	return 0
+}
+
+func (x *CompareRequest) GetTo() uint64 {
+	if x != nil {
+		return x.To
+	}
+	return 0
+}
+
+func (x *CompareRequest) GetStart() string {
+	if x != nil {
+		return x.Start
+	}
+	return ""
 }
 
 // Parts is a page of diffs. Its rows are edits, and a part without any counts as one.
@@ -1223,7 +1248,7 @@ type Part struct {
 	TargetCount uint32   `protobuf:"varint,2,opt,name=target_count,json=targetCount,proto3" json:"target_count,omitempty"`
 	// Their state, failure and edits on this page.
 	Proposal *api.Proposal `protobuf:"bytes,3,opt,name=proposal,proto3" json:"proposal,omitempty"`
-	// How many edits each has in all.
+	// How many edits each has in all. It is 0 in a comparison that has several pages.
 	EditCount     uint32 `protobuf:"varint,4,opt,name=edit_count,json=editCount,proto3" json:"edit_count,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1287,14 +1312,348 @@ func (x *Part) GetEditCount() uint32 {
 	return 0
 }
 
+type IntentsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Offset        uint32                 `protobuf:"varint,1,opt,name=offset,proto3" json:"offset,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *IntentsRequest) Reset() {
+	*x = IntentsRequest{}
+	mi := &file_api_browse_browse_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *IntentsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*IntentsRequest) ProtoMessage() {}
+
+func (x *IntentsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_browse_browse_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use IntentsRequest.ProtoReflect.Descriptor instead.
+func (*IntentsRequest) Descriptor() ([]byte, []int) {
+	return file_api_browse_browse_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *IntentsRequest) GetOffset() uint32 {
+	if x != nil {
+		return x.Offset
+	}
+	return 0
+}
+
+type IntentsPage struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Standings     []*Standing            `protobuf:"bytes,1,rep,name=standings,proto3" json:"standings,omitempty"`
+	Page          *Page                  `protobuf:"bytes,2,opt,name=page,proto3" json:"page,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *IntentsPage) Reset() {
+	*x = IntentsPage{}
+	mi := &file_api_browse_browse_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *IntentsPage) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*IntentsPage) ProtoMessage() {}
+
+func (x *IntentsPage) ProtoReflect() protoreflect.Message {
+	mi := &file_api_browse_browse_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use IntentsPage.ProtoReflect.Descriptor instead.
+func (*IntentsPage) Descriptor() ([]byte, []int) {
+	return file_api_browse_browse_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *IntentsPage) GetStandings() []*Standing {
+	if x != nil {
+		return x.Standings
+	}
+	return nil
+}
+
+func (x *IntentsPage) GetPage() *Page {
+	if x != nil {
+		return x.Page
+	}
+	return nil
+}
+
+// Standing is an intent without its definition, and says which of its findings and targets that has.
+type Standing struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Intent        *api.Intent            `protobuf:"bytes,1,opt,name=intent,proto3" json:"intent,omitempty"`
+	Findings      *Page                  `protobuf:"bytes,2,opt,name=findings,proto3" json:"findings,omitempty"`
+	Targets       *Page                  `protobuf:"bytes,3,opt,name=targets,proto3" json:"targets,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Standing) Reset() {
+	*x = Standing{}
+	mi := &file_api_browse_browse_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Standing) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Standing) ProtoMessage() {}
+
+func (x *Standing) ProtoReflect() protoreflect.Message {
+	mi := &file_api_browse_browse_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Standing.ProtoReflect.Descriptor instead.
+func (*Standing) Descriptor() ([]byte, []int) {
+	return file_api_browse_browse_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *Standing) GetIntent() *api.Intent {
+	if x != nil {
+		return x.Intent
+	}
+	return nil
+}
+
+func (x *Standing) GetFindings() *Page {
+	if x != nil {
+		return x.Findings
+	}
+	return nil
+}
+
+func (x *Standing) GetTargets() *Page {
+	if x != nil {
+		return x.Targets
+	}
+	return nil
+}
+
+type IntentRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// It counts for all three lists.
+	Offset        uint32 `protobuf:"varint,2,opt,name=offset,proto3" json:"offset,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *IntentRequest) Reset() {
+	*x = IntentRequest{}
+	mi := &file_api_browse_browse_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *IntentRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*IntentRequest) ProtoMessage() {}
+
+func (x *IntentRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_browse_browse_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use IntentRequest.ProtoReflect.Descriptor instead.
+func (*IntentRequest) Descriptor() ([]byte, []int) {
+	return file_api_browse_browse_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *IntentRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *IntentRequest) GetOffset() uint32 {
+	if x != nil {
+		return x.Offset
+	}
+	return 0
+}
+
+type IntentPage struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Standing *Standing              `protobuf:"bytes,1,opt,name=standing,proto3" json:"standing,omitempty"`
+	// Empty for a caller who may not read its definition.
+	Listed []*Listed `protobuf:"bytes,2,rep,name=listed,proto3" json:"listed,omitempty"`
+	Paths  *Page     `protobuf:"bytes,3,opt,name=paths,proto3" json:"paths,omitempty"`
+	// The caller may change every one of its targets that the caller may read.
+	Writable      bool `protobuf:"varint,4,opt,name=writable,proto3" json:"writable,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *IntentPage) Reset() {
+	*x = IntentPage{}
+	mi := &file_api_browse_browse_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *IntentPage) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*IntentPage) ProtoMessage() {}
+
+func (x *IntentPage) ProtoReflect() protoreflect.Message {
+	mi := &file_api_browse_browse_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use IntentPage.ProtoReflect.Descriptor instead.
+func (*IntentPage) Descriptor() ([]byte, []int) {
+	return file_api_browse_browse_proto_rawDescGZIP(), []int{24}
+}
+
+func (x *IntentPage) GetStanding() *Standing {
+	if x != nil {
+		return x.Standing
+	}
+	return nil
+}
+
+func (x *IntentPage) GetListed() []*Listed {
+	if x != nil {
+		return x.Listed
+	}
+	return nil
+}
+
+func (x *IntentPage) GetPaths() *Page {
+	if x != nil {
+		return x.Paths
+	}
+	return nil
+}
+
+func (x *IntentPage) GetWritable() bool {
+	if x != nil {
+		return x.Writable
+	}
+	return false
+}
+
+// Listed is a path that an intent lists for some targets.
+type Listed struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Selector      string                 `protobuf:"bytes,1,opt,name=selector,proto3" json:"selector,omitempty"`
+	Path          string                 `protobuf:"bytes,2,opt,name=path,proto3" json:"path,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Listed) Reset() {
+	*x = Listed{}
+	mi := &file_api_browse_browse_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Listed) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Listed) ProtoMessage() {}
+
+func (x *Listed) ProtoReflect() protoreflect.Message {
+	mi := &file_api_browse_browse_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Listed.ProtoReflect.Descriptor instead.
+func (*Listed) Descriptor() ([]byte, []int) {
+	return file_api_browse_browse_proto_rawDescGZIP(), []int{25}
+}
+
+func (x *Listed) GetSelector() string {
+	if x != nil {
+		return x.Selector
+	}
+	return ""
+}
+
+func (x *Listed) GetPath() string {
+	if x != nil {
+		return x.Path
+	}
+	return ""
+}
+
 var File_api_browse_browse_proto protoreflect.FileDescriptor
 
 const file_api_browse_browse_proto_rawDesc = "" +
 	"\n" +
-	"\x17api/browse/browse.proto\x12\x12lockstep.browse.v1\x1a\x14api/management.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"H\n" +
+	"\x17api/browse/browse.proto\x12\x12lockstep.browse.v1\x1a\x14api/management.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"^\n" +
 	"\x04Page\x12\x16\n" +
 	"\x06offset\x18\x01 \x01(\rR\x06offset\x12\x12\n" +
 	"\x04next\x18\x02 \x01(\rR\x04next\x12\x14\n" +
+	"\x05start\x18\x04 \x01(\tR\x05start\x12\x14\n" +
 	"\x05total\x18\x03 \x01(\rR\x05total\"j\n" +
 	"\fFleetRequest\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12\x14\n" +
@@ -1327,23 +1686,22 @@ const file_api_browse_browse_proto_rawDesc = "" +
 	"\x05tiles\x18\x04 \x03(\v2\x18.lockstep.browse.v1.TileR\x05tiles\"0\n" +
 	"\x04Tile\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
-	"\x05state\x18\x02 \x01(\tR\x05state\"y\n" +
+	"\x05state\x18\x02 \x01(\tR\x05state\"w\n" +
 	"\vTreeRequest\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12\x12\n" +
 	"\x04path\x18\x02 \x01(\tR\x04path\x12\x0e\n" +
 	"\x02at\x18\x03 \x01(\x04R\x02at\x12\x16\n" +
-	"\x06search\x18\x04 \x01(\tR\x06search\x12\x16\n" +
-	"\x06offset\x18\x05 \x01(\rR\x06offset\"\x82\x01\n" +
+	"\x06search\x18\x04 \x01(\tR\x06search\x12\x14\n" +
+	"\x05start\x18\x05 \x01(\tR\x05start\"f\n" +
 	"\bTreePage\x12,\n" +
 	"\x04node\x18\x01 \x01(\v2\x18.lockstep.browse.v1.NodeR\x04node\x12,\n" +
-	"\x04page\x18\x02 \x01(\v2\x18.lockstep.browse.v1.PageR\x04page\x12\x1a\n" +
-	"\brevision\x18\x03 \x01(\x04R\brevision\"\xea\x01\n" +
+	"\x04page\x18\x02 \x01(\v2\x18.lockstep.browse.v1.PageR\x04page\"\xee\x01\n" +
 	"\x04Node\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04path\x18\x02 \x01(\tR\x04path\x12 \n" +
 	"\vdescription\x18\x03 \x01(\tR\vdescription\x12\x12\n" +
-	"\x04type\x18\x04 \x01(\tR\x04type\x12\x12\n" +
-	"\x04size\x18\x05 \x01(\rR\x04size\x12(\n" +
+	"\x04type\x18\x04 \x01(\tR\x04type\x12\x16\n" +
+	"\x06closed\x18\x05 \x01(\bR\x06closed\x12(\n" +
 	"\x05blame\x18\x06 \x01(\v2\x12.lockstep.v1.BlameR\x05blame\x12\x10\n" +
 	"\x03key\x18\a \x01(\bR\x03key\x124\n" +
 	"\bchildren\x18\b \x03(\v2\x18.lockstep.browse.v1.NodeR\bchildren\"\\\n" +
@@ -1353,11 +1711,12 @@ const file_api_browse_browse_proto_rawDesc = "" +
 	"\aSummary\x12:\n" +
 	"\vtransaction\x18\x01 \x01(\v2\x18.lockstep.v1.TransactionR\vtransaction\x12!\n" +
 	"\ftarget_count\x18\x02 \x01(\rR\vtargetCount\x12\x18\n" +
-	"\asummary\x18\x03 \x01(\tR\asummary\"V\n" +
+	"\asummary\x18\x03 \x01(\tR\asummary\"l\n" +
 	"\x0eChangesRequest\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x16\n" +
 	"\x06target\x18\x02 \x01(\tR\x06target\x12\x16\n" +
-	"\x06offset\x18\x03 \x01(\rR\x06offset\"\xc4\x01\n" +
+	"\x06offset\x18\x03 \x01(\rR\x06offset\x12\x14\n" +
+	"\x05start\x18\x04 \x01(\tR\x05start\"\xc4\x01\n" +
 	"\vChangesPage\x125\n" +
 	"\asummary\x18\x01 \x01(\v2\x1b.lockstep.browse.v1.SummaryR\asummary\x121\n" +
 	"\x06phases\x18\x02 \x03(\v2\x19.lockstep.browse.v1.PhaseR\x06phases\x12/\n" +
@@ -1365,10 +1724,12 @@ const file_api_browse_browse_proto_rawDesc = "" +
 	"\bwritable\x18\x04 \x01(\bR\bwritable\"K\n" +
 	"\x05Phase\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12.\n" +
-	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\"V\n" +
-	"\x0eCompareRequest\x12,\n" +
-	"\x04diff\x18\x01 \x01(\v2\x18.lockstep.v1.DiffRequestR\x04diff\x12\x16\n" +
-	"\x06offset\x18\x02 \x01(\rR\x06offset\"e\n" +
+	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\"b\n" +
+	"\x0eCompareRequest\x12\x16\n" +
+	"\x06target\x18\x01 \x01(\tR\x06target\x12\x12\n" +
+	"\x04from\x18\x02 \x01(\x04R\x04from\x12\x0e\n" +
+	"\x02to\x18\x03 \x01(\x04R\x02to\x12\x14\n" +
+	"\x05start\x18\x04 \x01(\tR\x05start\"e\n" +
 	"\x05Parts\x12.\n" +
 	"\x05parts\x18\x01 \x03(\v2\x18.lockstep.browse.v1.PartR\x05parts\x12,\n" +
 	"\x04page\x18\x02 \x01(\v2\x18.lockstep.browse.v1.PageR\x04page\"\x95\x01\n" +
@@ -1377,14 +1738,37 @@ const file_api_browse_browse_proto_rawDesc = "" +
 	"\ftarget_count\x18\x02 \x01(\rR\vtargetCount\x121\n" +
 	"\bproposal\x18\x03 \x01(\v2\x15.lockstep.v1.ProposalR\bproposal\x12\x1d\n" +
 	"\n" +
-	"edit_count\x18\x04 \x01(\rR\teditCount2\xbe\x03\n" +
+	"edit_count\x18\x04 \x01(\rR\teditCount\"(\n" +
+	"\x0eIntentsRequest\x12\x16\n" +
+	"\x06offset\x18\x01 \x01(\rR\x06offset\"w\n" +
+	"\vIntentsPage\x12:\n" +
+	"\tstandings\x18\x01 \x03(\v2\x1c.lockstep.browse.v1.StandingR\tstandings\x12,\n" +
+	"\x04page\x18\x02 \x01(\v2\x18.lockstep.browse.v1.PageR\x04page\"\xa1\x01\n" +
+	"\bStanding\x12+\n" +
+	"\x06intent\x18\x01 \x01(\v2\x13.lockstep.v1.IntentR\x06intent\x124\n" +
+	"\bfindings\x18\x02 \x01(\v2\x18.lockstep.browse.v1.PageR\bfindings\x122\n" +
+	"\atargets\x18\x03 \x01(\v2\x18.lockstep.browse.v1.PageR\atargets\";\n" +
+	"\rIntentRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06offset\x18\x02 \x01(\rR\x06offset\"\xc6\x01\n" +
+	"\n" +
+	"IntentPage\x128\n" +
+	"\bstanding\x18\x01 \x01(\v2\x1c.lockstep.browse.v1.StandingR\bstanding\x122\n" +
+	"\x06listed\x18\x02 \x03(\v2\x1a.lockstep.browse.v1.ListedR\x06listed\x12.\n" +
+	"\x05paths\x18\x03 \x01(\v2\x18.lockstep.browse.v1.PageR\x05paths\x12\x1a\n" +
+	"\bwritable\x18\x04 \x01(\bR\bwritable\"8\n" +
+	"\x06Listed\x12\x1a\n" +
+	"\bselector\x18\x01 \x01(\tR\bselector\x12\x12\n" +
+	"\x04path\x18\x02 \x01(\tR\x04path2\xdb\x04\n" +
 	"\x06Browse\x12H\n" +
 	"\x05Fleet\x12 .lockstep.browse.v1.FleetRequest\x1a\x1d.lockstep.browse.v1.FleetPage\x12B\n" +
 	"\x03Map\x12\x1e.lockstep.browse.v1.MapRequest\x1a\x1b.lockstep.browse.v1.MapPage\x12E\n" +
 	"\x04Tree\x12\x1f.lockstep.browse.v1.TreeRequest\x1a\x1c.lockstep.browse.v1.TreePage\x12E\n" +
 	"\tSummaries\x12\x17.lockstep.v1.LogRequest\x1a\x1f.lockstep.browse.v1.SummaryPage\x12N\n" +
 	"\aChanges\x12\".lockstep.browse.v1.ChangesRequest\x1a\x1f.lockstep.browse.v1.ChangesPage\x12H\n" +
-	"\aCompare\x12\".lockstep.browse.v1.CompareRequest\x1a\x19.lockstep.browse.v1.PartsB0Z.github.com/lockstep-config/lockstep/api/browseb\x06proto3"
+	"\aCompare\x12\".lockstep.browse.v1.CompareRequest\x1a\x19.lockstep.browse.v1.Parts\x12N\n" +
+	"\aIntents\x12\".lockstep.browse.v1.IntentsRequest\x1a\x1f.lockstep.browse.v1.IntentsPage\x12K\n" +
+	"\x06Intent\x12!.lockstep.browse.v1.IntentRequest\x1a\x1e.lockstep.browse.v1.IntentPageB0Z.github.com/lockstep-config/lockstep/api/browseb\x06proto3"
 
 var (
 	file_api_browse_browse_proto_rawDescOnce sync.Once
@@ -1398,7 +1782,7 @@ func file_api_browse_browse_proto_rawDescGZIP() []byte {
 	return file_api_browse_browse_proto_rawDescData
 }
 
-var file_api_browse_browse_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
+var file_api_browse_browse_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
 var file_api_browse_browse_proto_goTypes = []any{
 	(*Page)(nil),                  // 0: lockstep.browse.v1.Page
 	(*FleetRequest)(nil),          // 1: lockstep.browse.v1.FleetRequest
@@ -1420,54 +1804,71 @@ var file_api_browse_browse_proto_goTypes = []any{
 	(*CompareRequest)(nil),        // 17: lockstep.browse.v1.CompareRequest
 	(*Parts)(nil),                 // 18: lockstep.browse.v1.Parts
 	(*Part)(nil),                  // 19: lockstep.browse.v1.Part
-	(*api.Target)(nil),            // 20: lockstep.v1.Target
-	(*api.Blame)(nil),             // 21: lockstep.v1.Blame
-	(*api.Transaction)(nil),       // 22: lockstep.v1.Transaction
-	(*timestamppb.Timestamp)(nil), // 23: google.protobuf.Timestamp
-	(*api.DiffRequest)(nil),       // 24: lockstep.v1.DiffRequest
-	(*api.Proposal)(nil),          // 25: lockstep.v1.Proposal
-	(*api.LogRequest)(nil),        // 26: lockstep.v1.LogRequest
+	(*IntentsRequest)(nil),        // 20: lockstep.browse.v1.IntentsRequest
+	(*IntentsPage)(nil),           // 21: lockstep.browse.v1.IntentsPage
+	(*Standing)(nil),              // 22: lockstep.browse.v1.Standing
+	(*IntentRequest)(nil),         // 23: lockstep.browse.v1.IntentRequest
+	(*IntentPage)(nil),            // 24: lockstep.browse.v1.IntentPage
+	(*Listed)(nil),                // 25: lockstep.browse.v1.Listed
+	(*api.Target)(nil),            // 26: lockstep.v1.Target
+	(*api.Blame)(nil),             // 27: lockstep.v1.Blame
+	(*api.Transaction)(nil),       // 28: lockstep.v1.Transaction
+	(*timestamppb.Timestamp)(nil), // 29: google.protobuf.Timestamp
+	(*api.Proposal)(nil),          // 30: lockstep.v1.Proposal
+	(*api.Intent)(nil),            // 31: lockstep.v1.Intent
+	(*api.LogRequest)(nil),        // 32: lockstep.v1.LogRequest
 }
 var file_api_browse_browse_proto_depIdxs = []int32{
 	3,  // 0: lockstep.browse.v1.FleetPage.members:type_name -> lockstep.browse.v1.Member
 	4,  // 1: lockstep.browse.v1.FleetPage.counts:type_name -> lockstep.browse.v1.Count
 	0,  // 2: lockstep.browse.v1.FleetPage.page:type_name -> lockstep.browse.v1.Page
-	20, // 3: lockstep.browse.v1.Member.target:type_name -> lockstep.v1.Target
+	26, // 3: lockstep.browse.v1.Member.target:type_name -> lockstep.v1.Target
 	7,  // 4: lockstep.browse.v1.MapPage.groups:type_name -> lockstep.browse.v1.Group
 	0,  // 5: lockstep.browse.v1.MapPage.page:type_name -> lockstep.browse.v1.Page
 	4,  // 6: lockstep.browse.v1.Group.counts:type_name -> lockstep.browse.v1.Count
 	8,  // 7: lockstep.browse.v1.Group.tiles:type_name -> lockstep.browse.v1.Tile
 	11, // 8: lockstep.browse.v1.TreePage.node:type_name -> lockstep.browse.v1.Node
 	0,  // 9: lockstep.browse.v1.TreePage.page:type_name -> lockstep.browse.v1.Page
-	21, // 10: lockstep.browse.v1.Node.blame:type_name -> lockstep.v1.Blame
+	27, // 10: lockstep.browse.v1.Node.blame:type_name -> lockstep.v1.Blame
 	11, // 11: lockstep.browse.v1.Node.children:type_name -> lockstep.browse.v1.Node
 	13, // 12: lockstep.browse.v1.SummaryPage.summaries:type_name -> lockstep.browse.v1.Summary
-	22, // 13: lockstep.browse.v1.Summary.transaction:type_name -> lockstep.v1.Transaction
+	28, // 13: lockstep.browse.v1.Summary.transaction:type_name -> lockstep.v1.Transaction
 	13, // 14: lockstep.browse.v1.ChangesPage.summary:type_name -> lockstep.browse.v1.Summary
 	16, // 15: lockstep.browse.v1.ChangesPage.phases:type_name -> lockstep.browse.v1.Phase
 	18, // 16: lockstep.browse.v1.ChangesPage.parts:type_name -> lockstep.browse.v1.Parts
-	23, // 17: lockstep.browse.v1.Phase.time:type_name -> google.protobuf.Timestamp
-	24, // 18: lockstep.browse.v1.CompareRequest.diff:type_name -> lockstep.v1.DiffRequest
-	19, // 19: lockstep.browse.v1.Parts.parts:type_name -> lockstep.browse.v1.Part
-	0,  // 20: lockstep.browse.v1.Parts.page:type_name -> lockstep.browse.v1.Page
-	25, // 21: lockstep.browse.v1.Part.proposal:type_name -> lockstep.v1.Proposal
-	1,  // 22: lockstep.browse.v1.Browse.Fleet:input_type -> lockstep.browse.v1.FleetRequest
-	5,  // 23: lockstep.browse.v1.Browse.Map:input_type -> lockstep.browse.v1.MapRequest
-	9,  // 24: lockstep.browse.v1.Browse.Tree:input_type -> lockstep.browse.v1.TreeRequest
-	26, // 25: lockstep.browse.v1.Browse.Summaries:input_type -> lockstep.v1.LogRequest
-	14, // 26: lockstep.browse.v1.Browse.Changes:input_type -> lockstep.browse.v1.ChangesRequest
-	17, // 27: lockstep.browse.v1.Browse.Compare:input_type -> lockstep.browse.v1.CompareRequest
-	2,  // 28: lockstep.browse.v1.Browse.Fleet:output_type -> lockstep.browse.v1.FleetPage
-	6,  // 29: lockstep.browse.v1.Browse.Map:output_type -> lockstep.browse.v1.MapPage
-	10, // 30: lockstep.browse.v1.Browse.Tree:output_type -> lockstep.browse.v1.TreePage
-	12, // 31: lockstep.browse.v1.Browse.Summaries:output_type -> lockstep.browse.v1.SummaryPage
-	15, // 32: lockstep.browse.v1.Browse.Changes:output_type -> lockstep.browse.v1.ChangesPage
-	18, // 33: lockstep.browse.v1.Browse.Compare:output_type -> lockstep.browse.v1.Parts
-	28, // [28:34] is the sub-list for method output_type
-	22, // [22:28] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	29, // 17: lockstep.browse.v1.Phase.time:type_name -> google.protobuf.Timestamp
+	19, // 18: lockstep.browse.v1.Parts.parts:type_name -> lockstep.browse.v1.Part
+	0,  // 19: lockstep.browse.v1.Parts.page:type_name -> lockstep.browse.v1.Page
+	30, // 20: lockstep.browse.v1.Part.proposal:type_name -> lockstep.v1.Proposal
+	22, // 21: lockstep.browse.v1.IntentsPage.standings:type_name -> lockstep.browse.v1.Standing
+	0,  // 22: lockstep.browse.v1.IntentsPage.page:type_name -> lockstep.browse.v1.Page
+	31, // 23: lockstep.browse.v1.Standing.intent:type_name -> lockstep.v1.Intent
+	0,  // 24: lockstep.browse.v1.Standing.findings:type_name -> lockstep.browse.v1.Page
+	0,  // 25: lockstep.browse.v1.Standing.targets:type_name -> lockstep.browse.v1.Page
+	22, // 26: lockstep.browse.v1.IntentPage.standing:type_name -> lockstep.browse.v1.Standing
+	25, // 27: lockstep.browse.v1.IntentPage.listed:type_name -> lockstep.browse.v1.Listed
+	0,  // 28: lockstep.browse.v1.IntentPage.paths:type_name -> lockstep.browse.v1.Page
+	1,  // 29: lockstep.browse.v1.Browse.Fleet:input_type -> lockstep.browse.v1.FleetRequest
+	5,  // 30: lockstep.browse.v1.Browse.Map:input_type -> lockstep.browse.v1.MapRequest
+	9,  // 31: lockstep.browse.v1.Browse.Tree:input_type -> lockstep.browse.v1.TreeRequest
+	32, // 32: lockstep.browse.v1.Browse.Summaries:input_type -> lockstep.v1.LogRequest
+	14, // 33: lockstep.browse.v1.Browse.Changes:input_type -> lockstep.browse.v1.ChangesRequest
+	17, // 34: lockstep.browse.v1.Browse.Compare:input_type -> lockstep.browse.v1.CompareRequest
+	20, // 35: lockstep.browse.v1.Browse.Intents:input_type -> lockstep.browse.v1.IntentsRequest
+	23, // 36: lockstep.browse.v1.Browse.Intent:input_type -> lockstep.browse.v1.IntentRequest
+	2,  // 37: lockstep.browse.v1.Browse.Fleet:output_type -> lockstep.browse.v1.FleetPage
+	6,  // 38: lockstep.browse.v1.Browse.Map:output_type -> lockstep.browse.v1.MapPage
+	10, // 39: lockstep.browse.v1.Browse.Tree:output_type -> lockstep.browse.v1.TreePage
+	12, // 40: lockstep.browse.v1.Browse.Summaries:output_type -> lockstep.browse.v1.SummaryPage
+	15, // 41: lockstep.browse.v1.Browse.Changes:output_type -> lockstep.browse.v1.ChangesPage
+	18, // 42: lockstep.browse.v1.Browse.Compare:output_type -> lockstep.browse.v1.Parts
+	21, // 43: lockstep.browse.v1.Browse.Intents:output_type -> lockstep.browse.v1.IntentsPage
+	24, // 44: lockstep.browse.v1.Browse.Intent:output_type -> lockstep.browse.v1.IntentPage
+	37, // [37:45] is the sub-list for method output_type
+	29, // [29:37] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_api_browse_browse_proto_init() }
@@ -1481,7 +1882,7 @@ func file_api_browse_browse_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_browse_browse_proto_rawDesc), len(file_api_browse_browse_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   20,
+			NumMessages:   26,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -26,6 +26,8 @@ const (
 	Browse_Summaries_FullMethodName = "/lockstep.browse.v1.Browse/Summaries"
 	Browse_Changes_FullMethodName   = "/lockstep.browse.v1.Browse/Changes"
 	Browse_Compare_FullMethodName   = "/lockstep.browse.v1.Browse/Compare"
+	Browse_Intents_FullMethodName   = "/lockstep.browse.v1.Browse/Intents"
+	Browse_Intent_FullMethodName    = "/lockstep.browse.v1.Browse/Intent"
 )
 
 // BrowseClient is the client API for Browse service.
@@ -43,10 +45,14 @@ type BrowseClient interface {
 	Tree(ctx context.Context, in *TreeRequest, opts ...grpc.CallOption) (*TreePage, error)
 	// Summaries returns a page of the log, with one line about each change.
 	Summaries(ctx context.Context, in *api.LogRequest, opts ...grpc.CallOption) (*SummaryPage, error)
-	// Changes returns a transaction with its phases, and a page of its diffs.
+	// Changes returns a transaction with its phases, and a page of its diffs. Equal ones are joined among 200 targets at a time.
 	Changes(ctx context.Context, in *ChangesRequest, opts ...grpc.CallOption) (*ChangesPage, error)
-	// Compare returns a page of the difference between two points in history.
+	// Compare returns a page of the difference between two versions of a target.
 	Compare(ctx context.Context, in *CompareRequest, opts ...grpc.CallOption) (*Parts, error)
+	// Intents returns a page of the intents, each with its first finding.
+	Intents(ctx context.Context, in *IntentsRequest, opts ...grpc.CallOption) (*IntentsPage, error)
+	// Intent returns one, with a page of each of its findings, its targets and its paths.
+	Intent(ctx context.Context, in *IntentRequest, opts ...grpc.CallOption) (*IntentPage, error)
 }
 
 type browseClient struct {
@@ -117,6 +123,26 @@ func (c *browseClient) Compare(ctx context.Context, in *CompareRequest, opts ...
 	return out, nil
 }
 
+func (c *browseClient) Intents(ctx context.Context, in *IntentsRequest, opts ...grpc.CallOption) (*IntentsPage, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(IntentsPage)
+	err := c.cc.Invoke(ctx, Browse_Intents_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *browseClient) Intent(ctx context.Context, in *IntentRequest, opts ...grpc.CallOption) (*IntentPage, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(IntentPage)
+	err := c.cc.Invoke(ctx, Browse_Intent_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // BrowseServer is the server API for Browse service.
 // All implementations must embed UnimplementedBrowseServer
 // for forward compatibility.
@@ -132,10 +158,14 @@ type BrowseServer interface {
 	Tree(context.Context, *TreeRequest) (*TreePage, error)
 	// Summaries returns a page of the log, with one line about each change.
 	Summaries(context.Context, *api.LogRequest) (*SummaryPage, error)
-	// Changes returns a transaction with its phases, and a page of its diffs.
+	// Changes returns a transaction with its phases, and a page of its diffs. Equal ones are joined among 200 targets at a time.
 	Changes(context.Context, *ChangesRequest) (*ChangesPage, error)
-	// Compare returns a page of the difference between two points in history.
+	// Compare returns a page of the difference between two versions of a target.
 	Compare(context.Context, *CompareRequest) (*Parts, error)
+	// Intents returns a page of the intents, each with its first finding.
+	Intents(context.Context, *IntentsRequest) (*IntentsPage, error)
+	// Intent returns one, with a page of each of its findings, its targets and its paths.
+	Intent(context.Context, *IntentRequest) (*IntentPage, error)
 	mustEmbedUnimplementedBrowseServer()
 }
 
@@ -163,6 +193,12 @@ func (UnimplementedBrowseServer) Changes(context.Context, *ChangesRequest) (*Cha
 }
 func (UnimplementedBrowseServer) Compare(context.Context, *CompareRequest) (*Parts, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method Compare not implemented")
+}
+func (UnimplementedBrowseServer) Intents(context.Context, *IntentsRequest) (*IntentsPage, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method Intents not implemented")
+}
+func (UnimplementedBrowseServer) Intent(context.Context, *IntentRequest) (*IntentPage, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method Intent not implemented")
 }
 func (UnimplementedBrowseServer) mustEmbedUnimplementedBrowseServer() {}
 func (UnimplementedBrowseServer) testEmbeddedByValue()                {}
@@ -293,6 +329,42 @@ func _Browse_Compare_Handler(srv interface{}, ctx context.Context, dec func(inte
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Browse_Intents_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(IntentsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(BrowseServer).Intents(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Browse_Intents_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(BrowseServer).Intents(ctx, req.(*IntentsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Browse_Intent_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(IntentRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(BrowseServer).Intent(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Browse_Intent_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(BrowseServer).Intent(ctx, req.(*IntentRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // Browse_ServiceDesc is the grpc.ServiceDesc for Browse service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -323,6 +395,14 @@ var Browse_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Compare",
 			Handler:    _Browse_Compare_Handler,
+		},
+		{
+			MethodName: "Intents",
+			Handler:    _Browse_Intents_Handler,
+		},
+		{
+			MethodName: "Intent",
+			Handler:    _Browse_Intent_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

@@ -27,7 +27,7 @@ type Censor struct {
 func (c *Core) Censor(ctx context.Context) Censor {
 	caller := auth.From(ctx)
 	return Censor{caller: caller, hidden: sync.OnceValue(func() []change.Target {
-		if caller.Admin() {
+		if caller.CanRead("*") {
 			return nil
 		}
 		names, _ := c.Store.TargetNames(ctx) // Without the store there is no failure to tell of.
@@ -92,6 +92,14 @@ func (c Censor) Error(err error) error {
 		return kind.Errorf("%s", text)
 	}
 	return err
+}
+
+// Brief returns a store.Filter's Brief, unless the censor needs every target of an entry, to tell which the caller may read.
+func (c Censor) Brief(targets int) int {
+	if !c.caller.CanRead("*") {
+		return 0
+	}
+	return targets
 }
 
 // Entry limits a log entry to the targets that the caller may read, and reports whether it may see the entry at all.

@@ -131,18 +131,27 @@ func (s *Store) Changed(ctx context.Context, name change.Target, from, to rules.
 
 // Past is Leaves with all that has become baseline since beneath them.
 func (s *Store) Past(ctx context.Context, name change.Target, under leaf.Path, at rules.Revision) ([]leaf.Leaf, error) {
-	l, at, err := s.layers(ctx, name, at)
+	latest, back, err := s.rewind(ctx, name, at)
 	if err != nil {
 		return nil, err
 	}
-	latest := max(at, l.first)
+	leaves, err := s.Leaves(ctx, name, under, latest)
+	if err != nil || len(back) == 0 {
+		return leaves, err
+	}
+	return back.Under(under).Apply(leaves), nil
+}
+
+// rewind returns the revision at which to read the past, and what leads from there back to it.
+func (s *Store) rewind(ctx context.Context, name change.Target, at rules.Revision) (latest rules.Revision, back leaf.Diff, err error) {
+	l, at, err := s.layers(ctx, name, at)
+	latest = max(at, l.first)
 	for _, b := range l.later {
 		latest = b.Revision
 	}
-	leaves, err := s.Leaves(ctx, name, under, latest)
 	if err != nil || latest == at {
-		return leaves, err
+		return latest, nil, err
 	}
 	since, err := s.Changed(ctx, name, at, latest)
-	return since.Under(under).Invert().Apply(leaves), err
+	return latest, since.Invert(), err
 }

@@ -85,7 +85,7 @@ func (s *State) keepStep() {
 		s.post(notice.OfTransaction(&was, tx))
 		// The counts move with every device's answer, and concern few of those who wait.
 		s.announce(OnProposals(tx.Index))
-		if was.Open, was.Unreleased = tx.Open, tx.Unreleased; *tx != was {
+		if was.Open, was.Unreleased, was.Sketch = tx.Open, tx.Unreleased, tx.Sketch; *tx != was {
 			s.announce(OnTransaction(tx.ID), OnLog)
 		}
 	}

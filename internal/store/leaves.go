@@ -58,10 +58,7 @@ func (s *Store) Leaves(ctx context.Context, target change.Target, under leaf.Pat
 	}
 	from, below := subtree(under)
 	var leaves []leaf.Leaf
-	err = s.read(ctx, `SELECT l.path, CASE WHEN l.revision <= ? THEN l.value ELSE COALESCE((
-			SELECT v.value FROM versions v WHERE v.target = l.target AND v.path = l.path AND v.revision <= ?
-			ORDER BY v.revision DESC LIMIT 1), '') END
-		FROM leaves l WHERE l.target = ? AND l.path >= ? AND l.path < ? ORDER BY l.path`,
+	err = s.read(ctx, "SELECT l.path, "+valueAt+" FROM leaves l WHERE l.target = ? AND l.path >= ? AND l.path < ? ORDER BY l.path",
 		row{int64(settled), int64(settled), string(target), from, below}, func(rows *sql.Rows) error {
 			var path, value string
 			err := rows.Scan(&path, &value)

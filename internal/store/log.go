@@ -22,6 +22,8 @@ type Entry struct {
 	Message string
 	// Targets is sorted.
 	Targets []change.Target
+	// Omitted counts the further targets of a brief entry.
+	Omitted int
 }
 
 // Filter chooses a page of the log. A zero field does not filter.
@@ -31,6 +33,8 @@ type Filter struct {
 	// OldestFirst reverses the usual order.
 	OldestFirst bool
 	Limit       int
+	// Brief lets an entry name only so many of its targets.
+	Brief int
 
 	Target change.Target
 	// Paths keeps the transactions that changed a leaf at or beneath the given path of one of these targets.
@@ -42,7 +46,7 @@ type Filter struct {
 
 const selectEntries = "SELECT t.record, s.caller, s.message FROM transactions t JOIN submissions s ON s.id = t.id"
 
-func (s *Store) entries(ctx context.Context, query string, args row) ([]Entry, error) {
+func (s *Store) entries(ctx context.Context, query string, args row, brief int) ([]Entry, error) {
 	var entries []Entry
 	err := s.read(ctx, query, args, func(rows *sql.Rows) error {
 		var e Entry
@@ -52,7 +56,11 @@ func (s *Store) entries(ctx context.Context, query string, args row) ([]Entry, e
 	})
 	for n := 0; n < len(entries) && err == nil; n++ {
 		e := &entries[n]
-		err = s.read(ctx, "SELECT target FROM proposals WHERE idx = ? ORDER BY target", row{int64(e.Index)}, column(&e.Targets))
+		limit := math.MaxInt32
+		if brief > 0 && e.Sketch.Width > brief {
+			limit, e.Omitted = brief, e.Sketch.Width-brief
+		}
+		e.Targets, err = s.TargetsOf(ctx, e.Index, "", limit)
 	}
 	return entries, err
 }
@@ -69,7 +77,12 @@ func column[T any](list *[]T) func(*sql.Rows) error {
 
 // Entry returns one entry of the log.
 func (s *Store) Entry(ctx context.Context, i rules.Index) (Entry, error) {
-	entries, err := s.entries(ctx, selectEntries+" WHERE t.idx = ?", row{int64(i)})
+	return s.BriefEntry(ctx, i, 0)
+}
+
+// BriefEntry is Entry with a Filter's Brief.
+func (s *Store) BriefEntry(ctx context.Context, i rules.Index, brief int) (Entry, error) {
+	entries, err := s.entries(ctx, selectEntries+" WHERE t.idx = ?", row{int64(i)}, brief)
 	if err != nil {
 		return Entry{}, err
 	}
@@ -106,7 +119,7 @@ func (s *Store) Log(ctx context.Context, f Filter) ([]Entry, error) {
 	if !f.OldestFirst {
 		order += " DESC"
 	}
-	return s.entries(ctx, query+" ORDER BY "+order+" LIMIT ?", append(args, f.Limit))
+	return s.entries(ctx, query+" ORDER BY "+order+" LIMIT ?", append(args, f.Limit), f.Brief)
 }
 
 // narrow bounds a filter's indexes by its times, so that the log is read only where it can match.

@@ -48,20 +48,25 @@ func unpack(packed []byte) iter.Seq2[leaf.Edit, error] {
 }
 
 func unpackEdit(packed []byte, previous leaf.Path) (e leaf.Edit, rest []byte, ok bool) {
+	shared, texts, rest, ok := cutEdit(packed, len(previous))
+	return leaf.Edit{Path: previous[:shared] + leaf.Path(texts[0]), Old: leaf.Value(texts[1]), New: leaf.Value(texts[2])}, rest, ok
+}
+
+// cutEdit finds the fields of the first edit, given the length of the path before it. It copies nothing.
+func cutEdit(packed []byte, previous int) (shared uint64, texts [3][]byte, rest []byte, ok bool) {
 	shared, n := binary.Uvarint(packed)
-	if n <= 0 || shared > uint64(len(previous)) {
-		return e, nil, false
+	if n <= 0 || shared > uint64(previous) {
+		return 0, texts, nil, false
 	}
 	packed = packed[n:]
-	var texts [3][]byte
 	for i := range texts {
 		size, n := binary.Uvarint(packed)
 		if n <= 0 || size > uint64(len(packed)-n) {
-			return e, nil, false
+			return 0, texts, nil, false
 		}
 		texts[i], packed = packed[n:n+int(size)], packed[n+int(size):]
 	}
-	return leaf.Edit{Path: previous[:shared] + leaf.Path(texts[0]), Old: leaf.Value(texts[1]), New: leaf.Value(texts[2])}, packed, true
+	return shared, texts, packed, true
 }
 
 // packedDiff scans a packed diff. NULL is the empty diff.

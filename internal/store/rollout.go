@@ -42,7 +42,7 @@ func (s *Store) AddRollout(ctx context.Context, r rollout.Rollout, layout Layout
 	}
 	fixed := encode(layout)
 	return s.Step(ctx, func(state *State) error {
-		r.Status, r.Created, r.Batches = change.RolloutRunning, state.now, len(batches)
+		r.Status, r.Created, r.Batches, r.Width = change.RolloutRunning, state.now, len(batches), len(layout.Targets)
 		if state.sql.exec("INSERT INTO rollouts (name, created, ended, claiming, record) VALUES (?, ?, 0, 0, ?) ON CONFLICT (name) DO NOTHING",
 			r.Name, state.now.UnixNano(), encode(r)) == 0 {
 			return nil

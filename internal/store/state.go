@@ -154,7 +154,7 @@ func (s *State) NextIndex() rules.Index { return s.counters.lastIndex + 1 }
 
 // Append implements rules.State.
 func (s *State) Append(tx *rules.Transaction, proposals []*rules.Proposal) {
-	s.counters.lastIndex = tx.Index
+	s.counters.lastIndex, tx.Sketch.Width = tx.Index, len(proposals)
 	e := s.remember(tx)
 	e.sorted = append([]*rules.Proposal{}, proposals...)
 	put(&s.current.transactions, tx, rules.Transaction{})
@@ -195,7 +195,9 @@ func (s *State) edit(p *rules.Proposal) *contents {
 }
 
 // SetDiff implements rules.State.
-func (s *State) SetDiff(p *rules.Proposal, diff leaf.Diff) { s.edit(p).diff = diff }
+func (s *State) SetDiff(p *rules.Proposal, diff leaf.Diff) {
+	s.edit(p).diff, p.Gist = diff, gistFor(diff)
+}
 
 // Along implements rules.State.
 func (s *State) Along(p *rules.Proposal) leaf.Diff { return s.contents(p).along }
@@ -229,7 +231,12 @@ func (s *State) Revision() rules.Revision { return s.counters.revision }
 func (s *State) Horizon() rules.Revision { return s.counters.horizon }
 
 // Record implements rules.State.
-func (s *State) Record(e rules.Event) { s.current.events = append(s.current.events, e) }
+func (s *State) Record(e rules.Event) {
+	s.current.events = append(s.current.events, e)
+	if tx := s.Transaction(e.Index); tx != nil {
+		tx.Sketch.Note(e.Kind, s.now.Sub(tx.Created))
+	}
+}
 
 // Now implements rules.State. On PostgreSQL it is the database's clock, so that nodes need not agree on the time.
 func (s *State) Now() time.Time { return s.now }

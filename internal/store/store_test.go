@@ -36,6 +36,7 @@ func TestStore(t *testing.T) {
 		"snapshots agree with a model":       testSnapshots,
 		"concurrent steps take each index":   testConcurrentSteps,
 		"an ID belongs to one request":       testSubmissions,
+		"stretches add up to the whole":      testStretches,
 		"the log filters and pages":          testLog,
 		"applied leaves out what waits":      testApplied,
 		"a store from a newer release fails": testNewerFormat,

@@ -34,6 +34,8 @@ type Rollout struct {
 	// Opens is when the window opens, while the rollout waits for that.
 	Opens time.Time `json:"opens,omitzero"`
 
+	// Width counts its targets.
+	Width int `json:"width"`
 	// Batches counts them, and Current is the one in hand, from 0.
 	Batches int    `json:"batches"`
 	Current int    `json:"current"`

@@ -37,6 +37,9 @@ type Proposal struct {
 	Term Term `json:"term,omitempty"`
 	// Armed is set while the device's own commit-confirmed timer runs.
 	Armed bool `json:"armed,omitempty"`
+
+	// Gist is what the store notes of a large diff. No rule depends on it.
+	Gist leaf.Gist `json:"gist,omitzero"`
 }
 
 // Claim is something that a request writes, whether or not that changes the committed configuration.

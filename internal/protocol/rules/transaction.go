@@ -45,6 +45,7 @@ type Transaction struct {
 
 	Created time.Time `json:"created"`
 	Ended   time.Time `json:"ended,omitzero"`
+	Sketch  Sketch    `json:"sketch,omitzero"`
 }
 
 // Serializable reports whether the transaction is all or nothing, and excludes later ones while it runs.

@@ -100,7 +100,7 @@ func (c *console) review(v *visit, file string) (*page[review], error) {
 	for _, d := range diffs.GetTargets() {
 		out.Targets, out.Edits = out.Targets+min(1, len(d.GetEdits())), out.Edits+len(d.GetEdits())
 	}
-	out.Parts = paging.ArrangeDiffs(diffs).Page(v.offset())
+	out.Parts = paging.PageOfDiffs(diffs.GetTargets(), v.offset())
 	var title string
 	title, out.Verb, out.Effect = describe(r)
 	if r.Rollout != nil {

@@ -66,7 +66,7 @@ func (c *console) overview(v *visit) (_ reply, err error) {
 	if o.Unconfirmed, err = c.browse.Summaries(ctx, &api.LogRequest{Filter: &api.Filter{Status: string(change.Unconfirmed)}, Limit: few}); err != nil {
 		return nil, err
 	}
-	rollouts, err := c.management.ListRollouts(ctx, &api.ListRolloutsRequest{})
+	rollouts, err := c.management.ListRollouts(ctx, &api.ListRolloutsRequest{Brief: true})
 	if err != nil {
 		return nil, err
 	}

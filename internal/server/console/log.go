@@ -74,7 +74,7 @@ func (c *console) changes(v *visit, template string) (reply, error) {
 	if err != nil {
 		return nil, err
 	}
-	changes, err := c.browse.Changes(v.Context(), &browse.ChangesRequest{Index: i, Target: v.Value("target"), Offset: v.offset()})
+	changes, err := c.browse.Changes(v.Context(), &browse.ChangesRequest{Index: i, Target: v.Value("target"), Offset: v.offset(), Start: v.start()})
 	t := transactionPage{ChangesPage: changes, Transaction: changes.GetSummary().GetTransaction()}
 	if kind := change.Kind(t.GetKind()); c.Workflows != "" && kind != change.KindScope && kind != change.KindResync {
 		t.Workflow = c.Workflows + url.PathEscape(t.GetId())

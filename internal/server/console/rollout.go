@@ -16,6 +16,9 @@ import (
 	"github.com/lockstep-config/lockstep/internal/server/paging"
 )
 
+// rows is the size of a page of rollouts, or of batches.
+const rows = 50
+
 // findingRows is how many findings the checks on a page share.
 const findingRows = 100
 
@@ -44,9 +47,16 @@ func (c *console) glance(ctx context.Context, name string) (*api.Rollout, error)
 	return moves.Recv()
 }
 
+type rolloutList struct {
+	Rows []*api.Rollout
+	Page *browse.Page
+}
+
 func (c *console) rollouts(v *visit) (reply, error) {
-	out, err := c.management.ListRollouts(v.Context(), &api.ListRolloutsRequest{})
-	return show("rollouts", inRollouts, "Rollouts", listOf(out.GetRollouts(), v.offset())), err
+	out, err := c.management.ListRollouts(v.Context(), &api.ListRolloutsRequest{Brief: true})
+	var l rolloutList
+	l.Rows, l.Page = paging.Cut(out.GetRollouts(), v.offset(), rows)
+	return show("rollouts", inRollouts, "Rollouts", l), err
 }
 
 // plan is a page of a rollout's batches, with the checks of one of them.

@@ -33,12 +33,12 @@ type steering struct {
 }
 
 // inverse returns the diffs that take some transactions back.
-func (c *console) inverse(ctx context.Context, indexes []uint64) (paging.Diffs, error) {
+func (c *console) inverse(ctx context.Context, indexes []uint64) ([]*api.Proposal, error) {
 	var proposals []*api.Proposal
 	for _, i := range indexes {
 		t, err := c.management.Show(ctx, &api.ShowRequest{Transaction: &api.ShowRequest_Index{Index: i}, Edits: true})
 		if err != nil && status.Code(err) != codes.PermissionDenied { // The caller may read only some batches.
-			return paging.Diffs{}, err
+			return nil, err
 		}
 		for _, p := range t.GetProposals() {
 			for _, e := range p.GetEdits() {
@@ -47,24 +47,27 @@ func (c *console) inverse(ctx context.Context, indexes []uint64) (paging.Diffs, 
 			proposals = append(proposals, &api.Proposal{Target: p.GetTarget(), Edits: p.GetEdits()})
 		}
 	}
-	return paging.Arrange(proposals), nil
+	return proposals, nil
 }
 
 func (c *console) steering(v *visit) (*page[steering], error) {
 	s := steering{Action: action(v.PathValue("action"))}
-	r, err := c.management.ShowRollout(v.Context(), &api.RolloutRequest{Name: v.PathValue("name")})
+	r, err := c.glance(v.Context(), v.PathValue("name"))
+	if err == nil && s.Action == approve {
+		r, err = c.management.ShowRollout(v.Context(), &api.RolloutRequest{Name: r.GetName()})
+	}
 	if err != nil {
 		return nil, err
 	}
 	switch s.rolloutPage = c.rolloutPage(v, r); s.Action {
 	case approve:
-		s.Digest, s.Parts = r.GetPending().GetDigest(), paging.ArrangeDiffs(&api.Diffs{Targets: r.GetPending().GetDiffs()}).Page(v.offset())
+		s.Digest, s.Parts = r.GetPending().GetDigest(), paging.PageOfDiffs(r.GetPending().GetDiffs(), v.offset())
 	case abort, undo:
 		diffs, err := c.inverse(v.Context(), r.GetSent().GetIndexes())
 		if err != nil {
 			return nil, err
 		}
-		s.Digest, s.Parts = r.GetSent().GetDigest(), diffs.Page(v.offset())
+		s.Digest, s.Parts = r.GetSent().GetDigest(), paging.PageOf(diffs, v.offset())
 	case pause, resume:
 	default:
 		return nil, errNoPage

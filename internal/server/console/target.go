@@ -59,7 +59,7 @@ func (c *console) target(v *visit) (reply, error) {
 	}
 	at, err := v.moment("at")
 	if err == nil {
-		p.Data.Tree, err = c.browse.Tree(v.Context(), &browse.TreeRequest{Target: p.Title, Path: v.Value("path"), At: at, Search: v.Value("search"), Offset: v.offset()})
+		p.Data.Tree, err = c.browse.Tree(v.Context(), &browse.TreeRequest{Target: p.Title, Path: v.Value("path"), At: at, Search: v.Value("search"), Start: v.start()})
 	}
 	return p.despite(err)
 }
@@ -78,7 +78,7 @@ func (c *console) history(v *visit) (reply, error) {
 	from, fromErr := v.moment("from")
 	to, toErr := v.moment("to")
 	if err = errors.Join(fromErr, toErr); err == nil && from != to {
-		p.Data.Parts, err = c.browse.Compare(v.Context(), &browse.CompareRequest{Diff: &api.DiffRequest{From: from, To: to, Targets: []string{p.Title}}, Offset: v.offset()})
+		p.Data.Parts, err = c.browse.Compare(v.Context(), &browse.CompareRequest{Target: p.Title, From: from, To: to, Start: v.start()})
 	}
 	return p.despite(err)
 }
@@ -95,7 +95,7 @@ func (c *console) targetDrift(v *visit) (reply, error) {
 	for _, d := range diffs.GetTargets() {
 		p.Data.Unread, _ = paging.Cut(d.GetUnread(), 0, few)
 		if len(d.GetEdits()) > 0 {
-			p.Data.Parts = paging.ArrangeDiffs(diffs).Page(v.offset())
+			p.Data.Parts = paging.PageOfDiffs(diffs.GetTargets(), v.offset())
 		} else if f := d.GetFailure(); f != nil {
 			p.Problem = f.GetMessage()
 		}

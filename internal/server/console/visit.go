@@ -42,6 +42,9 @@ func (v *visit) offset() uint32 {
 	return uint32(n)
 }
 
+// start is where a page begins, in a list that is too long to count.
+func (v *visit) start() string { return v.values.Get("start") }
+
 func index(text string) (uint64, error) {
 	n, err := strconv.ParseUint(strings.TrimPrefix(text, "#"), 10, 63)
 	if err != nil {
@@ -86,6 +89,7 @@ func link(path string, query url.Values) string {
 func (v *visit) With(pairs ...string) string {
 	query := v.URL.Query()
 	query.Del("offset")
+	query.Del("start")
 	query.Del("before")
 	for pair := range slices.Chunk(pairs, 2) {
 		query.Set(pair[0], pair[1])
@@ -93,7 +97,7 @@ func (v *visit) With(pairs ...string) string {
 	return link(v.URL.EscapedPath(), query)
 }
 
-// pager leads to the other pages of a list.
+// pager leads to the other pages of a list. Without a Total, it does not say where it is.
 type pager struct {
 	From, To, Total uint32
 	First, Next     string
@@ -101,15 +105,18 @@ type pager struct {
 
 // Pager returns nil for a list that has only this page.
 func (v *visit) Pager(page *browse.Page) *pager {
-	if page.GetOffset() == 0 && page.GetNext() == 0 {
+	later, more := page.GetOffset() > 0 || v.start() != "", page.GetNext() != 0 || page.GetStart() != ""
+	if !later && !more {
 		return nil
 	}
 	p := &pager{From: min(page.GetOffset()+1, page.GetTotal()), To: page.GetTotal(), Total: page.GetTotal()}
-	if page.GetOffset() > 0 {
+	if later {
 		p.First = v.With("offset", "0")
 	}
 	if next := page.GetNext(); next != 0 {
-		p.To, p.Next = next, v.With("offset", strconv.Itoa(int(next)))
+		p.To, p.Next = next, v.With("offset", strconv.Itoa(int(next)), "start", page.GetStart())
+	} else if more {
+		p.Next = v.With("start", page.GetStart())
 	}
 	return p
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/convert"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/server/paging"
 )
 
@@ -132,7 +133,7 @@ type namedEdit struct {
 
 func blocks(edits []*api.Edit) (all []block) {
 	for _, e := range edits {
-		steps := paging.Steps(e.GetPath())
+		steps := leaf.Path(e.GetPath()).Steps()
 		name := steps[len(steps)-1]
 		if parent := cmp.Or(strings.TrimSuffix(e.GetPath(), "/"+name), "/"); len(all) == 0 || all[len(all)-1].Parent != parent {
 			all = append(all, block{Parent: parent})
@@ -146,7 +147,7 @@ type crumb struct{ Name, Path string }
 
 func crumbs(path string) (all []crumb) {
 	at := ""
-	for _, step := range paging.Steps(path) {
+	for _, step := range leaf.Path(path).Steps() {
 		at += "/" + step
 		all = append(all, crumb{step, at})
 	}

@@ -77,7 +77,9 @@ var routes = []route{
 	{"Tree", get, "/browse/targets/{target}/tree", "Read a page of a target's configuration"},
 	{"Summaries", get, "/browse/transactions", "Read a page of the log, with a line about each change"},
 	{"Changes", get, "/browse/transactions/{index}", "Read a transaction's phases, and a page of its diffs"},
-	{"Compare", get, "/browse/diff", "Read a page of the difference between two points in history"},
+	{"Intents", get, "/browse/intents", "Read a page of the intents"},
+	{"Intent", get, "/browse/intents/{name}", "Read a page of an intent's findings, targets and paths"},
+	{"Compare", get, "/browse/targets/{target}/diff", "Read a page of the difference between two versions of a target"},
 }
 
 // rpc returns the route's method, or nil.

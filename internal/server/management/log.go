@@ -38,11 +38,15 @@ func query(f *api.Filter) history.Query {
 	return q
 }
 
-// Log implements api.ManagementServer.
-func (s *Server) Log(ctx context.Context, in *api.LogRequest) (*api.LogResponse, error) {
+func pageQuery(in *api.LogRequest) history.Query {
 	q := query(in.GetFilter())
 	q.Before, q.Limit = change.Index(in.GetBefore()), int(in.GetLimit())
-	entries, next, err := s.history.Log(ctx, q)
+	return q
+}
+
+// Log implements api.ManagementServer.
+func (s *Server) Log(ctx context.Context, in *api.LogRequest) (*api.LogResponse, error) {
+	entries, next, err := s.history.Log(ctx, pageQuery(in))
 	return &api.LogResponse{Transactions: convert.Each(entries, entryMessage), Next: uint64(next)}, err
 }
 

@@ -91,8 +91,7 @@ func (s *Server) Blame(ctx context.Context, in *api.BlameRequest) (*api.BlameRes
 		}
 		values := s.valuesOf(target)
 		for _, b := range blamed {
-			out.Leaves = append(out.Leaves,
-				&api.Blame{Leaf: values.leaf(b.Leaf), Index: uint64(b.Index), Caller: valid(b.Caller), Time: timeMessage(b.Time), Intents: b.Intents})
+			out.Leaves = append(out.Leaves, values.blame(b))
 		}
 	}
 	return out, nil

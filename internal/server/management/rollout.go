@@ -56,8 +56,8 @@ func (s *Server) PreviewRollout(ctx context.Context, in *api.StartRolloutRequest
 }
 
 // ListRollouts implements api.ManagementServer.
-func (s *Server) ListRollouts(ctx context.Context, _ *api.ListRolloutsRequest) (*api.ListRolloutsResponse, error) {
-	reports, err := s.rollouts.List(ctx)
+func (s *Server) ListRollouts(ctx context.Context, in *api.ListRolloutsRequest) (*api.ListRolloutsResponse, error) {
+	reports, err := s.rollouts.List(ctx, in.GetBrief())
 	return &api.ListRolloutsResponse{Rollouts: convert.Each(reports, rolloutHead)}, err
 }
 

@@ -20,7 +20,7 @@ func rolloutHead(r rollout.Report) *api.Rollout {
 		Name: r.Name, Status: string(r.Status), Reason: valid(r.Reason), Caller: valid(r.Caller), Message: valid(r.Message), Kind: string(r.Kind),
 		Plain: r.Plain, Pausing: r.Halted && r.Status == change.RolloutRunning, Created: timeMessage(r.Created), Ended: timeMessage(r.Ended),
 		Opens: timeMessage(r.Opens), Targets: convert.Texts[string](r.Targets), Batch: uint32(r.Current + 1), Batches: uint32(r.Batches),
-		Settle: durationpb.New(r.Settle), Timeout: durationpb.New(r.Timeout),
+		Settle: durationpb.New(r.Settle), Timeout: durationpb.New(r.Timeout), TargetCount: uint32(r.Width),
 	}
 	if r.Status != "" {
 		m.Summary = valid(r.Summary())

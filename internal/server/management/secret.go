@@ -12,6 +12,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/server/secret"
+	"github.com/lockstep-config/lockstep/internal/service/history"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
@@ -27,6 +28,10 @@ func (s *Server) valuesOf(name change.Target) values {
 
 func (v values) leaf(l leaf.Leaf) *api.Leaf {
 	return &api.Leaf{Target: string(v.target), Path: valid(l.Path), Value: valid(l.Value), Secret: v.Secret(l.Path)}
+}
+
+func (v values) blame(b history.Blame) *api.Blame {
+	return &api.Blame{Leaf: v.leaf(b.Leaf), Index: uint64(b.Index), Caller: valid(b.Caller), Time: timeMessage(b.Time), Intents: b.Intents}
 }
 
 func (v values) edits(d leaf.Diff) []*api.Edit {

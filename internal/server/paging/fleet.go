@@ -3,48 +3,16 @@ package paging
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"maps"
 	"slices"
 
-	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/service/targets"
 )
-
-// State is the gravest thing that is true of a target.
-type State string
-
-// The states, the gravest first.
-const (
-	Held        State = "held"
-	Unreachable State = "unreachable"
-	Drifted     State = "drifted"
-	Unconfirmed State = "unconfirmed"
-	Connecting  State = "connecting"
-	Ready       State = "ready"
-)
-
-var states = []State{Held, Unreachable, Drifted, Unconfirmed, Connecting, Ready}
-
-func stateOf(t *api.Target) State {
-	switch {
-	case t.GetHeld() != "":
-		return Held
-	case t.GetLink() == string(rules.LinkUnreachable):
-		return Unreachable
-	case t.GetLink() != string(rules.LinkReady):
-		return Connecting
-	case t.GetDrifted() > 0:
-		return Drifted
-	case t.GetConfirming() != 0:
-		return Unconfirmed
-	}
-	return Ready
-}
 
 const (
 	fleetRows = 50
@@ -53,135 +21,177 @@ const (
 	mapLabels           = 6
 )
 
-// members holds some targets by their state, and all of them under "".
-type members map[State][]*browse.Member
-
-func (m members) add(member *browse.Member) {
-	m[""], m[State(member.GetState())] = append(m[""], member), append(m[State(member.GetState())], member)
+// chosen returns the places of the targets that a selector stands for, or of all, as far as the caller may read them.
+func (s *Server) chosen(ctx context.Context, selector string) ([]place, error) {
+	l, caller := s.roster.lineup, auth.From(ctx)
+	return remember(s.memo, keyOf(ctx, l, "chosen", selector), func() (places []place, rows int, err error) {
+		if selector == "" {
+			for at, name := range l.names {
+				if caller.CanRead(name) {
+					places = append(places, place(at))
+				}
+			}
+			return places, len(places), nil
+		}
+		names, err := s.core.Readable(ctx, change.Target(selector))
+		for _, name := range names {
+			if at, lined := l.places[name]; lined { // A reload may have come since.
+				places = append(places, at)
+			}
+		}
+		slices.Sort(places)
+		return places, len(places), err
+	})
 }
 
-func (m members) counts() (counts []*browse.Count) {
-	for _, state := range states {
-		if n := len(m[state]); n > 0 {
-			counts = append(counts, &browse.Count{State: string(state), Count: uint32(n)})
+// tally counts targets by their rank.
+type tally [len(states)]int
+
+func (r *roster) tally(places []place) (t tally) {
+	for _, at := range places {
+		t[r.ranks[at]]++
+	}
+	return t
+}
+
+func (t tally) counts() (counts []*browse.Count) {
+	for rank, n := range t {
+		if n > 0 {
+			counts = append(counts, &browse.Count{State: string(states[rank]), Count: uint32(n)})
 		}
 	}
 	return counts
 }
 
-// fleetKey also follows the leases, since a target whose master has gone is no longer ready.
-// The answer about one target outlasts the changes to others.
-func (s *Server) fleetKey(ctx context.Context, selector string, question ...string) (key, error) {
-	k, err := s.untilWritten(ctx, append(question, selector)...)
-	if err == nil && isName(selector) {
-		var record rules.Target
-		record, err = s.record(ctx, change.Target(selector))
-		k.version = fmt.Sprintf("%#v", record)
-	}
-	if err != nil {
-		return k, err
-	}
-	leases, err := s.core.Store.Leases(ctx)
-	for _, l := range leases {
-		k.version = fmt.Sprint(k.version, " ", l.Node)
-	}
-	return k, err
-}
-
-func (s *Server) members(ctx context.Context, selector string) (members, error) {
-	k, err := s.fleetKey(ctx, selector, "fleet")
-	if err != nil {
-		return nil, err
-	}
-	return remember(s.memo, k, func() (members, int, error) {
-		in := &api.TargetsRequest{}
-		if selector != "" {
-			in.Targets = []string{selector}
+// first returns up to limit of the places whose targets are in a state.
+func (r *roster) first(places []place, state State, limit int) (found []place) {
+	wanted := rank(slices.Index(states[:], state))
+	for n := 0; n < len(places) && len(found) < limit; n++ {
+		if r.ranks[places[n]] == wanted {
+			found = append(found, places[n])
 		}
-		out, err := s.management.Targets(ctx, in)
-		all, targets := members{}, out.GetTargets()
-		slices.SortFunc(targets, func(a, b *api.Target) int { return path.Compare(a.GetName(), b.GetName()) })
-		for _, t := range targets {
-			t.Reason, t.Held, t.Misfit = Clip(t.GetReason(), longestText), Clip(t.GetHeld(), longestText), Clip(t.GetMisfit(), longestText)
-			all.add(&browse.Member{Target: t, State: string(stateOf(t))})
-		}
-		return all, 2 * len(targets), err
-	})
+	}
+	return found
 }
 
 // Fleet implements browse.BrowseServer.
 func (s *Server) Fleet(ctx context.Context, in *browse.FleetRequest) (*browse.FleetPage, error) {
 	state := State(in.GetState())
-	if state != "" && !slices.Contains(states, state) {
+	if state != "" && !slices.Contains(states[:], state) {
 		return nil, failure.Invalid.Errorf("unknown state %.40q; use one of %v", state, states)
 	}
-	all, err := s.members(ctx, in.GetTarget())
-	rows, page := Cut(all[state], in.GetOffset(), min(cmp.Or(int(in.GetLimit()), fleetRows), fleetRows))
-	return &browse.FleetPage{Members: rows, Counts: all.counts(), Page: page}, err
+	out := &browse.FleetPage{}
+	var reports []targets.Report
+	err := s.roster.read(ctx, s.core, func() error {
+		places, err := s.chosen(ctx, in.GetTarget())
+		if out.Counts = s.roster.tally(places).counts(); state != "" {
+			places = s.roster.first(places, state, len(places))
+		}
+		places, out.Page = Cut(places, in.GetOffset(), min(cmp.Or(int(in.GetLimit()), fleetRows), fleetRows))
+		for _, at := range places {
+			reports = append(reports, s.roster.report(at))
+		}
+		return err
+	})
+	censor := s.core.Censor(ctx)
+	for _, r := range reports {
+		r.Reason = censor.Text(r.Reason)
+		t := s.messages.Target(r)
+		t.Reason, t.Held, t.Misfit = Clip(t.GetReason(), longestText), Clip(t.GetHeld(), longestText), Clip(t.GetMisfit(), longestText)
+		out.Members = append(out.Members, &browse.Member{Target: t, State: string(stateOf(&r))})
+	}
+	return out, err
 }
 
-// fleetMap is the targets by the value of a label.
-type fleetMap struct {
-	label  string
-	labels []string
-	values []string
-	groups map[string]members
+// group is the targets that have one value of a label.
+type group struct {
+	value  string
+	places []place
 }
 
-func mapOf(all []*browse.Member, label string) fleetMap {
-	m, having := fleetMap{groups: map[string]members{}}, map[string]int{}
-	for _, member := range all {
-		for name := range member.GetTarget().GetLabels() {
+func (l *lineup) labels(at place) map[string]string {
+	if t, err := l.inventory.Target(l.names[at]); err == nil {
+		return t.Labels
+	}
+	return nil
+}
+
+// commonLabels returns those that the most of these targets have.
+func (l *lineup) commonLabels(places []place) []string {
+	having := map[string]int{}
+	for _, at := range places {
+		for name := range l.labels(at) {
 			having[name]++
 		}
 	}
-	m.labels = slices.SortedFunc(maps.Keys(having), func(a, b string) int { return cmp.Or(having[b]-having[a], cmp.Compare(a, b)) })
-	if m.labels, m.label = m.labels[:min(len(m.labels), mapLabels)], label; label == "" && len(m.labels) > 0 {
-		m.label = m.labels[0]
+	labels := slices.SortedFunc(maps.Keys(having), func(a, b string) int { return cmp.Or(having[b]-having[a], cmp.Compare(a, b)) })
+	return labels[:min(len(labels), mapLabels)]
+}
+
+func (l *lineup) groups(places []place, label string) (groups []group) {
+	byValue := map[string][]place{}
+	for _, at := range places {
+		value := l.labels(at)[label]
+		byValue[value] = append(byValue[value], at)
 	}
-	for _, member := range all {
-		value := member.GetTarget().GetLabels()[m.label]
-		if m.groups[value] == nil {
-			m.groups[value] = members{}
+	for _, value := range slices.SortedFunc(maps.Keys(byValue), path.Compare) {
+		groups = append(groups, group{value, byValue[value]})
+	}
+	return groups
+}
+
+// gravestFirst orders groups so that what needs attention is on the first page.
+func (r *roster) gravestFirst(groups []group) []group {
+	var byRank [len(states)][]group
+	for _, g := range groups {
+		gravest := rank(len(states) - 1)
+		for _, at := range g.places {
+			gravest = min(gravest, r.ranks[at])
 		}
-		m.groups[value].add(member)
+		byRank[gravest] = append(byRank[gravest], g)
 	}
-	m.values = slices.SortedFunc(maps.Keys(m.groups), path.Compare)
-	if len(m.values) > mapGroups { // What needs attention must be on the first page.
-		gravest := func(value string) int {
-			return slices.IndexFunc(states, func(s State) bool { return len(m.groups[value][s]) > 0 })
+	return slices.Concat(byRank[:]...)
+}
+
+// tiles returns a group with up to room of its targets: the gravest, if they do not all fit.
+func (r *roster) tiles(g group, room int) *browse.Group {
+	tiled := g.places
+	if len(tiled) > room {
+		tiled = nil
+		for _, state := range states {
+			tiled = append(tiled, r.first(g.places, state, room-len(tiled))...)
 		}
-		slices.SortStableFunc(m.values, func(a, b string) int { return gravest(a) - gravest(b) })
 	}
-	return m
+	out := &browse.Group{Name: g.value, Size: uint32(len(g.places)), Counts: r.tally(g.places).counts()}
+	for _, at := range tiled {
+		out.Tiles = append(out.Tiles, &browse.Tile{Name: string(r.names[at]), State: string(states[r.ranks[at]])})
+	}
+	return out
 }
 
 // Map implements browse.BrowseServer.
 func (s *Server) Map(ctx context.Context, in *browse.MapRequest) (*browse.MapPage, error) {
-	k, err := s.fleetKey(ctx, "", "map", in.GetLabel())
-	if err != nil {
-		return nil, err
-	}
-	m, err := remember(s.memo, k, func() (fleetMap, int, error) {
-		all, err := s.members(ctx, "")
-		return mapOf(all[""], in.GetLabel()), len(all[""]), err
+	r, out := &s.roster, &browse.MapPage{Label: in.GetLabel()}
+	return out, r.read(ctx, s.core, func() error {
+		places, err := s.chosen(ctx, "")
+		if err != nil {
+			return err
+		}
+		// Neither of these can fail.
+		out.Labels, _ = remember(s.memo, keyOf(ctx, r.lineup, "labels"), func() ([]string, int, error) { return r.commonLabels(places), 0, nil })
+		if out.GetLabel() == "" && len(out.GetLabels()) > 0 {
+			out.Label = out.GetLabels()[0]
+		}
+		groups, _ := remember(s.memo, keyOf(ctx, r.lineup, "groups", out.GetLabel()), func() ([]group, int, error) {
+			return r.groups(places, out.GetLabel()), len(places), nil
+		})
+		if len(groups) > mapGroups {
+			groups = r.gravestFirst(groups)
+		}
+		groups, out.Page = Cut(groups, in.GetOffset(), mapGroups)
+		for _, g := range groups {
+			out.Groups = append(out.Groups, r.tiles(g, mapTiles/len(groups)))
+		}
+		return nil
 	})
-	values, page := Cut(m.values, in.GetOffset(), mapGroups)
-	out := &browse.MapPage{Label: m.label, Labels: m.labels, Page: page}
-	for _, value := range values {
-		group, room := m.groups[value], mapTiles/len(values)
-		tiled := group[""]
-		if len(tiled) > room {
-			tiled = nil
-			for _, state := range states {
-				tiled = append(tiled, group[state][:min(len(group[state]), room-len(tiled))]...)
-			}
-		}
-		g := &browse.Group{Name: value, Size: uint32(len(group[""])), Counts: group.counts()}
-		for _, member := range tiled {
-			g.Tiles = append(g.Tiles, &browse.Tile{Name: member.GetTarget().GetName(), State: member.GetState()})
-		}
-		out.Groups = append(out.Groups, g)
-	}
-	return out, err
 }

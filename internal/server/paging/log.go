@@ -6,56 +6,49 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
+	"time"
 
-	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
-	"github.com/lockstep-config/lockstep/internal/data/convert"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
+	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
-	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/service/transaction"
 )
 
 const (
-	logRows      = 50
-	summaryNames = 3
-	longestLine  = 300
+	logRows = 50
+	// A summary has so many names, which are the first in people's order of so many that are read.
+	summaryNames, summaryChoice = 3, 64
+	longestLine                 = 300
+	// windowTargets is how many targets of a transaction are read together, and so have their equal diffs joined.
+	windowTargets = 200
 )
 
 // Summaries implements browse.BrowseServer.
 func (s *Server) Summaries(ctx context.Context, in *api.LogRequest) (*browse.SummaryPage, error) {
-	in.Limit = min(cmp.Or(in.GetLimit(), logRows), logRows)
-	question, err := proto.MarshalOptions{Deterministic: true}.Marshal(in)
-	if err != nil {
-		return nil, err
+	q := s.messages.Query(in)
+	q.Limit, q.Brief = min(cmp.Or(q.Limit, logRows), logRows), summaryChoice
+	entries, next, err := s.history.Log(ctx, q)
+	out := &browse.SummaryPage{Next: uint64(next)}
+	for n := 0; n < len(entries) && err == nil; n++ {
+		var summary *browse.Summary
+		summary, err = s.summarize(ctx, s.messages.Transaction(transaction.Report{Entry: entries[n]}), entries[n].Omitted, longestLine)
+		out.Summaries = append(out.Summaries, summary)
 	}
-	k, err := s.untilWritten(ctx, "log", string(question))
-	if err != nil {
-		return nil, err
-	}
-	return remember(s.memo, k, func() (*browse.SummaryPage, int, error) {
-		log, err := s.management.Log(ctx, in)
-		out := &browse.SummaryPage{Next: log.GetNext()}
-		for n := 0; n < len(log.GetTransactions()) && err == nil; n++ {
-			var summary *browse.Summary
-			summary, err = s.summarize(ctx, log.GetTransactions()[n], longestLine)
-			out.Summaries = append(out.Summaries, summary)
-		}
-		return out, 4 * len(out.GetSummaries()), err
-	})
+	return out, err
 }
 
 // summarize takes a transaction as the caller may see it, and shortens its lists, and its texts to so many bytes.
-func (s *Server) summarize(ctx context.Context, t *api.Transaction, most int) (*browse.Summary, error) {
-	out := &browse.Summary{Transaction: t, TargetCount: uint32(len(t.GetTargets()))}
+func (s *Server) summarize(ctx context.Context, t *api.Transaction, omitted, most int) (*browse.Summary, error) {
+	out := &browse.Summary{Transaction: t, TargetCount: uint32(len(t.GetTargets()) + omitted)}
 	slices.SortFunc(t.GetTargets(), path.Compare)
-	t.Targets, t.Proposals = slices.Clone(t.GetTargets()[:min(len(t.GetTargets()), summaryNames)]), nil
+	t.Targets, t.Proposals = t.GetTargets()[:min(len(t.GetTargets()), summaryNames)], nil
 	t.Message, t.Warning = Clip(t.GetMessage(), most), Clip(t.GetWarning(), most)
 	if t.GetFailure() != nil {
 		t.Failure.Message = Clip(t.GetFailure().GetMessage(), most)
@@ -63,133 +56,86 @@ func (s *Server) summarize(ctx context.Context, t *api.Transaction, most int) (*
 	if len(t.GetTargets()) == 0 {
 		return out, nil
 	}
-	index, first := change.Index(t.GetIndex()), change.Target(t.GetTargets()[0])
-	k := s.keyOf(ctx, t.GetStatus(), "summary", fmt.Sprint(index), string(first))
-	var err error
-	out.Summary, err = remember(s.memo, k, func() (string, int, error) {
-		var diff leaf.Diff
-		err := s.core.Store.Step(ctx, func(st *store.State) error {
-			if p := st.Proposal(index, first); p != nil {
-				diff = st.Diff(p)
-			}
-			return nil
-		})
-		return Clip(oneLine(diff), longestLine), 0, err
-	})
+	gist, err := s.core.Store.Gist(ctx, change.Index(t.GetIndex()), change.Target(t.GetTargets()[0]))
+	out.Summary = Clip(oneLine(gist), longestLine)
 	return out, err
 }
 
 // oneLine says how many leaves a diff changes, and where.
-func oneLine(diff leaf.Diff) string {
-	var verb string
-	var common []string
-	count := 0
-	for _, e := range diff {
-		if e.Path.Internal() {
-			continue
-		}
-		does := "Changes"
-		if e.Old == leaf.Absent {
-			does = "Adds"
-		} else if e.New == leaf.Absent {
-			does = "Deletes"
-		}
-		steps := Steps(string(e.Path))
-		if count++; count == 1 {
-			verb, common = does, steps
-		} else if does != verb {
-			verb = "Changes"
-		}
-		shared := 0
-		for shared < min(len(common), len(steps)) && common[shared] == steps[shared] {
-			shared++
-		}
-		common = common[:shared]
-	}
-	switch where := "/" + strings.Join(common, "/"); {
-	case count == 0:
+func oneLine(g leaf.Gist) string {
+	verb := "Changes"
+	switch g.Edits {
+	case 0:
 		return ""
-	case count == 1:
-		return verb + " " + where
-	case len(common) == 0:
-		return fmt.Sprintf("%s %d leaves", verb, count)
-	default:
-		return fmt.Sprintf("%s %d leaves under %s", verb, count, where)
+	case g.Added:
+		verb = "Adds"
+	case g.Deleted:
+		verb = "Deletes"
 	}
-}
-
-// changes is a transaction, ready for its pages.
-type changes struct {
-	summary  *browse.Summary
-	phases   []*browse.Phase
-	diffs    Diffs
-	writable bool
-}
-
-// changesKey has a transaction that has ended stand until its own record changes, or history is pruned.
-func (s *Server) changesKey(ctx context.Context, in *browse.ChangesRequest) (key, error) {
-	k, err := s.untilWritten(ctx, "changes", fmt.Sprint(in.GetIndex()), in.GetTarget())
-	if err != nil || in.GetIndex() > math.MaxInt64 {
-		return k, err
+	switch {
+	case g.Edits == 1:
+		return fmt.Sprintf("%s %s", verb, g.Under)
+	case g.Under == leaf.Root:
+		return fmt.Sprintf("%s %d leaves", verb, g.Edits)
 	}
-	err = s.core.Store.Step(ctx, func(st *store.State) error {
-		if tx := st.Transaction(change.Index(in.GetIndex())); tx != nil && tx.Status.Ended() {
-			k.version = fmt.Sprint(tx.Status, tx.RolledBackBy, tx.Open, st.Horizon())
-		}
-		return nil
-	})
-	return k, err
+	return fmt.Sprintf("%s %d leaves under %s", verb, g.Edits, g.Under)
 }
 
 // Changes implements browse.BrowseServer.
 func (s *Server) Changes(ctx context.Context, in *browse.ChangesRequest) (*browse.ChangesPage, error) {
-	k, err := s.changesKey(ctx, in)
+	if err := checkTexts(in.GetTarget(), in.GetStart()); err != nil {
+		return nil, err
+	} else if in.GetIndex() > math.MaxInt64 {
+		return nil, failure.NotFound.Errorf("there is no transaction %d", in.GetIndex())
+	}
+	w, err := s.transactions.WindowOn(ctx, change.Index(in.GetIndex()), change.Target(in.GetTarget()), change.Target(in.GetStart()), windowTargets)
 	if err != nil {
 		return nil, err
 	}
-	c, err := remember(s.memo, k, func() (c changes, rows int, err error) {
-		t, err := s.management.Show(ctx, &api.ShowRequest{Transaction: &api.ShowRequest_Index{Index: in.GetIndex()}, Edits: true})
-		if err != nil {
-			return c, 0, err
+	t, caller := s.messages.Transaction(w.Report), auth.From(ctx)
+	shares, sizes := make([]share, len(w.Parts)), map[int]int{}
+	for _, part := range w.Parts {
+		sizes[part.Size]++
+	}
+	for n, part := range w.Parts {
+		if shares[n], err = s.stored(ctx, t.GetProposals()[n], part, sizes[part.Size] == 1); err != nil {
+			return nil, err
 		}
-		c.writable = auth.From(ctx).Require(auth.Write, convert.Texts[change.Target](t.GetTargets())...) == nil
-		c.diffs = Arrange(slices.DeleteFunc(t.GetProposals(), func(p *api.Proposal) bool { return in.GetTarget() != "" && p.GetTarget() != in.GetTarget() }))
-		if c.phases, err = s.phases(ctx, t); err == nil {
-			c.summary, err = s.summarize(ctx, t, longestValue)
-		}
-		return c, c.diffs.rows(), err
-	})
-	if err != nil {
+	}
+	out := &browse.ChangesPage{Phases: phases(w.Transaction), Writable: caller.Require(auth.Write, w.Targets...) == nil}
+	if w.Omitted > 0 && out.GetWritable() && !caller.Admin() {
+		e, err := s.core.Store.Entry(ctx, w.Index)
+		out.Writable = err == nil && caller.Require(auth.Write, e.Targets...) == nil
+	}
+	if out.Parts, err = arrange(shares).page(in.GetOffset()); err != nil {
 		return nil, err
 	}
-	return &browse.ChangesPage{Summary: c.summary, Phases: c.phases, Parts: c.diffs.Page(in.GetOffset()), Writable: c.writable}, nil
-}
-
-// phaseEvents is in the order of phases that happen at the same moment.
-var phaseEvents = []struct {
-	event rules.EventKind
-	name  string
-}{
-	{rules.EventValidate, "validated"}, {rules.EventCommit, "committed"}, {rules.EventRelease, "sent"}, {rules.EventApply, "accepted"},
-	{rules.EventRefuse, "refused"}, {rules.EventConfirm, "confirmed"}, {rules.EventUndo, "undone"},
-}
-
-func (s *Server) phases(ctx context.Context, t *api.Transaction) ([]*browse.Phase, error) {
-	tx := rules.Transaction{Index: change.Index(t.GetIndex()), Created: t.GetCreated().AsTime()}
-	if t.GetEnded() != nil {
-		tx.Ended = t.GetEnded().AsTime()
+	if page := out.GetParts().GetPage(); in.GetStart() != "" || w.Next != "" {
+		if page.Total, page.Start = 0, in.GetStart(); page.GetNext() == 0 {
+			page.Start = string(w.Next)
+		}
 	}
-	times, err := s.core.Store.Timeline(ctx, tx)
-	var phases []*browse.Phase
-	for _, p := range phaseEvents {
-		if at, happened := times[p.event]; happened {
+	out.Summary, err = s.summarize(ctx, t, w.Omitted, longestValue)
+	return out, err
+}
+
+func phases(tx rules.Transaction) []*browse.Phase {
+	phases := []*browse.Phase{{Name: "logged", Time: timestamppb.New(tx.Created)}}
+	// This is the order of phases that happen at the same moment.
+	for _, p := range []struct {
+		name  string
+		after time.Duration
+	}{
+		{"validated", tx.Sketch.Validated}, {"committed", tx.Sketch.Committed}, {"sent", tx.Sketch.Sent}, {"accepted", tx.Sketch.Accepted},
+		{"refused", tx.Sketch.Refused}, {"confirmed", tx.Sketch.Confirmed}, {"undone", tx.Sketch.Undone},
+	} {
+		if at := tx.Created.Add(p.after); p.after > 0 {
 			phases = append(phases, &browse.Phase{Name: p.name, Time: timestamppb.New(at)})
 		}
 	}
 	slices.SortStableFunc(phases, func(a, b *browse.Phase) int { return a.GetTime().AsTime().Compare(b.GetTime().AsTime()) })
-	phases = slices.Insert(phases, 0, &browse.Phase{Name: "logged", Time: t.GetCreated()})
-	if t.GetEnded() != nil {
-		phases = append(phases, &browse.Phase{Name: "ended", Time: t.GetEnded()})
+	if !tx.Ended.IsZero() {
+		phases = append(phases, &browse.Phase{Name: "ended", Time: timestamppb.New(tx.Ended)})
 	}
-	return phases, err
+	return phases
 }

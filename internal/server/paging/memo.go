@@ -4,27 +4,28 @@ import (
 	"container/list"
 	"sync"
 	"time"
-
-	"github.com/lockstep-config/lockstep/internal/inventory"
 )
 
 const (
-	// memoRows bounds the leaves, edits and targets that are kept, at a few hundred bytes each.
-	memoRows = 400_000
+	// memoRows bounds the places of targets that are kept, at a few bytes each.
+	memoRows = 2_000_000
 	// memoIdle is how long an answer that nobody asks for is kept.
-	memoIdle = 2 * time.Minute
+	memoIdle = time.Hour
 	// entryRows is what an answer counts for by itself.
-	entryRows = 4
+	entryRows = 200
+	// boardRows is what each target counts for in a board of intents.
+	boardRows = 20
 )
 
 type key struct {
 	question string
-	// An answer holds while both of these are the same. The version is comparable.
-	version   any
-	inventory *inventory.Inventory
+	// An answer holds while this is the same. It is a pointer.
+	version any
 }
 
-// memo keeps the latest answer to each question, and drops those that were used least recently.
+// memo keeps what follows from the inventory alone: the targets that a selector stands for, their groups, and the descriptions
+// in their models. It also holds the boards of intents, which keep themselves true.
+// It has the latest answer to each question, and drops those that were used least recently.
 type memo struct {
 	mu      sync.Mutex
 	room    int
@@ -85,10 +86,9 @@ func (m *memo) keep(e *entry) {
 	m.trim()
 }
 
-// trim keeps the newest answer however large it is, since its further pages are about to be asked for.
 func (m *memo) trim() {
 	for last := m.recent.Back(); last != nil; last = m.recent.Back() {
-		if (m.room >= 0 || m.recent.Len() == 1) && time.Since(last.Value.(*entry).used) < memoIdle {
+		if m.room >= 0 && time.Since(last.Value.(*entry).used) < memoIdle {
 			m.sweep.Reset(memoIdle)
 			return
 		}

@@ -1,35 +1,46 @@
-// Package paging serves the Browse API. Whatever it says comes from the management service, which checks the caller:
-// it arranges those answers once, keeps them while the store stays as it is, and cuts pages from them.
+// Package paging serves the Browse API. It reads through the same services as the management API, which check the caller,
+// and it reads only what a page shows.
 package paging
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
-	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/rawjson"
+	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/server/management"
 	"github.com/lockstep-config/lockstep/internal/server/secret"
 	"github.com/lockstep-config/lockstep/internal/service"
-	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/service/history"
+	"github.com/lockstep-config/lockstep/internal/service/transaction"
 )
 
 // Server is a browse.BrowseServer.
 type Server struct {
 	browse.UnsafeBrowseServer // A new RPC without a method does not compile.
 
-	core       *service.Core
-	management api.ManagementServer
-	memo       *memo
+	core         *service.Core
+	history      *history.Service
+	transactions *transaction.Service
+	messages     management.Messages
+	roster       roster
+	memo         *memo
 }
 
 // New returns a server.
-func New(core *service.Core, management api.ManagementServer) *Server {
-	return &Server{core: core, management: management, memo: newMemo(memoRows)}
+func New(core *service.Core, manager *management.Server) *Server {
+	return &Server{
+		core: core, history: history.New(core), transactions: transaction.New(core), messages: manager.Messages(),
+		roster: roster{records: map[change.Target]*rules.Target{}}, memo: newMemo(memoRows),
+	}
 }
 
 // Methods says what each RPC needs.
@@ -41,33 +52,31 @@ func Methods() map[string]auth.Access {
 	return all
 }
 
-// keyOf names an answer to the caller in ctx, which holds for as long as version does.
-func (s *Server) keyOf(ctx context.Context, version any, question ...string) key {
-	return key{
-		question: fmt.Sprintf("%s %q", auth.From(ctx).Rights(), question),
-		version:  version, inventory: s.core.Inventory.Current(),
+// keyOf names an answer to the caller in ctx, which holds for as long as the lineup does.
+func keyOf(ctx context.Context, l *lineup, question ...string) key {
+	rights := "all"
+	if caller := auth.From(ctx); !caller.CanRead("*") {
+		rights = caller.Rights()
 	}
+	return key{question: fmt.Sprintf("%s %q", rights, question), version: l}
 }
 
-// untilWritten is keyOf for an answer that any write to the store may change.
-func (s *Server) untilWritten(ctx context.Context, question ...string) (key, error) {
-	writes, err := s.core.Store.Writes(ctx)
-	return s.keyOf(ctx, writes, question...), err
-}
-
-// record returns what the store knows of one target, which the caller must be able to read.
-func (s *Server) record(ctx context.Context, name change.Target) (t rules.Target, err error) {
-	if _, err := s.core.Readable(ctx, name); err != nil {
-		return t, err
+// one returns the name of one target that the caller may read, and checks the other texts of its request.
+func (s *Server) one(ctx context.Context, name string, texts ...string) (change.Target, error) {
+	if name == "" || change.Target(name).IsSelector() {
+		return "", failure.Invalid.Errorf("name one target")
 	}
-	err = s.core.Store.Step(ctx, func(st *store.State) error {
-		t = *st.Target(name)
-		return nil
-	})
-	return t, err
+	_, err := s.core.Readable(ctx, change.Target(name))
+	return change.Target(name), cmp.Or(err, checkTexts(texts...))
 }
 
-func isName(text string) bool { return text != "" && !change.Target(text).IsSelector() }
+// checkTexts refuses what no path or name can be or hold, and the store could not look for.
+func checkTexts(texts ...string) error {
+	if slices.ContainsFunc(texts, func(text string) bool { return len(text) > leaf.MaxPathLength || strings.Contains(text, "\x00") }) {
+		return failure.Invalid.Errorf("a name, a path and a text to search for have at most %d bytes, and no NUL", leaf.MaxPathLength)
+	}
+	return nil
+}
 
 // Cut returns up to size of the rows, from an offset.
 func Cut[Row any](rows []Row, offset uint32, size int) ([]Row, *browse.Page) {

@@ -1,9 +1,9 @@
 package paging
 
 import (
+	"bytes"
 	"context"
-	"crypto/sha256"
-	"fmt"
+	"hash/maphash"
 	"slices"
 
 	"google.golang.org/protobuf/proto"
@@ -11,9 +11,13 @@ import (
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/data/convert"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
-	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/server/secret"
+	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
 const (
@@ -25,40 +29,101 @@ const (
 	longestText  = 1000
 )
 
-// Diffs is the parts of a change, those that say the same joined, and those that went wrong first.
-type Diffs struct {
-	parts []*browse.Part
+// share is one target's part of a change, whose edits are made only for the page that shows them.
+type share struct {
+	// proposal has no edits.
+	proposal *api.Proposal
+	count    int
+	edits    func(from, to int) ([]*api.Edit, error)
+	// content is the same for two shares only if their edits are shown the same way under the same model.
+	content []byte
+	model   *schema.Model
+}
+
+// given returns the share of a proposal that has its edits.
+func given(p *api.Proposal) share {
+	edits := showable(p.GetEdits())
+	p.Edits = nil
+	return share{proposal: p, count: len(edits), content: encoded(&api.Proposal{Edits: edits}), edits: func(from, to int) ([]*api.Edit, error) {
+		return edits[from:to], nil
+	}}
+}
+
+// showable masks and shortens edits, in place.
+func showable(edits []*api.Edit) []*api.Edit {
+	for _, e := range edits {
+		e.Old, e.New = shown(e.GetOld(), e.GetSecret(), longestValue), shown(e.GetNew(), e.GetSecret(), longestValue)
+	}
+	return edits
+}
+
+func encoded(p *api.Proposal) []byte {
+	text, _ := proto.MarshalOptions{Deterministic: true}.Marshal(p) // The management service makes only what can be sent.
+	return text
+}
+
+// stored returns the share of a proposal whose edits are in the store. Unless its diff is the only one of its size, that is read whole, to be compared.
+func (s *Server) stored(ctx context.Context, p *api.Proposal, part *store.Part, unique bool) (share, error) {
+	if !unique {
+		if err := part.Complete(ctx); err != nil {
+			return share{}, err
+		}
+	}
+	one := share{proposal: p, count: part.Gist.Edits, content: part.Packed, model: secret.JudgeOf(s.core.Inventory.Current(), part.Target).Model}
+	one.edits = func(from, to int) ([]*api.Edit, error) {
+		diff, err := part.Edits(ctx, from, to)
+		return showable(s.messages.Edits(part.Target, diff)), err
+	}
+	// What is joined must not tell a caller who may not see secrets whether two are the same.
+	switch blind := auth.From(ctx).HidesSecrets(); {
+	case blind && one.count <= pageEdits:
+		edits, err := one.edits(0, one.count)
+		one.content = encoded(&api.Proposal{Edits: edits})
+		return one, err
+	case blind, len(part.Packed) < part.Size:
+		one.content = []byte(part.Target)
+	}
+	return one, nil
+}
+
+// arranged is the parts of a change, those that say the same joined, and those that went wrong first.
+type arranged struct {
+	parts []*joined
 	// starts holds the number of each part's first row, and then that of all rows.
 	starts []int
 }
 
-// Arrange joins proposals, which it masks and sorts in place.
-func Arrange(proposals []*api.Proposal) Diffs {
-	var d Diffs
-	places := map[[sha256.Size]byte]*browse.Part{}
-	slices.SortFunc(proposals, func(a, b *api.Proposal) int { return path.Compare(a.GetTarget(), b.GetTarget()) })
-	for _, p := range proposals {
-		for _, e := range p.GetEdits() {
-			e.Old, e.New = shown(e.GetOld(), e.GetSecret(), longestValue), shown(e.GetNew(), e.GetSecret(), longestValue)
-		}
-		name := p.GetTarget()
-		p.Target = ""
-		encoded, _ := proto.MarshalOptions{Deterministic: true}.Marshal(p) // The management service makes only what can be sent.
-		digest := sha256.Sum256(encoded)
-		part := places[digest]
-		if p.Target = name; part == nil {
-			slices.SortFunc(p.GetEdits(), func(a, b *api.Edit) int { return path.Compare(a.GetPath(), b.GetPath()) })
-			part = &browse.Part{Proposal: p, EditCount: uint32(len(p.GetEdits()))}
-			places[digest], d.parts = part, append(d.parts, part)
-		}
-		if part.TargetCount++; part.GetTargetCount() <= partNames {
-			part.Targets = append(part.Targets, name)
-		}
+// joined is a share, and all the targets that have it.
+type joined struct {
+	share
+	targets []string
+}
+
+func arrange(shares []share) (d arranged) {
+	type likeness struct {
+		head    string
+		content uint64
+		model   *schema.Model
 	}
-	slices.SortStableFunc(d.parts, func(a, b *browse.Part) int { return gravity(b.GetProposal()) - gravity(a.GetProposal()) })
+	alike, seed := map[likeness]*joined{}, maphash.MakeSeed()
+	slices.SortFunc(shares, func(a, b share) int { return path.Compare(a.proposal.GetTarget(), b.proposal.GetTarget()) })
+	for _, one := range shares {
+		name := one.proposal.GetTarget()
+		one.proposal.Target = ""
+		like := likeness{head: string(encoded(one.proposal)), model: one.model}
+		if len(shares) > 1 {
+			like.content = maphash.Bytes(seed, one.content)
+		}
+		if one.proposal.Target = name; alike[like] == nil || !bytes.Equal(alike[like].content, one.content) {
+			alike[like] = &joined{share: one}
+			d.parts = append(d.parts, alike[like])
+		}
+		alike[like].targets = append(alike[like].targets, name)
+	}
+	slices.SortStableFunc(d.parts, func(a, b *joined) int { return gravity(b.proposal) - gravity(a.proposal) })
 	d.starts = []int{0}
 	for n, part := range d.parts {
-		d.starts = append(d.starts, d.starts[n]+max(1, int(part.GetEditCount())))
+		d.starts = append(d.starts, d.starts[n]+max(1, part.count))
 	}
 	return d
 }
@@ -73,45 +138,51 @@ func gravity(p *api.Proposal) int {
 	return 0
 }
 
-// ArrangeDiffs is Arrange for the answer of a dry run, a comparison or a check for drift.
-func ArrangeDiffs(diffs *api.Diffs) Diffs {
-	return Arrange(convert.Each(diffs.GetTargets(), func(d *api.TargetDiff) *api.Proposal {
-		return &api.Proposal{Target: d.GetTarget(), Edits: d.GetEdits(), Failure: d.GetFailure(), Warning: d.GetWarning(), Intents: d.GetIntents()}
-	}))
+// PageOf returns the rows from an offset of proposals that have their edits. It takes those away.
+func PageOf(proposals []*api.Proposal, offset uint32) *browse.Parts {
+	parts, _ := arrange(convert.Each(proposals, given)).page(offset) // Nothing is read.
+	return parts
 }
 
-func (d Diffs) rows() int { return d.starts[len(d.parts)] }
+// PageOfDiffs is PageOf for the answer of a dry run or a check for drift.
+func PageOfDiffs(diffs []*api.TargetDiff, offset uint32) *browse.Parts {
+	return PageOf(convert.Each(diffs, func(d *api.TargetDiff) *api.Proposal {
+		return &api.Proposal{Target: d.GetTarget(), Edits: d.GetEdits(), Failure: d.GetFailure(), Warning: d.GetWarning(), Intents: d.GetIntents()}
+	}), offset)
+}
 
-// Page returns the rows from an offset.
-func (d Diffs) Page(offset uint32) *browse.Parts {
-	out := &browse.Parts{}
-	from := min(int(offset), d.rows())
+// page returns the rows from an offset. Edits are cut in the order of their bytes, and then put in the order of people.
+func (d arranged) page(offset uint32) (*browse.Parts, error) {
+	out, rows := &browse.Parts{}, d.starts[len(d.parts)]
+	from := min(int(offset), rows)
 	n, exact := slices.BinarySearch(d.starts, from)
 	if !exact {
 		n--
 	}
 	at, size := from, 0
-	full := func() bool { return at-from >= pageEdits || size >= pageBytes }
-	for ; n < len(d.parts) && len(out.GetParts()) < pageParts && !full(); n++ {
-		whole := d.parts[n].GetProposal()
+	for ; n < len(d.parts) && len(out.GetParts()) < pageParts && at-from < pageEdits && size < pageBytes; n++ {
+		part, whole, skipped := d.parts[n], d.parts[n].proposal, at-d.starts[n]
+		edits, err := part.edits(skipped, min(part.count, skipped+pageEdits-(at-from)))
+		if err != nil {
+			return nil, err
+		}
 		p := &api.Proposal{
 			Target: whole.GetTarget(), State: whole.GetState(), Failure: clipFailure(whole.GetFailure()),
 			WaitingFor: Clip(whole.GetWaitingFor(), longestText), Warning: Clip(whole.GetWarning(), longestText),
 			Intents: whole.GetIntents()[:min(len(whole.GetIntents()), partNames)],
 		}
 		size += proto.Size(p)
-		if len(whole.GetEdits()) == 0 {
-			at++
+		for k := 0; k < len(edits) && (k == 0 || size < pageBytes); k++ {
+			p.Edits, size = append(p.Edits, edits[k]), size+proto.Size(edits[k])
 		}
-		for ; at < d.starts[n+1] && !full(); at++ {
-			e := whole.GetEdits()[at-d.starts[n]]
-			p.Edits, size = append(p.Edits, e), size+proto.Size(e)
-		}
-		part := d.parts[n]
-		out.Parts = append(out.Parts, &browse.Part{Targets: part.GetTargets(), TargetCount: part.GetTargetCount(), EditCount: part.GetEditCount(), Proposal: p})
+		slices.SortFunc(p.GetEdits(), func(a, b *api.Edit) int { return path.Compare(a.GetPath(), b.GetPath()) })
+		at += max(1, len(p.GetEdits()))
+		out.Parts = append(out.Parts, &browse.Part{
+			Targets: part.targets[:min(len(part.targets), partNames)], TargetCount: uint32(len(part.targets)), EditCount: uint32(part.count), Proposal: p,
+		})
 	}
-	out.Page = pageOf(from, at, d.rows())
-	return out
+	out.Page = pageOf(from, at, rows)
+	return out, nil
 }
 
 func clipFailure(f *api.Failure) *api.Failure {
@@ -123,20 +194,21 @@ func clipFailure(f *api.Failure) *api.Failure {
 
 // Compare implements browse.BrowseServer.
 func (s *Server) Compare(ctx context.Context, in *browse.CompareRequest) (*browse.Parts, error) {
-	between := in.GetDiff()
-	k, err := s.untilWritten(ctx, append([]string{"compare", fmt.Sprint(between.GetFrom(), between.GetTo())}, between.GetTargets()...)...)
-	if names := between.GetTargets(); err == nil && len(names) == 1 && isName(names[0]) {
-		var record rules.Target
-		record, err = s.record(ctx, change.Target(names[0]))
-		k.version = record.Revision
-	}
+	name, err := s.one(ctx, in.GetTarget(), in.GetStart())
 	if err != nil {
 		return nil, err
 	}
-	d, err := remember(s.memo, k, func() (Diffs, int, error) {
-		out, err := s.management.Diff(ctx, between)
-		d := ArrangeDiffs(out)
-		return d, d.rows(), err
-	})
-	return d.Page(in.GetOffset()), err
+	diff, err := s.history.DiffFrom(ctx, change.Index(in.GetFrom()), change.Index(in.GetTo()), name, leaf.Path(in.GetStart()), pageEdits+1)
+	if err != nil || len(diff) == 0 {
+		return &browse.Parts{}, err
+	}
+	out := PageOf([]*api.Proposal{{Target: string(name), Edits: s.messages.Edits(name, diff[:min(len(diff), pageEdits)])}}, 0)
+	part := out.GetParts()[0]
+	if out.Page = (&browse.Page{}); len(part.GetProposal().GetEdits()) < len(diff) {
+		out.Page.Start = string(diff[len(part.GetProposal().GetEdits())].Path)
+	}
+	if in.GetStart()+out.GetPage().GetStart() != "" {
+		part.EditCount = 0
+	}
+	return out, nil
 }

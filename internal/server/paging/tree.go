@@ -7,174 +7,205 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/data/convert"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/server/secret"
+	"github.com/lockstep-config/lockstep/internal/service/history"
+	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
 )
 
 const (
 	treeRows = 100
-	// openLeaves is how many leaves a page shows beneath its own level.
-	openLeaves = 40
+	// openLeaves is how many leaves a page shows beneath its own level. It stops looking for subtrees that
+	// are so small once it has met openMisses that are not.
+	openLeaves, openMisses = 40, 8
 	// LongestLeaf is the longest value that Tree gives whole, of a leaf that is asked for by itself.
 	LongestLeaf = 64 << 10
 )
 
-// Steps splits a canonical path into its elements, each with its keys.
-func Steps(p string) (steps []string) {
-	start, inKey := 1, false
-	for n := 1; n < len(p); n++ {
-		switch c := p[n]; {
-		case inKey && c == '\\':
-			n++
-		case c == '[' || c == ']':
-			inKey = c == '['
-		case c == '/' && !inKey:
-			steps, start = append(steps, p[start:n]), n+1
+// walk gathers one page of a tree. The store has leaves in the order of their bytes, so pages are cut in that order.
+type walk struct {
+	*history.Cursor
+	leaves []history.Blame
+	// closed holds the subtrees whose leaves are not on the page.
+	closed []leaf.Path
+	// next is where the following page starts, if there is one.
+	next        leaf.Path
+	rows, bytes int
+}
+
+// head returns the leaf at which the next row starts, or nil if the page has ended.
+func (w *walk) head(ctx context.Context) (*history.Blame, error) {
+	b, err := w.Peek(ctx, 0)
+	if b != nil && (w.rows == treeRows || w.bytes >= pageBytes) {
+		w.next, b = b.Path, nil
+	}
+	return b, err
+}
+
+func (w *walk) take(b history.Blame) {
+	w.leaves, w.bytes = append(w.leaves, b), w.bytes+len(b.Path)+min(len(b.Value), longestLine)
+	w.Skip(store.Only(b.Path).Below)
+}
+
+// level takes the children of a node, with all that lies beneath those that are small.
+func (w *walk) level(ctx context.Context, parent leaf.Path) error {
+	prefix := leaf.Path(strings.TrimSuffix(string(parent), "/"))
+	for open, misses := openLeaves, 0; ; w.rows++ {
+		b, err := w.head(ctx)
+		if b == nil {
+			return err
 		}
-	}
-	if start < len(p) {
-		steps = append(steps, p[start:])
-	}
-	return steps
-}
-
-type node struct {
-	name, path string
-	size       int
-	leaf       *api.Blame
-	children   []*node
-}
-
-// tree holds every node by its path. The root's is empty.
-type tree map[string]*node
-
-func treeOf(leaves []*api.Blame) tree {
-	t := tree{"": {}}
-	for _, b := range leaves {
-		at, whole := t[""], b.GetLeaf().GetPath()
-		b.Leaf.Value = shown(b.GetLeaf().GetValue(), b.GetLeaf().GetSecret(), LongestLeaf)
-		for _, step := range Steps(whole) {
-			p := whole[:len(at.path)+1+len(step)]
-			if at.size++; t[p] == nil {
-				t[p] = &node{name: step, path: p}
-				at.children = append(at.children, t[p])
+		child := prefix + "/" + leaf.Path(b.Path[len(prefix):].Steps()[0])
+		if child == b.Path {
+			w.take(*b)
+			continue
+		}
+		var whole []history.Blame
+		end := store.Beneath(child).Below
+		for b != nil && b.Path < end && len(whole) <= open {
+			whole = append(whole, *b)
+			if b, err = w.Peek(ctx, len(whole)); err != nil {
+				return err
 			}
-			at = t[p]
 		}
-		at.size, at.leaf = at.size+1, b
+		if len(whole) > open {
+			w.closed, w.bytes = append(w.closed, child), w.bytes+len(child)
+			if w.Skip(end); misses == openMisses {
+				open = 0
+			}
+			misses++
+			continue
+		}
+		for _, b := range whole {
+			w.take(b)
+		}
+		open -= len(whole)
 	}
-	for _, n := range t {
-		slices.SortFunc(n.children, func(a, b *node) int {
-			return cmp.Or(min(len(a.children), 1)-min(len(b.children), 1), path.Compare(a.name, b.name))
-		})
-	}
-	return t
 }
 
-// search appends the leaves that have a text, which is in lower case. Secrets are masked already, so none can be guessed.
-func (n *node) search(text string, found []*node) []*node {
-	if n.leaf != nil && (strings.Contains(strings.ToLower(n.path), text) || strings.Contains(strings.ToLower(n.leaf.GetLeaf().GetValue()), text)) {
-		found = append(found, n)
+// search takes the leaves that have a text, which is in lower case. It does not look into secrets, so none can be guessed.
+func (w *walk) search(ctx context.Context, text string, judge secret.Judge) error {
+	has := func(s string) bool { return strings.Contains(strings.ToLower(s), text) }
+	for {
+		b, err := w.Peek(ctx, 0)
+		if b != nil && !has(string(b.Path)) && (!has(string(b.Value)) || judge.Secret(b.Path)) {
+			w.Skip(store.Only(b.Path).Below)
+			continue
+		}
+		if err == nil {
+			b, err = w.head(ctx)
+		}
+		if b == nil {
+			return err
+		}
+		w.take(*b)
+		w.rows++
 	}
-	for _, child := range n.children {
-		found = child.search(text, found)
-	}
-	return found
-}
-
-func (s *Server) leaves(ctx context.Context, in *browse.TreeRequest) ([]*api.Blame, error) {
-	targets := []string{in.GetTarget()}
-	if in.GetAt() == 0 {
-		out, err := s.management.Blame(ctx, &api.BlameRequest{Targets: targets})
-		return out.GetLeaves(), err
-	}
-	out, err := s.management.Get(ctx, &api.GetRequest{Targets: targets, At: in.GetAt()})
-	return convert.Each(out.GetLeaves(), func(l *api.Leaf) *api.Blame { return &api.Blame{Leaf: l} }), err
 }
 
 // Tree implements browse.BrowseServer.
 func (s *Server) Tree(ctx context.Context, in *browse.TreeRequest) (*browse.TreePage, error) {
-	if !isName(in.GetTarget()) {
-		return nil, failure.Invalid.Errorf("name one target")
-	}
-	name := change.Target(in.GetTarget())
-	record, err := s.record(ctx, name)
+	name, err := s.one(ctx, in.GetTarget(), in.GetPath(), in.GetSearch(), in.GetStart())
 	if err != nil {
 		return nil, err
 	}
-	revision, version := record.Revision, fmt.Sprint(in.GetAt())
-	t, err := remember(s.memo, s.keyOf(ctx, revision, "tree", in.GetTarget(), version), func() (tree, int, error) {
-		leaves, err := s.leaves(ctx, in)
-		t := treeOf(leaves)
-		return t, len(t), err
-	})
+	cursor, err := s.history.Browse(ctx, name, change.Index(in.GetAt()))
 	if err != nil {
 		return nil, err
 	}
-	root := t[strings.TrimSuffix(in.GetPath(), "/")]
-	if root == nil {
+	root, text := cmp.Or(leaf.Path(strings.TrimSuffix(in.GetPath(), "/")), leaf.Root), strings.ToLower(in.GetSearch())
+	w, judge := &walk{Cursor: cursor}, secret.JudgeOf(s.core.Inventory.Current(), name)
+	w.Start(store.Only(root), "")
+	self, err := w.Peek(ctx, 0)
+	if self != nil {
+		w.take(*self)
+	}
+	if w.Start(store.Beneath(root).Since(leaf.Path(in.GetStart())), text); err == nil && text != "" {
+		err = w.search(ctx, text, judge)
+	} else if err == nil {
+		err = w.level(ctx, root)
+	}
+	if err == nil {
+		err = w.Finish(ctx, w.leaves)
+	}
+	if err != nil {
+		return nil, err
+	}
+	_, malformed := path.Parse(string(root))
+	if malformed != nil || root != leaf.Root && text+in.GetStart() == "" && len(w.leaves)+len(w.closed) == 0 {
 		return nil, failure.NotFound.Errorf("%s has nothing at %.500s", name, in.GetPath())
 	}
-	rows, text := root.children, strings.ToLower(in.GetSearch())
-	if text != "" {
-		rows, err = remember(s.memo, s.keyOf(ctx, revision, "search", in.GetTarget(), version, root.path, text), func() ([]*node, int, error) {
-			found := root.search(text, nil)
-			return found, len(found), nil
-		})
-	}
-	v := treeView{Server: s, model: secret.JudgeOf(s.core.Inventory.Current(), name).Model, open: openLeaves}
-	out := &browse.TreePage{Node: v.node(root, LongestLeaf), Revision: uint64(revision)}
-	from := min(int(in.GetOffset()), len(rows))
-	to := from
-	for ; to < min(len(rows), from+treeRows) && (to == from || v.bytes < pageBytes); to++ {
-		whole := text == "" && rows[to].size <= v.open
-		if whole && len(rows[to].children) > 0 {
-			v.open -= rows[to].size
-		}
-		out.Node.Children = append(out.Node.Children, v.branch(rows[to], whole))
-	}
-	out.Page = pageOf(from, to, len(rows))
-	return out, err
+	t := treeView{Server: s, target: name, model: judge.Model, root: root, nodes: map[leaf.Path]*browse.Node{}, flat: text != ""}
+	return &browse.TreePage{Node: t.arrange(w), Page: &browse.Page{Start: string(w.next)}}, nil
 }
 
-// treeView makes one page of a tree.
+// treeView makes the nodes of one page.
 type treeView struct {
 	*Server
-	model *schema.Model
-	// open is how many more leaves may be shown in subtrees, and bytes is how large the page is so far.
-	open, bytes int
+	target change.Target
+	model  *schema.Model
+	root   leaf.Path
+	nodes  map[leaf.Path]*browse.Node
+	// flat makes every leaf a child of the root.
+	flat bool
 }
 
-func (v *treeView) branch(n *node, whole bool) *browse.Node {
-	out := v.node(n, longestLine)
-	if whole && v.bytes < pageBytes {
-		out.Children = convert.Each(n.children, func(child *node) *browse.Node { return v.branch(child, true) })
+func (t treeView) arrange(w *walk) *browse.Node {
+	for _, b := range w.leaves {
+		m := t.messages.Blame(t.target, b)
+		m.Leaf.Value, m.Intents = shown(m.GetLeaf().GetValue(), m.GetLeaf().GetSecret(), t.longest(b.Path)), m.GetIntents()[:min(len(m.GetIntents()), summaryNames)]
+		t.node(b.Path).Blame = m
 	}
-	return out
+	for _, p := range w.closed {
+		t.node(p).Closed = true
+	}
+	rank := func(n *browse.Node) int {
+		if !t.flat && (n.GetClosed() || len(n.GetChildren()) > 0) {
+			return 1
+		}
+		return 0
+	}
+	for _, n := range t.nodes {
+		slices.SortFunc(n.GetChildren(), func(a, b *browse.Node) int { return cmp.Or(rank(a)-rank(b), path.Compare(a.GetPath(), b.GetPath())) })
+	}
+	return t.node(t.root)
 }
 
-func (v *treeView) node(n *node, most int) *browse.Node {
-	out := &browse.Node{Name: n.name, Path: n.path, Size: uint32(n.size)}
-	if b := n.leaf; b != nil {
-		l := b.GetLeaf()
-		out.Blame = &api.Blame{
-			Leaf:  &api.Leaf{Target: l.GetTarget(), Path: l.GetPath(), Value: shown(l.GetValue(), false, most), Secret: l.GetSecret()},
-			Index: b.GetIndex(), Caller: b.GetCaller(), Time: b.GetTime(), Intents: b.GetIntents()[:min(len(b.GetIntents()), summaryNames)],
+func (t treeView) longest(p leaf.Path) int {
+	if p == t.root {
+		return LongestLeaf
+	}
+	return longestLine
+}
+
+// node returns the node at a path, which it makes and gives to its parent if it is new.
+func (t treeView) node(at leaf.Path) *browse.Node {
+	if n := t.nodes[at]; n != nil {
+		return n
+	}
+	n := &browse.Node{}
+	if t.nodes[at] = n; at == leaf.Root {
+		return n
+	}
+	steps := at.Steps()
+	n.Name, n.Path = steps[len(steps)-1], string(at)
+	if p, err := path.Parse(n.GetPath()); err == nil {
+		if described := secret.Find(t.model, p); described != nil {
+			n.Type, n.Key, n.Description = described.TypeName(), described.IsKey(), Clip(t.description(described), t.longest(at))
 		}
 	}
-	if p, err := path.Parse(n.path); err == nil && len(p) > 0 {
-		if described := secret.Find(v.model, p); described != nil {
-			out.Type, out.Key, out.Description = described.TypeName(), described.IsKey(), Clip(v.description(described), most)
+	if parent := t.root; at != t.root {
+		if above := at[:len(at)-len(n.GetName())-1]; !t.flat && len(above) > len(parent) {
+			parent = above
 		}
+		t.node(parent).Children = append(t.node(parent).GetChildren(), n)
 	}
-	v.bytes += len(n.path) + len(out.GetDescription()) + len(out.GetBlame().GetLeaf().GetValue())
-	return out
+	return n
 }
 
 func (s *Server) description(n *schema.Node) string {

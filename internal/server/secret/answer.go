@@ -42,7 +42,7 @@ var contents = map[string]content{
 	"target": plain, "targets": plain, "name": plain, "address": plain, "model": plain, "labels": plain, "link": plain, "node": plain,
 	"path": plain, "skipped": plain, "enters": plain, "leaves": plain, "added": plain, "changed": plain, "removed": plain, "renamed": plain,
 	"masked_set": plain, "masked_xml": plain, "intents": plain, "source": plain, "digest": plain,
-	"label": plain, "Summary.summary": plain, "description": plain, "type": plain,
+	"label": plain, "start": plain, "Summary.summary": plain, "description": plain, "type": plain,
 	// No check may read a secret.
 	"selector": plain, "demand": plain, "verdict": plain, "callers": plain, "CheckFinding.before": plain, "CheckFinding.after": plain,
 }

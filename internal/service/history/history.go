@@ -15,8 +15,6 @@ import (
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/service"
 	"github.com/lockstep-config/lockstep/internal/store"
-	"github.com/lockstep-config/lockstep/internal/yang/owner"
-	"github.com/lockstep-config/lockstep/internal/yang/tree"
 )
 
 // Service is safe for concurrent use.
@@ -36,6 +34,13 @@ func (s *Service) Revision(ctx context.Context, at change.Index) (revision rules
 		return err
 	})
 	return revision, err
+}
+
+func (s *Service) revisions(ctx context.Context, a, b change.Index) (from, to rules.Revision, err error) {
+	if from, err = s.Revision(ctx, a); err == nil {
+		to, err = s.Revision(ctx, b)
+	}
+	return from, to, err
 }
 
 // Read returns a target's leaves at or beneath a canonical path, as they were at a revision, sorted.
@@ -78,11 +83,7 @@ func (s *Service) Diff(ctx context.Context, a, b change.Index, targets ...change
 	if err != nil {
 		return nil, err
 	}
-	from, err := s.Revision(ctx, a)
-	if err != nil {
-		return nil, err
-	}
-	to, err := s.Revision(ctx, b)
+	from, to, err := s.revisions(ctx, a, b)
 	if err != nil {
 		return nil, err
 	}
@@ -128,10 +129,5 @@ func (s *Service) Blame(ctx context.Context, name change.Target, pathText string
 		return nil, err
 	}
 	all = slices.DeleteFunc(all, func(b Blame) bool { return !pattern.Matches(b.Path) || !target.Scope.Has(b.Path) })
-	return all, s.core.Trees.ReadOwned(ctx, target, func(_ *tree.Tree, ledger *owner.Ledger, _ rules.Revision) error {
-		for n, b := range all {
-			all[n].Intents = ledger.Owners(b.Path)
-		}
-		return nil
-	})
+	return all, s.owners(ctx, target, all)
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/service"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/yang/schema"
@@ -35,6 +36,8 @@ type Query struct {
 	// Before and Limit choose a page of Log: up to Limit transactions with an index under Before.
 	Before change.Index
 	Limit  int
+	// Brief, if set, lets an entry name only so many of its targets.
+	Brief int
 }
 
 func (q Query) check() error {
@@ -67,6 +70,9 @@ func (s *Service) search(ctx context.Context, q Query) (*search, error) {
 		return nil, err
 	}
 	r := &search{store: s.core.Store, censor: s.core.Censor(ctx), filter: store.Filter{Caller: q.Caller, Status: q.Status, Since: storable(q.Since), Until: storable(q.Until)}}
+	if !q.Target.IsSelector() {
+		r.filter.Brief = r.censor.Brief(q.Brief)
+	}
 	if q.Target == "" && q.Path == "" {
 		return r, nil
 	}
@@ -160,7 +166,13 @@ func (r *search) admit(ctx context.Context, e store.Entry) (store.Entry, bool, e
 	}
 	diffs := map[change.Target]leaf.Diff{}
 	if err := r.store.Step(ctx, func(st *store.State) error {
-		for _, p := range st.Proposals(e.Index) {
+		proposals := []*rules.Proposal{}
+		if r.filter.Target == "" {
+			proposals = st.Proposals(e.Index)
+		} else if p := st.Proposal(e.Index, r.filter.Target); p != nil {
+			proposals = append(proposals, p)
+		}
+		for _, p := range proposals {
 			if _, wanted := r.patterns[p.Target]; wanted && p.Revision > st.Horizon() {
 				diffs[p.Target] = st.Diff(p)
 			}

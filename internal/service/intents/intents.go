@@ -81,7 +81,22 @@ func (s *Service) Show(ctx context.Context, name string) (*Report, error) {
 	return reports[0], nil
 }
 
-func (s *Service) reports(ctx context.Context, names []string) (reports []*Report, err error) {
+func (s *Service) reports(ctx context.Context, names []string) ([]*Report, error) {
+	reports, err := s.survey(ctx, names)
+	return withTargets(reports), err
+}
+
+// withTargets drops the reports on intents of which the caller may read no target.
+func withTargets(reports []*Report) []*Report {
+	return slices.DeleteFunc(reports, func(r *Report) bool { return len(r.Targets) == 0 })
+}
+
+// concerning returns the reports on the intents that a target has or should have.
+func concerning(reports []*Report, target change.Target) []*Report {
+	return slices.DeleteFunc(slices.Clone(reports), func(r *Report) bool { return r.digests[target] == "" && !r.rendered.Matches(target) })
+}
+
+func (s *Service) survey(ctx context.Context, names []string) (reports []*Report, err error) {
 	caller, inv, selected := auth.From(ctx), s.core.Inventory.Current(), render.Selected{}
 	for _, name := range names {
 		stored, err := s.core.Planner.Stored(ctx, name)
@@ -103,7 +118,7 @@ func (s *Service) reports(ctx context.Context, names []string) (reports []*Repor
 		reports = append(reports, r)
 	}
 	for _, target := range inv.Targets() {
-		concerned := slices.DeleteFunc(slices.Clone(reports), func(r *Report) bool { return r.digests[target.Name] == "" && !r.rendered.Matches(target.Name) })
+		concerned := concerning(reports, target.Name)
 		if !caller.CanRead(target.Name) {
 			for _, r := range concerned {
 				r.Withheld = true
@@ -112,7 +127,7 @@ func (s *Service) reports(ctx context.Context, names []string) (reports []*Repor
 			return nil, err
 		}
 	}
-	return slices.DeleteFunc(reports, func(r *Report) bool { return len(r.Targets) == 0 }), nil
+	return reports, nil
 }
 
 // look adds one target to the reports that concern it.

@@ -29,7 +29,8 @@ type Report struct {
 const listed = 100
 
 // List returns the rollouts that are unfinished, and then those that ended last, each newest first.
-func (s *Service) List(ctx context.Context) (reports []Report, err error) {
+// A brief report has no layout, and says how many targets there are only by its Width.
+func (s *Service) List(ctx context.Context, brief bool) (reports []Report, err error) {
 	unfinished, err := s.core.Store.UnfinishedRollouts(ctx)
 	if err != nil {
 		return nil, err
@@ -39,11 +40,18 @@ func (s *Service) List(ctx context.Context) (reports []Report, err error) {
 		return nil, err
 	}
 	for _, r := range append(unfinished, ended...) {
-		if l, err := s.layout(ctx, r.Name); err == nil {
-			reports = append(reports, s.censor(ctx, Report{Rollout: *r, Layout: l}))
-		} else if !failure.Denied.Is(err) {
-			return nil, err
+		report := Report{Rollout: *r}
+		if !brief || !auth.From(ctx).CanRead("*") {
+			if report.Layout, err = s.layout(ctx, r.Name); failure.Denied.Is(err) {
+				continue
+			} else if err != nil {
+				return nil, err
+			}
 		}
+		if report = s.censor(ctx, report); brief {
+			report.Layout = store.Layout{}
+		}
+		reports = append(reports, report)
 	}
 	return reports, nil
 }
@@ -86,7 +94,7 @@ func (s *Service) Preview(ctx context.Context, sub store.Submission) (Report, er
 	for n := range d.batches {
 		r.All = append(r.All, &d.batches[n])
 	}
-	r.Name = ""
+	r.Name, r.Width = "", len(r.Targets)
 	return s.censor(ctx, r), nil
 }
 
@@ -126,12 +134,13 @@ func (s *Service) Follow(ctx context.Context, name string, report func(Report) e
 // censor takes out the targets that the caller may not read.
 func (s *Service) censor(ctx context.Context, r Report) Report {
 	caller, censor := auth.From(ctx), s.core.Censor(ctx)
-	if caller.Admin() {
+	if caller.CanRead("*") {
 		return r
 	}
 	hidden := func(t change.Target) bool { return t != "" && !caller.CanRead(t) }
 	readable := func(list []change.Target) []change.Target { return slices.DeleteFunc(slices.Clone(list), hidden) }
 	r.Reason, r.Targets = censor.Text(r.Reason), readable(r.Targets)
+	r.Width = len(r.Targets)
 	r.Plan.Waves, r.Plan.Checks = slices.Clone(r.Plan.Waves), slices.Clone(r.Plan.Checks)
 	for n, w := range r.Plan.Waves {
 		r.Plan.Waves[n].Targets = change.Target(censor.Text(string(w.Targets)))

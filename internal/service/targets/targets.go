@@ -10,6 +10,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/service"
+	"github.com/lockstep-config/lockstep/internal/store"
 )
 
 // Service is safe for concurrent use.
@@ -33,22 +34,18 @@ func (s *Service) List(ctx context.Context, names ...change.Target) ([]Report, e
 	if err != nil {
 		return nil, err
 	}
-	stored, err := s.core.Store.Targets(ctx)
+	stored, _, err := s.core.Store.TargetsSince(ctx, 0)
 	if err != nil {
 		return nil, err
 	}
-	leases, err := s.core.Store.Leases(ctx)
+	nodes, err := Running(ctx, s.core.Store)
 	if err != nil {
 		return nil, err
-	}
-	nodes := map[rules.Node]string{}
-	for _, l := range leases {
-		nodes[l.Node] = l.Name
 	}
 	inv, records := s.core.Inventory.Current(), map[change.Target]*rules.Target{}
 	for _, t := range stored {
 		records[t.Name] = t
-		if _, err := inv.Target(t.Name); err != nil && len(t.Queue) > 0 && len(names) == 0 && auth.From(ctx).CanRead(t.Name) {
+		if Lingers(inv, t) && len(names) == 0 && auth.From(ctx).CanRead(t.Name) {
 			wanted = append(wanted, t.Name)
 		}
 	}
@@ -56,17 +53,40 @@ func (s *Service) List(ctx context.Context, names ...change.Target) ([]Report, e
 	censor := s.core.Censor(ctx)
 	reports := make([]Report, len(wanted))
 	for n, name := range wanted {
-		r := Report{Target: rules.Target{Name: name}}
-		if t := records[name]; t != nil {
-			r.Target, r.Node = *t, nodes[t.Master]
-		}
-		if r.Configured, err = inv.Target(name); err != nil {
-			r.Link, r.Reason = rules.LinkUnreachable, `it is not in the inventory; put it back, or run "lockstep reload --force"`
-		} else if r.Node == "" {
-			r.Link, r.Differs, r.Reason = rules.LinkConnecting, false, ""
-		}
-		r.Reason = censor.Text(r.Reason)
-		reports[n] = r
+		reports[n] = nodes.Report(inv, name, records[name])
+		reports[n].Reason = censor.Text(reports[n].Reason)
 	}
 	return reports, nil
+}
+
+// Lingers reports whether a target has left the inventory with work unfinished, and so is still listed. Its record may be nil.
+func Lingers(inv *inventory.Inventory, t *rules.Target) bool {
+	return t != nil && len(t.Queue) > 0 && !inv.Has(t.Name)
+}
+
+// Nodes holds the names of the nodes that are running.
+type Nodes map[rules.Node]string
+
+// Running returns those that have a lease.
+func Running(ctx context.Context, st *store.Store) (Nodes, error) {
+	leases, err := st.Leases(ctx)
+	nodes := Nodes{}
+	for _, l := range leases {
+		nodes[l.Node] = l.Name
+	}
+	return nodes, err
+}
+
+// Report returns that of a target, whose record may be nil. Its Reason has yet to be censored.
+func (nodes Nodes) Report(inv *inventory.Inventory, name change.Target, record *rules.Target) (r Report) {
+	if r.Name = name; record != nil {
+		r.Target, r.Node = *record, nodes[record.Master]
+	}
+	var err error
+	if r.Configured, err = inv.Target(name); err != nil {
+		r.Link, r.Reason = rules.LinkUnreachable, `it is not in the inventory; put it back, or run "lockstep reload --force"`
+	} else if r.Node == "" {
+		r.Link, r.Differs, r.Reason = rules.LinkConnecting, false, ""
+	}
+	return r
 }

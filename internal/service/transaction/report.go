@@ -9,6 +9,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/service"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/yang/owner"
 )
@@ -42,14 +43,7 @@ func (s *Service) Describe(ctx context.Context, i change.Index, withDiffs bool) 
 	if err := s.core.Store.Step(ctx, func(st *store.State) error {
 		e.Transaction = *st.Transaction(i)
 		pinned := withDiffs && rules.Pinned(st, i)
-		waiting := map[change.Target]string{}
-		for _, w := range rules.Waits(st, i) {
-			if waiting[w.Target] = w.String(); w.For == rules.ForDevice && st.Target(w.Target).Reason != "" {
-				waiting[w.Target] += ": " + st.Target(w.Target).Reason
-			} else if w.For == rules.ForDevice && st.Target(w.Target).Differs {
-				waiting[w.Target] += ": " + st.Target(w.Target).Held().Text()
-			}
-		}
+		waiting := waitsOf(st, i)
 		for _, p := range st.Proposals(i) {
 			if !caller.CanRead(p.Target) {
 				continue
@@ -66,15 +60,40 @@ func (s *Service) Describe(ctx context.Context, i change.Index, withDiffs bool) 
 		return Report{}, err
 	}
 	censor := s.core.Censor(ctx)
+	if r.Entry, err = visible(ctx, censor, e); err != nil {
+		return Report{}, err
+	}
+	r.censor(censor)
+	return r, nil
+}
+
+// waitsOf says why each target that holds a transaction up does so.
+func waitsOf(st rules.State, i change.Index) map[change.Target]string {
+	waiting := map[change.Target]string{}
+	for _, w := range rules.Waits(st, i) {
+		if waiting[w.Target] = w.String(); w.For == rules.ForDevice && st.Target(w.Target).Reason != "" {
+			waiting[w.Target] += ": " + st.Target(w.Target).Reason
+		} else if w.For == rules.ForDevice && st.Target(w.Target).Differs {
+			waiting[w.Target] += ": " + st.Target(w.Target).Held().Text()
+		}
+	}
+	return waiting
+}
+
+func (r Report) censor(censor service.Censor) {
 	for n := range r.Proposals {
 		p := &r.Proposals[n]
 		p.Failure, p.Waiting = censor.Failure(p.Failure), censor.Text(p.Waiting)
 	}
-	var visible bool
-	if r.Entry, visible = censor.Entry(e); !visible {
-		return Report{}, failure.Denied.Errorf("%s may read none of the targets of transaction %d", caller.Name, i)
+}
+
+// visible returns what the caller may see of an entry.
+func visible(ctx context.Context, censor service.Censor, e store.Entry) (store.Entry, error) {
+	e, ok := censor.Entry(e)
+	if !ok {
+		return store.Entry{}, failure.Denied.Errorf("%s may read none of the targets of transaction %d", auth.From(ctx).Name, e.Index)
 	}
-	return r, nil
+	return e, nil
 }
 
 // Warnings returns what the caller should know of a transaction, apart from its failure.

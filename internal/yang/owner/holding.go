@@ -25,7 +25,8 @@ import (
 
 // The beginnings of the internal paths.
 const (
-	DigestPrefix  = "/@intents/"
+	Digests       = "/@intents"
+	DigestPrefix  = Digests + "/"
 	holdingPrefix = "/@owned/"
 	keptPrefix    = "/@kept"
 )

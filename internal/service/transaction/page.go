@@ -1,0 +1,109 @@
+package transaction
+
+import (
+	"context"
+	"slices"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/yang/owner"
+)
+
+// Window is a Report on some of a transaction's targets, which costs the same however many it has.
+// Its proposals have no diffs, and its entry may name only the first of its targets.
+type Window struct {
+	Report
+	// Parts has the diff of each of the proposals.
+	Parts []*store.Part
+	// Next is the first target of the following window, if there is one.
+	Next change.Target
+}
+
+// WindowOn returns the window with only this target, if one is given, or else with size targets from a name on.
+// The first window also has those that went wrong or hold the transaction up, wherever they are.
+func (s *Service) WindowOn(ctx context.Context, i change.Index, only, from change.Target, size int) (w Window, err error) {
+	censor, caller := s.core.Censor(ctx), auth.From(ctx)
+	e, err := s.core.Store.BriefEntry(ctx, i, censor.Brief(size+1))
+	if err != nil {
+		return w, err
+	}
+	if w.Entry, err = visible(ctx, censor, e); err != nil {
+		return w, err
+	}
+	names := []change.Target{only}
+	if only == "" {
+		if names, w.Next, err = s.targetsIn(ctx, w.Entry, from, size); err != nil {
+			return w, err
+		}
+	}
+	for _, name := range slices.DeleteFunc(names, func(name change.Target) bool { return !caller.CanRead(name) }) {
+		part, err := s.core.Store.Part(ctx, i, name)
+		if err != nil {
+			return w, err
+		} else if part.Index == 0 {
+			continue
+		}
+		records, err := part.Records(ctx)
+		if err != nil {
+			return w, err
+		}
+		w.Parts, w.Proposals = append(w.Parts, part), append(w.Proposals, ProposalReport{Proposal: part.Proposal, Intents: owner.Events(records)})
+	}
+	err = s.core.Store.Step(ctx, func(st *store.State) error {
+		var waiting map[change.Target]string
+		if !st.Transaction(i).Status.Ended() {
+			waiting = waitsOf(narrowed{st, w.Parts}, i)
+		}
+		for n, p := range w.Proposals {
+			w.Proposals[n].Waiting = waiting[p.Target]
+			w.Pruned = w.Pruned || p.Revision != 0 && p.Revision <= st.Horizon() && w.Parts[n].Size == 0 && !p.Empty
+		}
+		return nil
+	})
+	w.censor(censor)
+	return w, err
+}
+
+// narrowed shows the rules only some of a transaction's proposals.
+type narrowed struct {
+	*store.State
+	parts []*store.Part
+}
+
+func (n narrowed) Proposals(i rules.Index) (proposals []*rules.Proposal) {
+	for _, part := range n.parts {
+		if p := n.Proposal(i, part.Target); p != nil {
+			proposals = append(proposals, p)
+		}
+	}
+	return proposals
+}
+
+func (s *Service) targetsIn(ctx context.Context, e store.Entry, from change.Target, size int) (names []change.Target, next change.Target, err error) {
+	at, _ := slices.BinarySearch(e.Targets, from)
+	if names = slices.Clone(e.Targets[at:]); from != "" && e.Omitted > 0 {
+		names, err = s.core.Store.TargetsOf(ctx, e.Index, from, size+1)
+	}
+	if len(names) > size {
+		names, next = names[:size], names[size]
+	}
+	if err != nil || from != "" || next == "" {
+		return names, next, err
+	}
+	troubled, err := s.core.Store.TroubledTargets(ctx, e.Transaction, size)
+	if err == nil && !e.Status.Ended() {
+		var records []*rules.Target
+		records, _, err = s.core.Store.TargetsSince(ctx, 0)
+		var waiting []change.Target
+		for _, t := range records {
+			if (!t.Takes(e.Kind) || t.Busy != "" || !t.CanApply(e.Index)) && slices.Contains(t.Queue, e.Index) {
+				waiting = append(waiting, t.Name)
+			}
+		}
+		slices.Sort(waiting)
+		troubled = append(troubled, waiting[:min(len(waiting), size-len(troubled))]...)
+	}
+	return slices.Compact(slices.Sorted(slices.Values(append(names, troubled...)))), next, err
+}

@@ -1,0 +1,136 @@
+package store
+
+import (
+	"context"
+	"slices"
+
+	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+)
+
+// largeDiff is the number of edits above which a proposal's record has their gist, so that nobody need read them for it.
+const largeDiff = 64
+
+func gistFor(diff leaf.Diff) leaf.Gist {
+	if len(diff) <= largeDiff {
+		return leaf.Gist{}
+	}
+	return diff.Gist()
+}
+
+// partHead is how much of a diff is read until more is needed. It fills the first pages.
+const partHead = 64 << 10
+
+// Part is a proposal with its diff, which is read and decoded only as far as it is asked for. Its Gist is always set.
+type Part struct {
+	rules.Proposal
+	// Size is that of the diff as it is stored, and Packed holds its first bytes. Both are the same for equal diffs, and zero once those are pruned.
+	Size   int
+	Packed []byte
+
+	store *Store
+}
+
+const selectPart = " FROM proposals p LEFT JOIN diffs d ON d.idx = p.idx AND d.target = p.target WHERE p.idx = ? AND p.target = ?"
+
+// Part returns a target's part of a transaction, whose Index is zero if it has none.
+func (s *Store) Part(ctx context.Context, i rules.Index, target change.Target) (*Part, error) {
+	p := &Part{store: s}
+	err := s.read(ctx, "SELECT p.record, COALESCE(length(d.diff), 0), substr(d.diff, 1, ?)"+selectPart, row{partHead, int64(i), string(target)},
+		into(record[rules.Proposal]{&p.Proposal}, &p.Size, &p.Packed))
+	if err != nil || p.Gist.Edits > 0 && p.Size > 0 {
+		return p, err
+	}
+	var diff leaf.Diff
+	if err = p.Complete(ctx); err == nil {
+		err = packedDiff{&diff}.Scan(p.Packed)
+	}
+	p.Gist = diff.Gist()
+	return p, err
+}
+
+// Complete reads all of Packed.
+func (p *Part) Complete(ctx context.Context) error {
+	if len(p.Packed) == p.Size {
+		return nil
+	}
+	err := p.store.read(ctx, "SELECT d.diff"+selectPart, row{int64(p.Index), string(p.Target)}, into(&p.Packed))
+	p.Size = len(p.Packed)
+	return err
+}
+
+// Gist returns that of a target's part of a transaction.
+func (s *Store) Gist(ctx context.Context, i rules.Index, target change.Target) (leaf.Gist, error) {
+	var p rules.Proposal
+	var diff leaf.Diff
+	err := s.read(ctx, `SELECT p.record, CASE WHEN p.record NOT LIKE '%"gist":%' THEN d.diff END`+selectPart, row{int64(i), string(target)},
+		into(record[rules.Proposal]{&p}, packedDiff{&diff}))
+	if p.Gist.Edits == 0 {
+		p.Gist = diff.Gist()
+	}
+	return p.Gist, err
+}
+
+// Records returns the internal edits, which come before all others.
+func (p *Part) Records(ctx context.Context) (leaf.Diff, error) {
+	return p.choose(ctx, func(internal bool) (take, more bool) { return internal, internal })
+}
+
+// Edits returns those that are not internal, from one place among them up to another.
+func (p *Part) Edits(ctx context.Context, from, to int) (leaf.Diff, error) {
+	return p.choose(ctx, func(internal bool) (take, more bool) {
+		if internal {
+			return false, true
+		}
+		from, to = from-1, to-1
+		return from < 0 && to >= 0, to > 0
+	})
+}
+
+// choose decodes the edits that are wanted. Passing over one copies next to nothing.
+func (p *Part) choose(ctx context.Context, wanted func(internal bool) (take, more bool)) (diff leaf.Diff, err error) {
+	var path []byte
+	for at, more := 0, true; more && at < p.Size; {
+		shared, texts, rest, ok := cutEdit(p.Packed[at:], len(path))
+		if !ok && len(p.Packed) == p.Size {
+			return nil, errCorrupt
+		} else if !ok {
+			if err := p.Complete(ctx); err != nil {
+				return nil, err
+			}
+			continue
+		}
+		var take bool
+		at, path = len(p.Packed)-len(rest), append(path[:shared], texts[0]...)
+		if take, more = wanted(leaf.Path(path[:min(len(path), 2)]).Internal()); take {
+			diff = append(diff, leaf.Edit{Path: leaf.Path(path), Old: leaf.Value(texts[1]), New: leaf.Value(texts[2])})
+		}
+	}
+	return diff, nil
+}
+
+// TargetsOf returns, sorted, up to limit of a transaction's targets, from a name on.
+func (s *Store) TargetsOf(ctx context.Context, i rules.Index, from change.Target, limit int) (names []change.Target, err error) {
+	err = s.read(ctx, "SELECT target FROM proposals WHERE idx = ? AND target >= ? ORDER BY target LIMIT ?", row{int64(i), string(from), limit}, column(&names))
+	return names, err
+}
+
+// TroubledTargets returns up to limit of the targets on which a transaction has a failure or a warning, the failures first.
+func (s *Store) TroubledTargets(ctx context.Context, tx rules.Transaction, limit int) (names []change.Target, err error) {
+	search := func(key string) error {
+		return s.read(ctx, "SELECT target FROM proposals WHERE idx = ? AND record LIKE ? ORDER BY target LIMIT ?",
+			row{int64(tx.Index), `%"` + key + `":%`, limit - len(names)}, column(&names))
+	}
+	switch {
+	case tx.Failure == nil:
+	case tx.Sketch.Width > 0 && tx.Sketch.Refusals <= 1: // The failure names the only one.
+		names = slices.Clone(tx.Failure.Targets[:min(len(tx.Failure.Targets), limit)])
+	default:
+		err = search("failure")
+	}
+	if err == nil && tx.Warned {
+		err = search("warning")
+	}
+	return names, err
+}
