@@ -1,8 +1,6 @@
 package rules
 
 import (
-	"slices"
-
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 )
@@ -30,18 +28,20 @@ const (
 type Trail struct {
 	// Session is the device's name for the latest connection that may have taken its lock.
 	Session string `json:"session,omitempty"`
-	// Staged is the proposal that the device was asked to validate, until it has answered.
-	Staged Index `json:"staged,omitempty"`
+	// Staged holds the proposals that the device was asked to validate since it last answered. It may still be at work on
+	// one that has been taken back, when it is asked about the next.
+	Staged []Index `json:"staged,omitempty"`
 }
 
 // Leftovers returns the diffs that an earlier master may have left in a device's candidate.
 func Leftovers(s State, name change.Target) (diffs []leaf.Diff) {
 	t := s.Target(name)
-	for _, i := range slices.Compact([]Index{t.Staged, first(t.Queue)}) {
-		if i == 0 {
-			continue
-		}
-		if p := s.Proposal(i, name); p != nil && (i == t.Staged || p.State.InFlight()) {
+	underWay := t.Staged
+	if i := first(t.Queue); i != 0 && s.Proposal(i, name).State.InFlight() {
+		underWay = with(underWay, i)
+	}
+	for _, i := range underWay {
+		if p := s.Proposal(i, name); p != nil {
 			diffs = append(diffs, s.Along(p).Overlay(s.Diff(p)))
 		}
 	}
@@ -103,7 +103,7 @@ func unprepared(s State, tx *Transaction, ready []*Proposal) (outstanding, ask [
 func prepare(s State, tx *Transaction, ready []*Proposal) bool {
 	outstanding, ask := unprepared(s, tx, ready)
 	for _, t := range ask {
-		t.Preparation, t.Staged = Preparation{Preparing: tx.Index, Stage: StageAsked}, tx.Index
+		t.Preparation, t.Staged = Preparation{Preparing: tx.Index, Stage: StageAsked}, with(t.Staged, tx.Index)
 		s.Record(Event{Kind: EventPrepare, Index: tx.Index, Target: t.Name, Term: t.Term})
 	}
 	return len(outstanding) == 0
@@ -120,8 +120,8 @@ func (t *Target) Holds(i Index) bool { return t.Preparing == i && t.Stage == Sta
 // reportPreparation records a device's verdict. After a refusal no device has run the change, so there is nothing
 // for on_reject to keep: the transaction goes back, with whatever was built on it.
 func reportPreparation(s State, t *Target, p *Proposal, refusal *Refusal) {
-	if t.Staged == p.Index {
-		t.Staged = 0
+	for len(t.Staged) > 0 && t.Staged[0] <= p.Index {
+		t.Staged = without(t.Staged, t.Staged[0])
 	}
 	if !t.asked(p) {
 		return

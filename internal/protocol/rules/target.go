@@ -77,7 +77,7 @@ type Findings struct {
 // Equal reports whether two records say the same.
 func (t *Target) Equal(other *Target) bool {
 	return t.Name == other.Name && t.Position == other.Position && t.Mastership == other.Mastership && t.Findings == other.Findings &&
-		t.Identity == other.Identity && t.Trail == other.Trail && slices.Equal(t.Gaps, other.Gaps) &&
+		t.Identity == other.Identity && t.Session == other.Session && slices.Equal(t.Staged, other.Staged) && slices.Equal(t.Gaps, other.Gaps) &&
 		slices.Equal(t.Queue, other.Queue) && slices.Equal(t.Uncommitted, other.Uncommitted) &&
 		slices.Equal(t.Serializable, other.Serializable) && slices.Equal(t.Stranded, other.Stranded) && slices.Equal(t.Stuck, other.Stuck)
 }
