@@ -15,6 +15,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -271,6 +272,30 @@ func TestSearchAttributesCanBeAdded(t *testing.T) {
 	assert.ErrorContains(t, remote.EnsureSearchAttributes(t.Context(), p.Client, p.Namespace, wanted), "Lockstep needs a Text")
 	_, err = remote.Dial(t.Context(), remote.Options{Address: p.Address, Namespace: "absent", Embedded: true})
 	assert.ErrorContains(t, err, "temporal operator namespace create --namespace absent")
+}
+
+func TestOnlyAnUnknownAttributeEndsTheSearching(t *testing.T) {
+	p := launch(t, filepath.Join(t.TempDir(), "temporal.db"))
+	var tasks atomic.Int64
+	w := worker.New(p.Client.Client, "q", worker.Options{})
+	w.RegisterWorkflowWithOptions(func(ctx workflow.Context, attribute string) error {
+		// A signal that arrives during a workflow's last task has Temporal refuse that task.
+		if tasks.Add(1) == 1 {
+			assert.NoError(t, p.SignalWorkflow(t.Context(), workflow.GetInfo(ctx).WorkflowExecution.ID, "", "late", nil))
+		}
+		return workflow.UpsertTypedSearchAttributes(ctx, temporal.NewSearchAttributeKeyInt64(attribute).ValueSet(1))
+	}, workflow.RegisterOptions{Name: "Index"})
+	require.NoError(t, w.Start())
+	defer w.Stop()
+	run, err := p.ExecuteWorkflow(t.Context(), client.StartWorkflowOptions{TaskQueue: "q"}, "Index", "LogIndex")
+	require.NoError(t, err)
+	require.NoError(t, run.Get(t.Context(), nil))
+	require.Greater(t, tasks.Load(), int64(1), "no task was refused")
+	require.True(t, p.Searchable())
+
+	_, err = p.ExecuteWorkflow(t.Context(), client.StartWorkflowOptions{TaskQueue: "q"}, "Index", "Unknown")
+	require.NoError(t, err)
+	require.Eventually(t, func() bool { return !p.Searchable() }, patience, time.Millisecond)
 }
 
 func TestTemporalsOwnCLI(t *testing.T) {

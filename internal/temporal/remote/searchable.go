@@ -2,15 +2,13 @@ package remote
 
 import (
 	"context"
-	"slices"
+	"strings"
 	"time"
 
-	commandpb "go.temporal.io/api/command/v1"
 	enumspb "go.temporal.io/api/enums/v1"
 	"go.temporal.io/api/serviceerror"
 	"go.temporal.io/api/workflowservice/v1"
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/codes"
 )
 
 // The pauses between attempts to get the search attributes back. During the first, the refused tasks are repeated without them.
@@ -28,15 +26,13 @@ func (c *Client) noticeRefusedAttributes(ctx context.Context, method string, req
 	conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption,
 ) error {
 	err := invoke(ctx, method, request, reply, conn, options...)
-	task, completes := request.(*workflowservice.RespondWorkflowTaskCompletedRequest)
-	if err != nil && completes && serviceerror.ToStatus(err).Code() == codes.InvalidArgument && slices.ContainsFunc(task.GetCommands(), setsAttributes) {
+	// Temporal refuses a task as invalid for other causes too, as when a signal arrives while its workflow ends.
+	// Only the start of the message tells them apart.
+	if _, completes := request.(*workflowservice.RespondWorkflowTaskCompletedRequest); completes && err != nil &&
+		strings.HasPrefix(serviceerror.ToStatus(err).Message(), enumspb.WORKFLOW_TASK_FAILED_CAUSE_BAD_SEARCH_ATTRIBUTES.String()) {
 		c.giveUpAttributes(err)
 	}
 	return err
-}
-
-func setsAttributes(c *commandpb.Command) bool {
-	return c.GetCommandType() == enumspb.COMMAND_TYPE_UPSERT_WORKFLOW_SEARCH_ATTRIBUTES
 }
 
 func (c *Client) giveUpAttributes(cause error) {
