@@ -68,13 +68,17 @@ func (s *Store) RolloutClaims(ctx context.Context, target change.Target, except 
 // byKey reads a query whose columns are a key and JSON.
 func byKey[Key comparable, Value any](ctx context.Context, s *Store, query string, args row) (map[Key]Value, error) {
 	all := map[Key]Value{}
-	return all, s.read(ctx, query, args, func(rows *sql.Rows) error {
+	return all, s.read(ctx, query, args, keyed(all))
+}
+
+func keyed[Key comparable, Value any](all map[Key]Value) func(*sql.Rows) error {
+	return func(rows *sql.Rows) error {
 		var key Key
 		var value Value
 		err := rows.Scan(&key, record[Value]{&value})
 		all[key] = value
 		return err
-	})
+	}
 }
 
 // collectRollouts removes the values that the checks of old rollouts read. The records stay, as the log does.

@@ -30,8 +30,8 @@ func (s *Service) renames(ctx context.Context, inv *inventory.Inventory, stored 
 
 func canRename(st *store.State, renames []Rename) error {
 	for _, r := range renames {
-		if f := rules.CanRename(st, r.From, r.To); f != nil && st.Target(r.From).Known() {
-			return f.Err()
+		if err := st.CanRename(r.From, r.To); err != nil && st.Target(r.From).Known() {
+			return err
 		}
 	}
 	return nil
