@@ -5,75 +5,12 @@
 package chaos
 
 import (
-	"encoding/json"
-	"fmt"
-	"maps"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/simulator"
 	"github.com/lockstep-config/lockstep/starter"
 )
-
-// Mark names one change. The change makes it the hostname of each of its targets, so a device's
-// configuration says which change is on top.
-type Mark string
-
-// Hostname is the leaf that holds the mark.
-const Hostname = "/system/config/hostname"
-
-func (m Mark) value() string { return strconv.Quote(string(m)) }
-
-func markOf(value string) Mark { return Mark(strings.Trim(value, `"`)) }
-
-// Config is a device's leaves: JSON values by path.
-type Config map[string]string
-
-// Write is what a change does to one target beside setting the mark: it replaces or deletes an interface.
-type Write struct {
-	Interface string
-	Delete    bool
-	// MTU is left out when it is zero. The model refuses one below MinMTU.
-	MTU int
-}
-
-// MinMTU is the smallest MTU that the model accepts.
-const MinMTU = 68
-
-func (w Write) entry() string { return "/interfaces/interface[name=" + w.Interface + "]" }
-
-// Change returns the operations that make the write.
-func (w Write) Change(m Mark) change.Change {
-	c := change.Change{Update: change.Assignments{{Path: Hostname, Value: json.RawMessage(m.value())}}}
-	if w.Delete {
-		c.Delete = []string{w.entry()}
-		return c
-	}
-	members := fmt.Sprintf(`"name":%q,"description":%q`, w.Interface, m)
-	if w.MTU != 0 {
-		members += fmt.Sprintf(`,"mtu":%d`, w.MTU)
-	}
-	c.Replace = change.Assignments{{Path: w.entry() + "/config", Value: json.RawMessage("{" + members + "}")}}
-	return c
-}
-
-// On returns a configuration as it is after the write.
-func (w Write) On(before Config, m Mark) Config {
-	after := Config{}
-	maps.Copy(after, before)
-	maps.DeleteFunc(after, func(path, _ string) bool { return strings.HasPrefix(path, w.entry()) })
-	after[Hostname] = m.value()
-	if !w.Delete {
-		name := strconv.Quote(w.Interface)
-		after[w.entry()+"/name"], after[w.entry()+"/config/name"], after[w.entry()+"/config/description"] = name, name, m.value()
-		if w.MTU != 0 {
-			after[w.entry()+"/config/mtu"] = strconv.Itoa(w.MTU)
-		}
-	}
-	return after
-}
 
 // Answer is what a client was told.
 type Answer string
@@ -88,7 +25,7 @@ const (
 
 // Call is one client's request, over all of its attempts.
 type Call struct {
-	// Mark and Writes are set for a change.
+	// Mark and Writes are set for a change or an intent.
 	Mark   Mark
 	Writes map[change.Target]Write
 	// Request is the whole request, whichever way it was sent.
@@ -98,6 +35,8 @@ type Call struct {
 	Answer       Answer
 	// Index is zero unless the client learned it.
 	Index change.Index
+	// Confirmed is set if the client went on to ask for the confirmation of its change.
+	Confirmed bool
 }
 
 // Device is what is known of one device at the end.
@@ -106,11 +45,14 @@ type Device struct {
 	Journal  []simulator.Record
 	// Committed is what a client reads from Lockstep.
 	Committed Config
+	// Owners holds the intents that Lockstep says list each leaf.
+	Owners map[string][]string
 }
 
-// Evidence is all that the judge sees. It is gathered once the faults are over and no target is held.
+// Evidence is all that the judge sees. It is gathered once the faults are over, no target is held, and all is in the scope.
 type Evidence struct {
-	Calls []Call
+	Calls    []Call
+	Rollouts map[Mark]Rollout
 	// Log holds every transaction, by index, as a client is shown it.
 	Log     []starter.Transaction
 	Devices map[change.Target]Device
@@ -129,6 +71,7 @@ const (
 	Unfenced    Fault = "unfenced"     // an election ID fell
 	Stuck       Fault = "stuck"        // a transaction did not end
 	Meddled     Fault = "meddled"      // a leaf that nobody asked to change was changed
+	Misowned    Fault = "misowned"     // Lockstep is wrong about which intents list a leaf
 	Blocked     Fault = "blocked"      // the printed way out did not unblock a target
 )
 

@@ -1,7 +1,6 @@
 package chaos_test
 
 import (
-	"context"
 	"flag"
 	"fmt"
 	"log/slog"
@@ -9,7 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"sync"
+	"strings"
 	"testing"
 	"time"
 
@@ -17,43 +16,34 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.temporal.io/sdk/log"
 
-	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/e2e/chaos"
+	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
+	"github.com/lockstep-config/lockstep/starter"
 )
 
 var (
-	seed    = flag.Uint64("seed", 1, "chooses the requests and the faults; their timing still varies")
-	soak    = flag.Bool("soak", false, "run TestSoak: 10,000 transactions and 200 faults")
-	cluster = flag.Bool("cluster", false, "run TestCluster, which needs PostgreSQL and the temporal command")
+	seed         = flag.Uint64("seed", 1, "chooses the requests and the faults; their timing still varies")
+	transactions = flag.Int("transactions", 400, "the fewest transactions of a storm")
+	faults       = flag.Int("faults", 40, "the fewest faults of a storm")
+	devices      = flag.Int("devices", 6, "the devices of a storm")
+	rounds       = flag.Int("rounds", 3, "how often TestOperations does each operation")
+	cluster      = flag.Bool("cluster", false, "run TestCluster, which needs PostgreSQL and the temporal command")
+	kept         = flag.String("evidence", "", "the evidence.json of a failed storm, for TestKeptEvidence to judge again")
 )
 
-const (
-	devices = 6
-	clients = 8
-)
+const clients = 12
 
 func silence() log.Logger { return log.NewStructuredLogger(slog.New(slog.DiscardHandler)) }
 
+// TestChaos is also the soak, with higher counts.
 func TestChaos(t *testing.T) {
-	stormOneServer(t, plan{transactions: 200, gap: 10, limit: 4 * time.Minute})
-}
-
-func TestSoak(t *testing.T) {
-	if !*soak {
-		t.Skip(`"make soak" runs this`)
-	}
-	stormOneServer(t, plan{transactions: 10_000, faults: 200, gap: 40, limit: 30 * time.Minute})
-}
-
-func stormOneServer(t *testing.T, p plan) {
-	r := newRun(t, devices)
+	r := newRun(t, *devices)
 	server := r.bed.Server
 	server.Start()
 	// Devices fail more often than servers do.
-	r.storm(p, slices.Concat(r.deviceFaults(), r.deviceFaults(), r.workflowFaults(), []fault{
+	r.storm(slices.Concat(r.deviceFaults(), r.deviceFaults(), r.workflowFaults(), []fault{
 		always("kill -9", func(*rand.Rand) {
 			server.Kill()
-			server.Start()
+			r.start(server)
 		}),
 		always("kill -9 and delete temporal.db", func(*rand.Rand) {
 			server.Kill()
@@ -63,62 +53,100 @@ func stormOneServer(t *testing.T, p plan) {
 			for _, file := range files {
 				require.NoError(t, os.Remove(file))
 			}
-			server.Start()
+			r.start(server)
 		}),
 	}))
 }
 
-// load runs clients and an operator until stop is called.
-func (r *run) load() (stop func()) {
-	ctx, cancel := context.WithCancel(r.Context())
-	var users sync.WaitGroup
-	for n := range uint64(clients) {
-		users.Go(func() { r.client(ctx, rand.New(rand.NewPCG(*seed, n))) })
-	}
-	users.Go(func() { r.operator(ctx, rand.New(rand.NewPCG(*seed, clients))) })
-	return func() {
-		cancel()
-		users.Wait()
-	}
+// storm is the faults that strike a run.
+type storm struct {
+	*run
+	began  time.Time
+	struck tally
+	// diary says when each fault struck.
+	diary strings.Builder
 }
 
-// storm runs the load while the faults strike, and then has both checkers judge.
-func (r *run) storm(p plan, faults []fault) {
+// storm runs the load until both counts are reached, each fault has struck and each kind of work has happened.
+// Then it has both checkers judge.
+func (r *run) storm(kinds []fault) {
 	r.Logf("seed %d", *seed)
 	r.awaitTargets(r.nodes[0], ready)
-	began := time.Now()
-	stop := r.load()
+	s := &storm{run: r, began: time.Now(), struck: tally{}}
+	defer func() {
+		if r.Failed() {
+			r.keep(s.diary.String())
+		}
+	}()
+	stop := r.load(r.everything())
 	defer stop()
-	struck := r.strike(rand.New(rand.NewPCG(*seed, clients+1)), faults, p)
+	s.strike(rand.New(rand.NewPCG(*seed, clients+1)), kinds)
+	s.awaitWork()
 	stop()
-	e := r.conclude()
+	r.Log(s.progress())
 
-	total := 0
-	for _, n := range struck {
-		total += n
+	e := r.conclude()
+	var rollouts []starter.Rollout
+	for _, roll := range e.Rollouts {
+		rollouts = append(rollouts, roll.End)
 	}
-	outcomes := tally(e)
-	r.Logf("%d transactions and %d faults in %s\nfaults: %v\noutcomes: %v", len(e.Log), total, time.Since(began).Round(time.Second), struck, outcomes)
-	for _, outcome := range []string{"change applied", "change aborted", "rollback applied", "proposal undone", "answer applied", "answer committed"} {
-		assert.NotZero(r, outcomes[outcome], "the storm had no %s, so it shows too little", outcome)
+	work := r.count(e.Log, rollouts)
+	r.Logf("judged %d transactions and %d faults after %s\nfaults:%s\nwork:%s", len(e.Log), s.struck.sum(), time.Since(s.began).Round(time.Second), s.struck, work)
+	assert.Empty(r, work.missing(), "the storm shows too little")
+	assert.NotZero(r, work["proposal undone"], "the storm shows too little")
+	for _, node := range r.nodes {
+		for line := range strings.Lines(node.Log()) {
+			assert.NotRegexp(r, "panic|cannot be listed", line)
+		}
 	}
 }
 
-func tally(e chaos.Evidence) map[string]int {
-	counts := map[string]int{}
-	for _, tx := range e.Log {
-		counts[fmt.Sprint(tx.Kind, " ", tx.Status)]++
-		if tx.Status == change.Failed && tx.Kind == change.KindChange {
-			counts[fmt.Sprint("failed ", tx.Isolation, " ", tx.OnReject)]++
+func (s *storm) progress() string {
+	took, done := time.Since(s.began), s.newest.Load()
+	return fmt.Sprintf("%d transactions and %d faults in %s, which is %.0f transactions a second", done, s.struck.sum(), took.Round(time.Second), float64(done)/took.Seconds())
+}
+
+// inTime ends a storm that has got stuck, or has failed already.
+func (s *storm) inTime() {
+	require.Less(s, time.Since(s.began), 4*time.Minute+time.Duration(*transactions)*50*time.Millisecond, "%s:%s", s.progress(), s.struck)
+	require.False(s, s.Failed())
+}
+
+// strike lets the faults strike in rounds, each in a new order, and spread evenly over the transactions.
+func (s *storm) strike(random *rand.Rand, kinds []fault) {
+	needless := func(f fault) bool { return s.struck[f.name] > 0 && s.struck.sum() >= *faults }
+	for round := slices.Clone(kinds); len(round) > 0; round = slices.DeleteFunc(slices.Clone(kinds), needless) {
+		random.Shuffle(len(round), func(a, b int) { round[a], round[b] = round[b], round[a] })
+		for _, f := range round {
+			if s.inTime(); needless(f) {
+				continue
+			}
+			s.awaitProgress(max(5, (*transactions-int(s.newest.Load()))/max(1, *faults-s.struck.sum())))
+			at, index, hit := time.Now(), s.newest.Load(), f.strike(random)
+			if fmt.Fprintf(&s.diary, "%s at %d: %s (hit: %t)\n", at.Format(time.StampMilli), index, f.name, hit); hit {
+				s.struck[f.name]++
+			}
 		}
-		for _, p := range tx.Proposals {
-			counts[fmt.Sprint("proposal ", p.State)]++
+		// The check must hold on a moving installation too. It may well fail to run.
+		if verdict, err := s.verify(); err == nil {
+			require.Empty(s, verdict.Violations)
 		}
+		s.Log(s.progress())
 	}
-	for _, c := range e.Calls {
-		if c.Answer != chaos.Unknown {
-			counts[fmt.Sprint("answer ", c.Answer)]++
-		}
+}
+
+// awaitWork returns once there are enough transactions, and each kind of work has happened.
+func (s *storm) awaitWork() {
+	for int(s.newest.Load()) < *transactions {
+		s.inTime()
+		s.awaitProgress(10)
 	}
-	return counts
+	testbed.Eventually(s, func() error {
+		work, err := ask(s.Context(), s.nodes[0], s.countSoFar)
+		if missing := work.missing(); err == nil && len(missing) > 0 {
+			s.awaitProgress(20)
+			return fmt.Errorf("the storm lacks %q", missing)
+		}
+		return err
+	})
 }

@@ -3,11 +3,8 @@ package chaos_test
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"fmt"
 	mathrand "math/rand/v2"
-	"regexp"
-	"strconv"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
@@ -25,9 +22,11 @@ import (
 	"github.com/lockstep-config/lockstep/starter"
 )
 
+func (r *run) newMark() chaos.Mark { return chaos.Mark(fmt.Sprintf("c%d", r.marks.Add(1))) }
+
 // newChange returns a call that makes a change with a new mark.
 func (r *run) newChange(request change.Request, writes map[change.Target]chaos.Write) chaos.Call {
-	call := chaos.Call{Mark: chaos.Mark(fmt.Sprintf("c%d", r.marks.Add(1))), Writes: writes, Request: request}
+	call := chaos.Call{Mark: r.newMark(), Writes: writes, Request: request}
 	call.Request.Changes = map[change.Target]change.Change{}
 	for name, w := range writes {
 		call.Request.Changes[name] = w.Change(call.Mark)
@@ -44,40 +43,6 @@ func (r *run) plainChange(isolation change.Isolation, targets ...change.Target) 
 	return r.newChange(change.Request{Isolation: isolation}, writes)
 }
 
-func (r *run) randomWrites(random *mathrand.Rand) map[change.Target]chaos.Write {
-	writes := map[change.Target]chaos.Write{}
-	for range 1 + random.IntN(3) {
-		w := chaos.Write{Interface: fmt.Sprintf("eth%d", random.IntN(6)), Delete: random.IntN(4) == 0}
-		if !w.Delete {
-			w.MTU = pick(random, []int{0, 0, 1500, 9000})
-			if random.IntN(30) == 0 {
-				w.MTU = chaos.MinMTU - 1
-			}
-		}
-		writes[pick(random, r.targets)] = w
-	}
-	return writes
-}
-
-// client makes one random call after another.
-func (r *run) client(ctx context.Context, random *mathrand.Rand) {
-	for ctx.Err() == nil {
-		request := change.Request{Isolation: pick(random, []change.Isolation{change.Serializable, change.ReadCommitted})}
-		until := pick(random, []chaos.Answer{chaos.Applied, chaos.Applied, chaos.Committed})
-		switch n := random.IntN(100); {
-		case n < 15:
-			request.Rollback = change.Index(max(1, int(r.newest.Load())+1-random.IntN(8)))
-			request.AndLater = random.IntN(3) == 0
-			r.apply(ctx, random, chaos.Call{Request: request}, until)
-		case n < 40:
-			r.set(ctx, random, r.newChange(request, r.randomWrites(random)), until)
-		default:
-			request.OnReject = pick(random, []change.OnReject{change.Undo, change.Hold})
-			r.apply(ctx, random, r.newChange(request, r.randomWrites(random)), until)
-		}
-	}
-}
-
 func (r *run) note(call chaos.Call) chaos.Call {
 	call.Ended = time.Now()
 	r.mu.Lock()
@@ -91,16 +56,23 @@ const retryPause = 100 * time.Millisecond
 
 // apply sends a call through the Go client, and again under the same ID, at any node, until it has an answer.
 func (r *run) apply(ctx context.Context, random *mathrand.Rand, call chaos.Call, until chaos.Answer) chaos.Call {
-	return r.applyAt(ctx, func() *testbed.Server { return pick(random, r.nodes) }, call, until)
+	return r.applyAt(ctx, r.anyNode(random), call, until)
 }
 
 func (r *run) applyAt(ctx context.Context, node func() *testbed.Server, call chaos.Call, until chaos.Answer) chaos.Call {
+	call, _ = r.send(ctx, node, call, until) // The answer is in the call.
+	return r.note(call)
+}
+
+// send leaves it to its caller to note the call.
+func (r *run) send(ctx context.Context, node func() *testbed.Server, call chaos.Call, until chaos.Answer) (_ chaos.Call, err error) {
 	options := []starter.Option{starter.WithID(rand.Text())}
 	if until == chaos.Committed {
 		options = append(options, starter.UntilCommitted())
 	}
 	for call.Began = time.Now(); ctx.Err() == nil; pause.For(ctx, retryPause) {
-		tx, err := ask(ctx, node(), func(ctx context.Context, c *starter.Client) (starter.Transaction, error) {
+		var tx starter.Transaction
+		tx, err = ask(ctx, node(), func(ctx context.Context, c *starter.Client) (starter.Transaction, error) {
 			ctx, cancel := context.WithTimeout(ctx, attemptTime)
 			defer cancel()
 			return c.Apply(ctx, call.Request, options...)
@@ -114,11 +86,21 @@ func (r *run) applyAt(ctx context.Context, node func() *testbed.Server, call cha
 		} else if tx.Failure != nil {
 			call.Answer = chaos.Refused
 		}
-		if code := status.Code(err); call.Answer != chaos.Unknown || code != codes.Unavailable && code != codes.DeadlineExceeded {
+		if call.Answer != chaos.Unknown || !passing(err) {
 			break
 		}
 	}
-	return r.note(call)
+	return call, err
+}
+
+// passing reports whether an error may be gone at the next attempt.
+func passing(err error) bool {
+	return status.Code(err) == codes.Unavailable || status.Code(err) == codes.DeadlineExceeded
+}
+
+// anyNode returns a function that picks one.
+func (r *run) anyNode(random *mathrand.Rand) func() *testbed.Server {
+	return func() *testbed.Server { return pick(random, r.nodes) }
 }
 
 // set sends a call as one gNMI Set, once, since a Set has no ID that would make it safe to repeat.
@@ -187,34 +169,4 @@ func indexOf(response *gnmi.SetResponse) change.Index {
 		}
 	}
 	return 0
-}
-
-var rollbackAdvice = regexp.MustCompile(`lockstep rollback (\d+) --and-later`)
-
-// operate does for each held target what its message advises. It returns why the installation is not at rest, or nil.
-func (r *run) operate(ctx context.Context, random *mathrand.Rand) error {
-	targets, err := targetsAt(ctx, pick(random, r.nodes))
-	for _, t := range targets {
-		if t.Held != "" || t.Unfinished > 0 || !ready(t) {
-			err = errors.Join(err, fmt.Errorf("%+v", t))
-		}
-		if t.Held == "" {
-			continue
-		}
-		request := change.Request{Sync: []change.Target{t.Name}}
-		if advice := rollbackAdvice.FindStringSubmatch(t.Held); advice != nil {
-			index, _ := strconv.Atoi(advice[1]) // It is all digits.
-			request = change.Request{Rollback: change.Index(index), AndLater: true}
-		}
-		attempt, cancel := context.WithTimeout(ctx, attemptTime)
-		r.apply(attempt, random, chaos.Call{Request: request}, chaos.Applied)
-		cancel()
-	}
-	return err
-}
-
-func (r *run) operator(ctx context.Context, random *mathrand.Rand) {
-	for ; ctx.Err() == nil; pause.For(ctx, retryPause) {
-		_ = r.operate(ctx, random) // Nothing is expected to be at rest yet.
-	}
 }

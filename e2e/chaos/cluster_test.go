@@ -31,9 +31,10 @@ func nodeName(n int) string { return fmt.Sprintf("node%d", n+1) }
 
 // newSite starts the nodes together, on an empty database and a namespace without search attributes.
 func newSite(t *testing.T) *site {
-	s := &site{postgres: pgtest.Start(t), temporal: startTemporal(t), run: newRun(t, devices)}
+	s := &site{postgres: pgtest.Start(t), temporal: startTemporal(t), run: newRun(t, *devices)}
 	// Until the storm, a Set that hangs must outlast a failover.
-	s.edit("timeout: 1s", "timeout: 1m")
+	s.timeout = time.Minute
+	s.bed.Configure(s.file())
 	database := s.postgres.Database(t)
 	s.nodes = nil
 	for n := range 3 {
@@ -83,8 +84,9 @@ func TestCluster(t *testing.T) {
 		s.awaitSpread()
 		step()
 	}
-	s.edit("timeout: 1m", "timeout: 1s", s.nodes[0])
-	s.storm(plan{transactions: 300, gap: 10, limit: 4 * time.Minute}, slices.Concat(s.deviceFaults(), s.deviceFaults(), s.workflowFaults(), s.clusterFaults()))
+	_, err := s.reconfigure(t.Context(), s.nodes[0], func() { s.timeout = time.Second })
+	require.NoError(t, err)
+	s.storm(slices.Concat(s.deviceFaults(), s.deviceFaults(), s.workflowFaults(), s.clusterFaults()))
 }
 
 // outlastLease is long enough for the other nodes to give a silent one up.
@@ -97,7 +99,7 @@ func (s *site) freeze(n int) (thaw func()) {
 
 func (s *site) kill(n int) (restart func()) {
 	s.nodes[n].Kill()
-	return s.nodes[n].Start
+	return func() { s.start(s.nodes[n]) }
 }
 
 func (s *site) stopPostgres(int) (restart func()) {
@@ -133,7 +135,7 @@ func (s *site) clusterFaults() []fault {
 		always("rolling restart", func(*rand.Rand) {
 			for _, node := range s.nodes {
 				node.Stop()
-				node.Start()
+				s.start(node)
 			}
 		}),
 	}

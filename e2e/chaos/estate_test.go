@@ -248,14 +248,10 @@ func TestOperations(t *testing.T) {
 	if os.Getenv(testbed.StoreVariable) != "" {
 		t.Skip("its backups are SQLite's")
 	}
-	rounds := 3
-	if *soak {
-		rounds = 60
-	}
 	e := newEstate(t)
 	e.bed.Start()
 	e.do(func() { e.change() })
-	for range rounds {
+	for range *rounds {
 		operations := e.operations()
 		e.random.Shuffle(len(operations), func(a, b int) { operations[a], operations[b] = operations[b], operations[a] })
 		for _, operation := range operations {

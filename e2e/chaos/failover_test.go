@@ -169,7 +169,7 @@ func (s *site) aCutOffNodeHoldsNobodyUp() {
 	for name, cut := range map[string]func(int) func(){"reset": s.resetLine, "black hole": s.swallowLine} {
 		s.awaitSpread()
 		func() {
-			stop := s.load()
+			stop := s.load(s.changes())
 			defer stop()
 			s.awaitProgress(30)
 			defer cut(2)()

@@ -134,7 +134,8 @@ func (r *run) whileQueued(random *mathrand.Rand, do func() bool) bool {
 	name := pick(random, r.targets)
 	r.device(name).Offline()
 	defer r.device(name).Online()
-	ctx, cancel := context.WithTimeout(r.Context(), attemptTime)
+	// They do not commit behind a rollout's batch, which now waits for the device too.
+	ctx, cancel := context.WithTimeout(r.Context(), 500*time.Millisecond)
 	defer cancel()
 	for range 2 {
 		r.apply(ctx, random, r.plainChange(change.Serializable, name), chaos.Committed)
@@ -173,44 +174,13 @@ func (r *run) workflowFaults() []fault {
 		}
 		faults = append(faults, fault{verb + workflows.MastershipName, func(random *mathrand.Rand) bool {
 			return r.interfere(random, with, workflows.MastershipName, "Running", patience)
+		}}, fault{verb + workflows.RolloutName, func(random *mathrand.Rand) bool {
+			return r.whileRolling(random, func() bool { return r.interfere(random, with, workflows.RolloutName, "Running", patience) })
 		}}, fault{verb + workflows.CandidateName, func(random *mathrand.Rand) bool {
 			return r.whileOpen(random, func() bool { return r.interfere(random, with, workflows.CandidateName, "Running", patience) })
 		}})
 	}
 	return faults
-}
-
-// plan says how long a storm lasts: until each fault has struck, and both counts are reached.
-type plan struct {
-	transactions, faults int
-	// gap is the number of transactions between two faults.
-	gap   int
-	limit time.Duration
-}
-
-// strike lets the faults strike in rounds, each in a new order, and returns how often each did.
-func (r *run) strike(random *mathrand.Rand, faults []fault, p plan) map[string]int {
-	struck, total, deadline := map[string]int{}, 0, time.Now().Add(p.limit)
-	for round := slices.Clone(faults); len(round) > 0; {
-		random.Shuffle(len(round), func(a, b int) { round[a], round[b] = round[b], round[a] })
-		for _, f := range round {
-			require.False(r, time.Now().After(deadline), "after %s, there are %d transactions and these faults: %v", p.limit, r.newest.Load(), struck)
-			r.awaitProgress(p.gap)
-			r.Logf("%s at %d: %s", time.Now().Format(time.StampMilli), r.newest.Load(), f.name)
-			if f.strike(random) {
-				struck[f.name]++
-				total++
-			}
-		}
-		// The check must hold on a moving installation too. It may well fail to run.
-		if verdict, err := r.verify(); err == nil {
-			require.Empty(r, verdict.Violations)
-		}
-		if round = slices.Clone(faults); total >= p.faults && int(r.newest.Load()) >= p.transactions {
-			round = slices.DeleteFunc(round, func(f fault) bool { return struck[f.name] > 0 })
-		}
-	}
-	return struck
 }
 
 // awaitProgress waits for some more transactions, but not so long that no fault would strike during a recovery.

@@ -17,30 +17,47 @@ import (
 
 // Judge returns the promises that the evidence shows to be broken.
 func Judge(e Evidence) []Finding {
-	j := &judge{Evidence: e, calls: map[change.Index]Call{}, arrived: map[Mark]time.Time{}, taken: map[Mark]time.Time{}}
+	j := &judge{
+		Evidence: e, asked: map[Mark]Call{}, andLater: map[change.Index]bool{}, calls: map[change.Index]Call{},
+		arrived: map[Mark]time.Time{}, taken: map[Mark]time.Time{}, batches: map[Mark][]starter.Transaction{}, turns: map[change.Target][]turn{},
+	}
 	j.identify()
+	j.identifyBatches()
 	j.checkAnswers()
 	j.checkRealTime()
 	j.checkOutcomes()
 	for _, name := range slices.Sorted(maps.Keys(e.Devices)) {
 		j.checkSets(name)
 		j.checkHistory(name)
+		j.checkShifting(name)
 	}
+	j.checkRollouts()
 	j.checkIsolation()
 	return j.findings
 }
 
 type judge struct {
 	Evidence
+	// asked holds the calls by their marks, and andLater the subjects of the rollbacks that may take later changes along.
+	asked    map[Mark]Call
+	andLater map[change.Index]bool
 	// calls holds the call that each change in the log came from.
 	calls map[change.Index]Call
 	// arrived is when a change first reached any device, and taken when the last of its devices first applied it.
 	arrived, taken map[Mark]time.Time
-	findings       []Finding
+	// batches holds each rollout's, with every attempt at them.
+	batches  map[Mark][]starter.Transaction
+	turns    map[change.Target][]turn
+	findings []Finding
 }
 
 func (j *judge) find(fault Fault, format string, args ...any) {
 	j.findings = append(j.findings, Finding{fault, fmt.Sprintf(format, args...)})
+}
+
+// marks reports whether a transaction is of a kind that brings a mark of its own.
+func marks(tx starter.Transaction) bool {
+	return tx.Kind == change.KindChange || tx.Kind == change.KindIntent
 }
 
 // head returns the mark that a proposal puts on top, or "" if it has no diff.
@@ -55,16 +72,18 @@ func head(p starter.Proposal) Mark {
 
 // identify matches the log with the calls, by the marks, since a client may have heard nothing.
 func (j *judge) identify() {
-	byMark, logged := map[Mark]Call{}, map[Mark]change.Index{}
+	logged := map[Mark]change.Index{}
 	for _, c := range j.Calls {
-		byMark[c.Mark] = c
+		if j.asked[c.Mark] = c; c.Request.AndLater {
+			j.andLater[c.Request.Rollback] = true
+		}
 	}
 	for _, tx := range j.Log {
-		if tx.Kind != change.KindChange || len(tx.Proposals) == 0 || head(tx.Proposals[0]) == "" {
+		if !marks(tx) || len(tx.Proposals) == 0 || head(tx.Proposals[0]) == "" {
 			continue
 		}
 		mark := head(tx.Proposals[0])
-		c, asked := byMark[mark]
+		c, asked := j.asked[mark]
 		if !asked || logged[mark] != 0 || !slices.Equal(tx.Targets, slices.Sorted(maps.Keys(c.Writes))) {
 			j.find(Leaked, "transaction %d makes the change %s on %s, which nobody asked for, or not twice", tx.Index, mark, tx.Targets)
 			continue
@@ -83,7 +102,7 @@ func (j *judge) checkAnswers() {
 			continue
 		}
 		tx := j.Log[c.Index-1]
-		// After commit, only a device's refusal or a rollback stops a change: not a crash, and not a cancellation.
+		// After commit, only a device's refusal, a rollback or a missed confirmation stops a change: not a crash, and not a cancellation.
 		stopped := tx.Status == change.Aborted && (tx.Failure == nil || tx.Failure.Code != codes.Aborted)
 		switch acknowledged := c.Answer == Applied || c.Answer == Committed; {
 		case acknowledged && (tx.Kind != c.Request.Kind() || j.calls[c.Index].Mark != c.Mark):
@@ -119,7 +138,9 @@ func (j *judge) checkOutcomes() {
 		allOrNothing := known && c.Request.Isolation != change.ReadCommitted && c.Request.OnReject != change.Hold
 		for _, p := range tx.Proposals {
 			switch applied := p.State == change.ProposalApplied; {
-			case tx.Kind != change.KindChange:
+			case !marks(tx):
+			case tx.Status == change.Applied && c.Request.ConfirmWithin > 0 && !c.Confirmed:
+				j.find(HalfApplied, "transaction %d stays on %s, though nobody confirmed it", tx.Index, p.Target)
 			case tx.Status == change.Applied && (!applied || !known), tx.Status != change.Applied && applied && allOrNothing:
 				j.find(HalfApplied, "transaction %d is %s, and %s on %s", tx.Index, tx.Status, p.State, p.Target)
 			case c.Writes[p.Target].MTU != 0 && c.Writes[p.Target].MTU < MinMTU:
@@ -174,13 +195,13 @@ func later(a, b time.Time) time.Time {
 }
 
 // checkIsolation requires that no change reaches any device before all devices have taken
-// each earlier serializable change that shares a target with it.
+// each earlier serializable change that shares a target with it. It leaves the batches of rollouts to "lockstep verify".
 func (j *judge) checkIsolation() {
 	barrier := map[change.Target]Mark{}
 	for _, tx := range j.Log {
 		c, known := j.calls[tx.Index]
 		arrived, sent := j.arrived[c.Mark]
-		if !known || !sent {
+		if !known || !sent || c.Mark == "" {
 			continue
 		}
 		for name := range c.Writes {

@@ -62,10 +62,10 @@ func (r *run) submit(until chaos.Answer, isolation change.Isolation, targets ...
 	return r.apply(r.Context(), rand.New(rand.NewPCG(0, 0)), r.plainChange(isolation, targets...), until)
 }
 
-func (r *run) awaitMark(name change.Target, mark chaos.Mark) {
+func (r *run) awaitMark(name change.Target, path string, mark chaos.Mark) {
 	r.Helper()
 	testbed.Eventually(r, func() error {
-		if has := r.device(name).Leaf(chaos.Hostname); has != strconv.Quote(string(mark)) {
+		if has := r.device(name).Leaf(path); has != strconv.Quote(string(mark)) {
 			return fmt.Errorf("%s has %s, not %s", name, has, mark)
 		}
 		return nil
@@ -89,12 +89,12 @@ func TestBothCheckersCatchABrokenRule(t *testing.T) {
 		{"order", func(r *run) {
 			require.NoError(r, r.device("leaf1").Inject(simulator.Fault{Kind: simulator.Hang, Path: chaos.Hostname, Value: "c1"}))
 			r.submit(chaos.Committed, change.ReadCommitted, "leaf1")
-			r.awaitMark("leaf1", r.submit(chaos.Committed, change.ReadCommitted, "leaf1").Mark)
+			r.awaitMark("leaf1", chaos.Hostname, r.submit(chaos.Committed, change.ReadCommitted, "leaf1").Mark)
 		}, chaos.Reordered, "Order"},
 		{"isolation", func(r *run) {
 			r.device("leaf1").Offline()
 			r.submit(chaos.Committed, change.Serializable, "leaf1")
-			r.awaitMark("leaf2", r.submit(chaos.Committed, change.ReadCommitted, "leaf1", "leaf2").Mark)
+			r.awaitMark("leaf2", chaos.Hostname, r.submit(chaos.Committed, change.ReadCommitted, "leaf1", "leaf2").Mark)
 		}, chaos.Unisolated, "Isolation"},
 		{"undo", func(r *run) {
 			require.NoError(r, r.device("leaf1").Inject(simulator.Fault{Kind: simulator.ApplyThenFail, Count: 1}))

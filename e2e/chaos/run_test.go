@@ -2,24 +2,15 @@ package chaos_test
 
 import (
 	"context"
-	"encoding/json"
-	"errors"
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
-	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
-
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/e2e/chaos"
-	"github.com/lockstep-config/lockstep/internal/data/pause"
 	"github.com/lockstep-config/lockstep/internal/simulator"
 	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 	"github.com/lockstep-config/lockstep/starter"
@@ -36,37 +27,49 @@ type run struct {
 	// locking holds those that speak NETCONF.
 	locking []change.Target
 
+	// filing guards the configuration file and what it is written from. A server that starts reads it.
+	filing  sync.Mutex
+	options testbed.Options
+	scope   scope
+	// timeout is that of every target.
+	timeout time.Duration
+
 	marks atomic.Int64
 	// newest is the highest index that a client has been told.
-	newest atomic.Uint64
-	mu     sync.Mutex
-	calls  []chaos.Call
+	newest   atomic.Uint64
+	mu       sync.Mutex
+	calls    []chaos.Call
+	rollouts map[chaos.Mark]chaos.Rollout
+	// reloads counts those that changed a scope, by how.
+	reloads map[string]int
 }
 
 func baseline() chaos.Config {
-	return chaos.Write{Interface: "eth0", MTU: 1500}.On(chaos.Config{"/system/config/domain-name": `"example.net"`}, "factory")
+	return chaos.Write{Interface: "eth0", MTU: 1500}.On(chaos.Config{"/system/config/domain-name": `"example.net"`, chaos.Contact: `"noc"`}, "factory")
 }
 
-// newRun lays out the devices, of which every other one is not persistent, and all but the first three speak NETCONF.
-// It starts no server.
+// newRun lays out the devices, of which every other one is not persistent. Of each six, the last three speak NETCONF,
+// and the second and third have a timer of their own as some of those do. It starts no server.
 func newRun(t *testing.T, devices int) *run {
-	r := &run{T: t}
-	var targets []testbed.Target
+	r := &run{
+		T: t, options: testbed.Options{Model: testbed.WideModel(t)}, scope: scope{ignored: map[change.Target]string{}}, timeout: time.Second,
+		rollouts: map[chaos.Mark]chaos.Rollout{}, reloads: map[string]int{},
+	}
 	for n := range devices {
-		name, persistent := fmt.Sprintf("leaf%d", n+1), n%2 == 0
-		targets = append(targets, testbed.Target{
-			Name: name, Device: simulator.Options{Leaves: baseline()}, Settings: fmt.Sprintf("timeout: 1s, persistent: %t", persistent),
-		})
-		if n >= 3 {
-			targets[n] = targets[n].OverNETCONF()
-			targets[n].Device.Behaviour = []simulator.Behaviour{simulator.KeepsCandidate, simulator.Juniper | simulator.KeepsCandidate, simulator.NoCandidate}[n%3]
-			r.locking = append(r.locking, change.Target(name))
+		name, persistent := change.Target(fmt.Sprintf("leaf%d", n+1)), n%2 == 0
+		target := testbed.Target{Name: string(name), Device: simulator.Options{Leaves: baseline()}, Settings: fmt.Sprintf("persistent: %t", persistent)}
+		if n%6 >= 3 {
+			target = target.OverNETCONF()
+			target.Device.Behaviour = []simulator.Behaviour{simulator.KeepsCandidate, simulator.Juniper | simulator.KeepsCandidate, simulator.NoCandidate}[n%3]
+			r.locking = append(r.locking, name)
+		} else if n%6 > 0 {
+			target.Settings += ", profile: {name: generic, commit_confirmed: true}"
 		}
-		if r.targets = append(r.targets, change.Target(name)); !persistent {
-			r.volatile = append(r.volatile, change.Target(name))
+		if r.targets, r.options.Targets = append(r.targets, name), append(r.options.Targets, target); !persistent {
+			r.volatile = append(r.volatile, name)
 		}
 	}
-	r.bed = testbed.New(t, testbed.Options{Targets: targets})
+	r.bed = testbed.New(t, r.file())
 	r.nodes = []*testbed.Server{r.bed.Server}
 	return r
 }
@@ -110,95 +113,3 @@ func (r *run) awaitTargets(node *testbed.Server, passes func(starter.Target) boo
 }
 
 func ready(t starter.Target) bool { return t.Link == starter.Ready }
-
-func (r *run) heal() {
-	for _, d := range r.bed.Devices {
-		d.ClearFaults()
-		d.Online()
-	}
-}
-
-// settle ends the devices' faults, and gathers the evidence once all is at rest or it is clear that it will not be.
-func (r *run) settle() chaos.Evidence {
-	r.heal()
-	random := rand.New(rand.NewPCG(0, 0))
-	var e chaos.Evidence
-	for deadline := time.Now().Add(testbed.Patience); ; pause.For(r.Context(), 100*time.Millisecond) {
-		late := time.Now().After(deadline)
-		busy := r.operate(r.Context(), random)
-		if busy != nil && !late {
-			continue
-		}
-		assert.NoError(r, busy, "the installation does not come to rest")
-		// A workflow that a crash left behind may enter the log only now.
-		still, err := ask(r.Context(), r.nodes[0], func(ctx context.Context, c *starter.Client) (bool, error) { return r.gather(ctx, c, &e) })
-		if still && err == nil || late {
-			require.NoError(r, err)
-			return e
-		}
-	}
-}
-
-// gather reports whether nothing moved meanwhile.
-func (r *run) gather(ctx context.Context, c *starter.Client, e *chaos.Evidence) (still bool, err error) {
-	r.mu.Lock()
-	*e = chaos.Evidence{Calls: r.calls, Devices: map[change.Target]chaos.Device{}}
-	r.mu.Unlock()
-	still = true
-	for {
-		tx, err := c.Show(ctx, change.Index(len(e.Log)+1))
-		if status.Code(err) == codes.NotFound {
-			break
-		} else if err != nil {
-			return false, err
-		}
-		e.Log, still = append(e.Log, tx), still && tx.Status.Ended()
-	}
-	for _, name := range r.targets {
-		leaves, err := c.Get(ctx, name, "/")
-		if err != nil {
-			return false, err
-		}
-		device := chaos.Device{Baseline: baseline(), Journal: r.device(name).Journal(), Committed: chaos.Config{}}
-		for _, l := range leaves {
-			device.Committed[l.Path] = string(l.Value)
-		}
-		e.Devices[name] = device
-	}
-	_, err = c.Show(ctx, change.Index(len(e.Log)+1))
-	return still && status.Code(err) == codes.NotFound, nil
-}
-
-// verify runs "lockstep verify".
-func (r *run) verify() (verdict starter.Verdict, err error) {
-	result := r.nodes[0].Run("verify", "--output", "json")
-	if json.Unmarshal([]byte(result.Stdout), &verdict) != nil || verdict.Events == 0 {
-		return verdict, errors.New(result.Stderr)
-	}
-	assert.Equal(r, min(len(verdict.Violations), 1), result.Status, "the exit status of verify")
-	return verdict, nil
-}
-
-// conclude requires that neither checker finds anything, and returns the evidence.
-func (r *run) conclude() chaos.Evidence {
-	e := r.settle()
-	findings := chaos.Judge(e)
-	assert.Empty(r, findings[:min(len(findings), 10)], "the first of %d findings", len(findings))
-	var verdict starter.Verdict
-	testbed.Eventually(r, func() (err error) {
-		if verdict, err = r.verify(); err == nil && len(verdict.Unchecked) > 0 {
-			err = fmt.Errorf("unchecked: %q", verdict.Unchecked)
-		}
-		return err
-	})
-	assert.Empty(r, verdict.Violations)
-	testbed.Eventually(r, func() error {
-		if n := slices.IndexFunc(r.locking, func(name change.Target) bool { return r.device(name).Locked() || r.device(name).Modified() }); n >= 0 {
-			return fmt.Errorf("%s is left with a lock or a stale candidate", r.locking[n])
-		}
-		return nil
-	})
-	assert.Equal(r, len(r.targets), verdict.Devices)
-	assert.GreaterOrEqual(r, verdict.Transactions, len(e.Log))
-	return e
-}
