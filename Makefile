@@ -2,8 +2,9 @@ export CGO_ENABLED := 0
 
 VERSION   ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+DIST      := dist
 
-.PHONY: build demo test test-cluster test-release lint explore soak bench histories dist clean
+.PHONY: build demo test test-cluster test-release test-deploy lint explore soak bench histories dist dist-local clean
 
 build:
 	go build -ldflags '-s -w' -o bin/lockstep ./cmd/lockstep
@@ -26,6 +27,10 @@ test-cluster: build
 test-release: build
 	go test -count=1 -timeout 40m ./e2e/release -release -v
 
+# Runs what is in deploy/. It needs root, and cuts links only in network namespaces of its own.
+test-deploy: build
+	go test -count=1 -timeout 15m ./e2e/deploy -deploy -v
+
 lint:
 	go build ./...
 	go vet ./...
@@ -37,7 +42,8 @@ explore:
 	go test -count=1 -timeout 1h ./internal/protocol/rules -run '^TestExplore(Operations)?$$' -deep -v
 
 soak: build
-	go test -count=1 -timeout 1h ./e2e/chaos -run 'Soak|Operations' -soak -v
+	go test -count=1 -timeout 1h ./e2e/chaos -run '^TestChaos$$' -transactions 50000 -faults 1000 -devices 24 -v
+	go test -count=1 -timeout 1h ./e2e/chaos -run '^TestOperations$$' -rounds 20 -v
 	go test -count=1 -timeout 1h ./bench -run Soak -soak 10m -v
 
 # Run nothing else meanwhile.
@@ -51,17 +57,27 @@ bench: build
 histories: build
 	go test -count=1 ./e2e/scenario -record
 
+# Makes a release's archive of a binary, its system and its architecture. The Dockerfile knows this layout.
+pack = name=lockstep-$(VERSION)-$(2)-$(3); \
+	mkdir -p $(DIST)/$$name; \
+	cp $(1) $(DIST)/$$name/lockstep; \
+	cp -R README.md CONTRIBUTING.md docs deploy $(DIST)/$$name; \
+	tar -C $(DIST) -czf $(DIST)/$$name.tar.gz $$name; \
+	rm -r $(DIST)/$$name
+
 dist:
-	rm -rf dist
+	rm -rf $(DIST)
 	set -e; for platform in $(PLATFORMS); do \
-		name=lockstep-$(VERSION)-$${platform%/*}-$${platform#*/}; \
-		GOOS=$${platform%/*} GOARCH=$${platform#*/} go build -trimpath -o dist/$$name/lockstep \
+		GOOS=$${platform%/*} GOARCH=$${platform#*/} go build -trimpath -o $(DIST)/lockstep \
 			-ldflags '-s -w -X github.com/lockstep-config/lockstep/internal/cli.version=$(VERSION)' ./cmd/lockstep; \
-		cp -R README.md CONTRIBUTING.md docs deploy dist/$$name; \
-		tar -C dist -czf dist/$$name.tar.gz $$name; \
-		rm -r dist/$$name; \
+		$(call pack,$(DIST)/lockstep,$${platform%/*},$${platform#*/}); \
+		rm $(DIST)/lockstep; \
 	done
-	cd dist && shasum -a 256 *.tar.gz > SHA256SUMS
+	cd $(DIST) && shasum -a 256 *.tar.gz > SHA256SUMS
+
+# The same archive for this machine alone, of the binary that "make build" has left.
+dist-local:
+	set -e; $(call pack,bin/lockstep,$(shell go env GOOS),$(shell go env GOARCH))
 
 clean:
 	rm -rf bin dist

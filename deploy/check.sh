@@ -1,5 +1,6 @@
 #!/bin/sh
-# Checks the files in this folder without running them. It needs "make build", and Debian's prometheus, docker-compose and systemd.
+# Checks the files in this folder without running them; "make test-deploy" runs them.
+# It needs "make build", and Debian's prometheus, docker-compose and systemd.
 set -eu
 cd "$(dirname "$0")"
 lockstep=$(cd .. && pwd)/bin/lockstep
@@ -13,9 +14,6 @@ fail() {
 
 promtool check rules prometheus/alerts.yaml
 promtool test rules prometheus/alerts_test.yaml
-for metric in $(grep -o 'lockstep_[a-z_]*' prometheus/alerts.yaml | sort -u); do
-	grep -Eq "\"(lockstep_)?${metric#lockstep_}\"" ../internal/server/metrics/metrics.go || fail "there is no metric $metric"
-done
 
 # systemd-analyze wants the program to exist, and only warns of a misspelled setting.
 sed "s|/usr/local/bin/lockstep|$lockstep|" systemd/lockstep.service >"$scratch/lockstep.service"
@@ -25,10 +23,7 @@ LOCKSTEP_CONFIG_DIR=$scratch POSTGRES_PASSWORD=example docker-compose --file doc
 
 (cd schemacheck && go run .) <kubernetes/lockstep.yaml
 
-# Without a Docker daemon, all that can be checked of the image is its flags and its Go release.
-for flag in $(grep -hE '^(CMD|ExecStart)' docker/Dockerfile systemd/lockstep.service | grep -o -- '--[a-z-]*'); do
-	"$lockstep" serve --help | grep -q -- "$flag " || fail "lockstep serve has no flag $flag"
-done
+# The tests build the image from a release's archive, and so never use this one.
 grep -q "^FROM golang:$(sed -n 's/^go \([0-9]*\.[0-9]*\).*/\1/p' ../go.mod) " docker/Dockerfile || fail "the Dockerfile's Go is not that of go.mod"
 
 echo "deploy: all checks pass"

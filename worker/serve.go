@@ -85,7 +85,7 @@ func (n *Node) serveHTTP() {
 		}
 		fmt.Fprintln(w, "ok")
 	})
-	mux.Handle("GET /metrics", n.metrics.Handler(n.core))
+	mux.Handle("GET /metrics", n.metrics.Handler(n.core, n.guard.TLS()))
 	if n.options.Profiling {
 		mux.HandleFunc("GET /debug/pprof/", pprof.Index)
 		mux.HandleFunc("GET /debug/pprof/profile", pprof.Profile)

@@ -29,6 +29,7 @@ func serviceMethods() map[string]auth.Access {
 }
 
 func (n *Node) registerServices(server grpc.ServiceRegistrar) {
+	server = n.metrics.Watch(server)
 	gnmiserver.New(n.core).Register(server)
 	onos.New(n.core).Register(server)
 	manager := management.New(n.core, n.reloadAll)
@@ -42,4 +43,5 @@ func (n *Node) startServices() {
 	n.background(dispatcher.Resume, dispatcher.Sweep, drifts.Watch, n.followReloads, targets.New(n.core).Review,
 		history.New(n.core).Prune, candidate.New(n.core).Sweep, rollout.New(n.core).Sweep,
 		func(ctx context.Context) { dispatcher.WakeMoved(ctx, n.moved) })
+	n.background(n.metrics.Survey(n.core))
 }

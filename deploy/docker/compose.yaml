@@ -11,6 +11,10 @@ x-node: &node
     TEMPORAL_ADDRESS: temporal:7233
   volumes: ["${LOCKSTEP_CONFIG_DIR:?name the folder of lockstep.yaml}:/etc/lockstep:ro"]
   read_only: true
+  cap_drop: [ALL]
+  security_opt: [no-new-privileges]
+  # A node reads this limit, and refuses a change that would not fit in it.
+  mem_limit: 2g
   # A node that starts before Temporal has its namespace exits, and is started again.
   restart: unless-stopped
   depends_on:
@@ -18,7 +22,7 @@ x-node: &node
     temporal: {condition: service_started}
 
 services:
-  # A node is named after its host.
+  # A node is named after its host. Its ports are gNMI, the metrics, and the console.
   node1: {<<: *node, hostname: node1, ports: ["127.0.0.1:9339:9339", "127.0.0.1:9340:9340", "127.0.0.1:9341:9341"]}
   node2: {<<: *node, hostname: node2, ports: ["127.0.0.1:9349:9339", "127.0.0.1:9350:9340", "127.0.0.1:9351:9341"]}
   node3: {<<: *node, hostname: node3, ports: ["127.0.0.1:9359:9339", "127.0.0.1:9360:9340", "127.0.0.1:9361:9341"]}

@@ -2,6 +2,7 @@
 #   lockstep-config  lockstep.yaml, with "tls" and "auth", and the certificates that it names
 #   lockstep-env     LOCKSTEP_STORE, TEMPORAL_ADDRESS, and any other variable
 # A secret holds at most 1 MiB, so copy the YANG models into an image of your own.
+# For further flags, such as --temporal-ui or --allow-host, give the container "args": those of the image's CMD, and yours.
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:
@@ -52,7 +53,9 @@ spec:
             periodSeconds: 5
             timeoutSeconds: 3
           resources:
-            requests: {cpu: 500m, memory: 512Mi}
+            requests: {cpu: 500m, memory: 2Gi}
+            # A node reads this limit, and refuses a change that would not fit in it.
+            limits: {memory: 2Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
@@ -63,7 +66,7 @@ spec:
         - name: config
           secret: {secretName: lockstep-config, defaultMode: 0440}
 ---
-# For clients. Any node serves any request.
+# For clients and browsers. Any node serves any request, and knows a login that was made on another.
 apiVersion: v1
 kind: Service
 metadata:

@@ -1,48 +1,84 @@
 // Package metrics exports a node's Prometheus metrics. No label takes a target's name or anything
-// else that a user chooses, so the number of series is fixed.
+// else that a user chooses, so the number of series is fixed, and each is there before it first moves.
 package metrics
 
 import (
-	"context"
+	"crypto/tls"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/service"
-	"github.com/lockstep-config/lockstep/internal/service/targets"
+	"github.com/lockstep-config/lockstep/internal/service/intents"
 	"github.com/lockstep-config/lockstep/workflows"
 )
 
 // Metrics is safe for concurrent use.
 type Metrics struct {
-	phases   *prometheus.HistogramVec
-	outcomes *prometheus.CounterVec
+	registry *prometheus.Registry
+
+	phases                      *prometheus.HistogramVec
+	outcomes, refusals, refused *prometheus.CounterVec
+	terms, rescopes, resyncs    prometheus.Counter
+	readBacks                   readBacks
+
+	// scraped asks for the intents to be counted again. tally is nil until they have been.
+	scraped chan struct{}
+	tally   atomic.Pointer[intents.Tally]
+}
+
+// stage is what a device was asked to do when it refused.
+type stage string
+
+var stages = map[rules.EventKind]stage{
+	rules.EventDecline: "prepare", rules.EventRefuse: "apply", rules.EventStick: "undo", rules.EventResist: "resync",
 }
 
 // New returns metrics that start at zero.
 func New() *Metrics {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	factory := promauto.With(registry)
+	counter := func(name, help string) prometheus.Counter {
+		return factory.NewCounter(prometheus.CounterOpts{Name: prefix + name, Help: help})
+	}
+	counters := func(name, help, label string) *prometheus.CounterVec {
+		return factory.NewCounterVec(prometheus.CounterOpts{Name: prefix + name, Help: help}, []string{label})
+	}
 	m := &Metrics{
-		phases: prometheus.NewHistogramVec(prometheus.HistogramOpts{
-			Name:    "lockstep_phase_duration_seconds",
+		registry: registry, scraped: make(chan struct{}, 1),
+		phases: factory.NewHistogramVec(prometheus.HistogramOpts{
+			Name:    prefix + "phase_duration_seconds",
 			Help:    "Time that one run of a phase took on this node, with its waiting.",
 			Buckets: prometheus.ExponentialBuckets(0.0005, 4, 10),
 		}, []string{"phase"}),
-		outcomes: prometheus.NewCounterVec(prometheus.CounterOpts{
-			Name: "lockstep_transactions_total",
-			Help: "Transactions that ended on this node.",
-		}, []string{"status"}),
+		outcomes: counters("transactions_total", "Transactions that ended on this node.", "status"),
+		refusals: counters("device_refusals_total", "Refusals by the devices that this node masters.", "stage"),
+		refused:  counters("requests_refused_total", "Requests that this node refused as too large or too many.", "cause"),
+		terms:    counter("device_connections_total", "Connections that this node has made to the devices that it masters."),
+		rescopes: counter("scope_changes_total", "Changes of a target's scope that this node put in force."),
+		resyncs:  counter("resynchronizations_total", "Times that this node gave a device its applied configuration again."),
 	}
 	for _, status := range []change.Status{change.Applied, change.Failed, change.Aborted} {
 		m.outcomes.WithLabelValues(string(status))
 	}
+	for _, stage := range stages {
+		m.refusals.WithLabelValues(string(stage))
+	}
+	for _, cause := range []cause{causeMemory, causeLimit} {
+		m.refused.WithLabelValues(string(cause))
+	}
 	return m
 }
+
+const prefix = "lockstep_"
 
 // Phase records one run of a phase.
 func (m *Metrics) Phase(name workflows.Activity, took time.Duration) {
@@ -52,57 +88,24 @@ func (m *Metrics) Phase(name workflows.Activity, took time.Duration) {
 // Observe takes the store's events.
 func (m *Metrics) Observe(events []rules.Event) {
 	for _, e := range events {
-		if e.Kind == rules.EventEnd {
+		switch {
+		case e.Kind == rules.EventEnd:
 			m.outcomes.WithLabelValues(string(e.Status)).Inc()
+			m.readBacks.note(e.Index)
+		case e.Kind == rules.EventTerm:
+			m.terms.Inc()
+		case e.Kind == rules.EventNote && e.Request == change.KindScope:
+			m.rescopes.Inc()
+		case e.Kind == rules.EventNote && e.Request == change.KindResync:
+			m.resyncs.Inc()
+		case stages[e.Kind] != "":
+			m.refusals.WithLabelValues(string(stages[e.Kind])).Inc()
 		}
 	}
 }
 
-// Handler serves the metrics. The gauges are read from the store at each scrape, and are the same on every node.
-func (m *Metrics) Handler(c *service.Core) http.Handler {
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(m.phases, m.outcomes, gauges{c},
-		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4})
-}
-
-type gauges struct{ core *service.Core }
-
-// Describe leaves the collector unchecked, since what it yields depends on whether the store answers.
-func (gauges) Describe(chan<- *prometheus.Desc) {}
-
-func (g gauges) Collect(out chan<- prometheus.Metric) {
-	gauge := func(name, help string, value int) {
-		out <- prometheus.MustNewConstMetric(prometheus.NewDesc("lockstep_"+name, help, nil, nil), prometheus.GaugeValue, float64(value))
-	}
-	ctx, cancel := context.WithTimeout(auth.With(context.Background(), auth.System("metrics")), 5*time.Second)
-	defer cancel()
-	all, err := targets.New(g.core).List(ctx)
-	gauge("store_up", "Whether the store answers.", count(err == nil))
-	gauge("nodes_differing", "Other nodes whose inventory or models are not this node's.", len(g.core.Fleet.Differing()))
-	if err != nil {
-		return
-	}
-	var unreachable, held, drifted, mastered, queued, deepest int
-	for _, t := range all {
-		unreachable += count(t.Link != rules.LinkReady)
-		held += count(t.Held() != nil)
-		drifted += count(t.Drifted > 0)
-		mastered += count(g.core.Fleet.Masters(t.Name))
-		queued, deepest = queued+len(t.Queue), max(deepest, len(t.Queue))
-	}
-	gauge("targets", "Targets in the inventory.", len(all))
-	gauge("targets_unreachable", "Targets without a synchronized connection.", unreachable)
-	gauge("targets_held", "Targets that take no change until an operator acts.", held)
-	gauge("targets_drifted", "Targets that differed from their applied configuration at the latest check.", drifted)
-	gauge("targets_mastered", "Targets that this node masters.", mastered)
-	gauge("queue_depth", "Unfinished proposals, over all targets.", queued)
-	gauge("queue_depth_max", "Unfinished proposals on the target that has most.", deepest)
-}
-
-func count(yes bool) int {
-	if yes {
-		return 1
-	}
-	return 0
+// Handler serves the metrics. Call it once. The settings for TLS are the guard's, and nil on a plaintext server.
+func (m *Metrics) Handler(c *service.Core, settings *tls.Config) http.Handler {
+	m.registry.MustRegister(collector{m, c, settings})
+	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4})
 }

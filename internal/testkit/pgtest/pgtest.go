@@ -1,4 +1,4 @@
-// Package pgtest runs a real PostgreSQL server on loopback for a test.
+// Package pgtest runs a real PostgreSQL server for a test, on loopback unless it says otherwise.
 package pgtest
 
 import (
@@ -11,6 +11,7 @@ import (
 	"os/user"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"syscall"
 	"testing"
@@ -36,9 +37,27 @@ type Server struct {
 func Start(tb testing.TB) *Server {
 	tb.Helper()
 	s := newServer(tb)
-	s.run("initdb", "-D", s.dir, "-U", "lockstep", "-A", "trust", "-E", "UTF8", "--no-sync")
+	s.initialize()
 	s.Resume()
 	return s
+}
+
+// StartAt is Start on an address in a network namespace of the test's own. As in PostgreSQL's image, the user lockstep
+// has a database of that name, and the other hosts of that network must give its password.
+func StartAt(tb testing.TB, address, password string) *Server {
+	tb.Helper()
+	s := newServer(tb)
+	s.address = address
+	s.initialize()
+	require.NoError(tb, os.WriteFile(filepath.Join(s.dir, "pg_hba.conf"), []byte("host all all samehost trust\nhost all all samenet scram-sha-256\n"), 0o600))
+	s.Resume()
+	require.NoError(tb, s.exec("ALTER ROLE lockstep PASSWORD '"+strings.ReplaceAll(password, "'", "''")+"'"))
+	require.NoError(tb, s.exec("CREATE DATABASE lockstep"))
+	return s
+}
+
+func (s *Server) initialize() {
+	s.run("initdb", "-D", s.dir, "-U", "lockstep", "-A", "trust", "-E", "UTF8", "--no-sync")
 }
 
 // Standby runs a read-only replica of the server.
