@@ -53,7 +53,7 @@ func Missing(ctx context.Context, conn Conn, model *schema.Model, diff leaf.Diff
 		return nil, err
 	}
 	for _, e := range edits {
-		has := held[e.Path]
+		has := held.at(e.Path)
 		if e.IsList() {
 			// An entry that somebody else has added is drift, and no fault of this diff.
 			ours := setOf(slices.Concat(leaf.OrderOf(e.Old), leaf.OrderOf(e.New)))
@@ -74,12 +74,12 @@ type comparison struct {
 	model *schema.Model
 }
 
-func stillNeeded(edits []Edit, held map[leaf.Path]leaf.Value) []Edit {
+func stillNeeded(edits []Edit, held holding) []Edit {
 	var needed, unsure []Edit
 	witnessed := false
 	for _, e := range edits {
 		telling := e.effective(e.Old) != e.effective(e.New)
-		switch e.Old = held[e.Path]; {
+		switch e.Old = held.at(e.Path); {
 		case e.Old == e.New, e.Node.Equal(e.Old, e.effective(e.New)):
 			witnessed = witnessed || telling
 		case e.Node.Secret() && e.Old != leaf.Absent && e.New != leaf.Absent:
@@ -96,7 +96,7 @@ func stillNeeded(edits []Edit, held map[leaf.Path]leaf.Value) []Edit {
 
 // lostEntries returns the entries that the edits presume, and that neither they nor the device hold.
 // Sent as they are, the edits would leave a husk of each. An entry of an ordered list stands for its list.
-func (c comparison) lostEntries(ctx context.Context, edits []Edit, held map[leaf.Path]leaf.Value) (map[leaf.Path]Place, error) {
+func (c comparison) lostEntries(ctx context.Context, edits []Edit, held holding) (map[leaf.Path]Place, error) {
 	written, unseen := map[leaf.Path]bool{}, map[leaf.Path]Place{}
 	for _, e := range edits {
 		written[e.Path] = true
@@ -107,7 +107,7 @@ func (c comparison) lostEntries(ctx context.Context, edits []Edit, held map[leaf
 			return nil, err
 		}
 		for _, entry := range entries {
-			if key := entry.FirstKey(); held[key.Path] == leaf.Absent && !written[key.Path] {
+			if key := entry.FirstKey(); held.at(key.Path) == leaf.Absent && !written[key.Path] {
 				unseen[key.Path] = key
 			}
 		}
@@ -115,7 +115,7 @@ func (c comparison) lostEntries(ctx context.Context, edits []Edit, held map[leaf
 	held, err := c.readAround(ctx, unseen)
 	lost := map[leaf.Path]Place{}
 	for _, key := range unseen {
-		if at := key.Parent(); held[key.Path] == leaf.Absent {
+		if at := key.Parent(); held.at(key.Path) == leaf.Absent {
 			if at.Node.OrderedByUser {
 				at = at.Parent()
 			}

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"iter"
 	"slices"
+	"strings"
 
 	"google.golang.org/grpc/codes"
 
@@ -14,9 +15,8 @@ import (
 
 // Place is a canonical path with its node in the model. A list and each of its entries are different places.
 type Place struct {
-	Path  leaf.Path
-	Elems path.Path
-	Node  *schema.Node
+	Path leaf.Path
+	Node *schema.Node
 }
 
 // Locate finds a canonical path in a model.
@@ -25,11 +25,17 @@ func Locate(model *schema.Model, p leaf.Path) (Place, error) {
 	if err != nil {
 		return Place{}, Unsendable(err)
 	}
-	elems, node, err := model.Resolve(elems)
+	route, err := model.Extend(nil, elems)
 	if err != nil {
 		return Place{}, Unsendable(err)
 	}
-	return Place{p, elems, node}, nil
+	return Place{p, model.End(route)}, nil
+}
+
+// Elems parses the path. A place does not keep the result, which would be most of the memory of a large change.
+func (p Place) Elems() path.Path {
+	elems, _ := path.Parse(string(p.Path)) // It has been located.
+	return elems
 }
 
 // Unsendable is the error for stored data that no longer fits the target's model.
@@ -38,10 +44,10 @@ func Unsendable(err error) error {
 }
 
 // IsRoot reports whether the place is the root.
-func (p Place) IsRoot() bool { return len(p.Elems) == 0 }
+func (p Place) IsRoot() bool { return len(p.Path) <= len(leaf.Root) }
 
 // IsEntry reports whether the place is one entry of a list.
-func (p Place) IsEntry() bool { return !p.IsRoot() && len(p.Elems[len(p.Elems)-1].Keys) > 0 }
+func (p Place) IsEntry() bool { return strings.HasSuffix(string(p.Path), "]") }
 
 // IsList reports whether the place is a list without keys: as a leaf, that is the list's order.
 func (p Place) IsList() bool { return p.Node.Kind == schema.List && !p.IsEntry() }
@@ -51,16 +57,13 @@ func (p Place) IsLeaf() bool { return p.Node.Kind == schema.Leaf || p.Node.Kind 
 
 // Parent returns the list of an entry, and the container or entry around anything else.
 func (p Place) Parent() Place {
-	last := len(p.Elems) - 1
-	above := p.Path[:len(p.Path)-len(p.Elems[last].String())]
 	switch {
 	case p.IsEntry():
-		name := p.Elems[last].Name
-		return Place{above + leaf.Path(name), append(slices.Clone(p.Elems[:last]), path.Elem{Name: name}), p.Node}
-	case last == 0:
-		return Place{leaf.Root, nil, p.Node.Parent}
+		return Place{leaf.Path(path.WithoutLastKeys(string(p.Path))), p.Node}
+	case p.Node.Depth == 1:
+		return Place{leaf.Root, p.Node.Parent}
 	}
-	return Place{above[:len(above)-1], p.Elems[:last:last], p.Node.Parent}
+	return Place{p.Path[:strings.LastIndexByte(string(p.Path), '/')], p.Node.Parent}
 }
 
 // Upwards yields the place and those around it, innermost first, without the root.
@@ -75,7 +78,7 @@ func (p Place) Upwards() iter.Seq[Place] {
 // Addressable returns the nearest place that every device can be asked about. A path should not end in
 // a list without keys, but the root fares even worse.
 func (p Place) Addressable() Place {
-	if p.IsList() && len(p.Elems) > 1 {
+	if p.IsList() && p.Node.Depth > 1 {
 		return p.Parent()
 	}
 	return p
@@ -83,7 +86,7 @@ func (p Place) Addressable() Place {
 
 // Child returns the place of one of the node's children.
 func (p Place) Child(n *schema.Node) Place {
-	return Place{p.Path + "/" + leaf.Path(n.PathName), append(slices.Clone(p.Elems), path.Elem{Name: n.PathName}), n}
+	return Place{p.Path + "/" + leaf.Path(n.PathName), n}
 }
 
 // FirstKey returns a leaf that exists exactly when the entry does.
@@ -106,14 +109,27 @@ type Edit struct {
 // LocateAll finds the paths of a diff in a model.
 func LocateAll(model *schema.Model, diff leaf.Diff) ([]Edit, error) {
 	edits := make([]Edit, len(diff))
+	var previous Place
 	for i, e := range diff {
-		at, err := Locate(model, e.Path)
+		at, err := previous.locateNext(model, e.Path)
 		if err != nil {
 			return nil, err
 		}
-		edits[i] = Edit{at, e.Old, e.New}
+		edits[i], previous = Edit{at, e.Old, e.New}, at
 	}
 	return edits, nil
+}
+
+// locateNext is Locate, and quick for a sibling of the place. Among sorted paths, most are.
+func (p Place) locateNext(model *schema.Model, next leaf.Path) (Place, error) {
+	if !p.IsRoot() && !p.IsEntry() {
+		if name, ok := strings.CutPrefix(string(next), string(p.Path[:1+strings.LastIndexByte(string(p.Path), '/')])); ok {
+			if n := p.Node.Parent.Child(name); n != nil && n.PathName == name {
+				return Place{next, n}, nil
+			}
+		}
+	}
+	return Locate(model, next)
 }
 
 // EntryOrder returns the key predicates in an order leaf.

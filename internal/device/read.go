@@ -15,7 +15,7 @@ func neighbourhood(edits []Edit) map[leaf.Path]Place {
 	around := map[leaf.Path]Place{}
 	for _, e := range edits {
 		at := e.Place
-		if len(at.Elems) > 1 {
+		if at.Node.Depth > 1 {
 			at = at.Parent()
 		}
 		around[at.Path] = at
@@ -23,8 +23,13 @@ func neighbourhood(edits []Edit) map[leaf.Path]Place {
 	return around
 }
 
+// holding is a device's leaves, sorted.
+type holding []leaf.Leaf
+
+func (h holding) at(p leaf.Path) leaf.Value { return leaf.ValueAt(h, p) }
+
 // readAround returns the device's configuration at the places, and perhaps more.
-func (c comparison) readAround(ctx context.Context, places map[leaf.Path]Place) (map[leaf.Path]leaf.Value, error) {
+func (c comparison) readAround(ctx context.Context, places map[leaf.Path]Place) (holding, error) {
 	if len(places) == 0 {
 		return nil, nil
 	}
@@ -33,23 +38,19 @@ func (c comparison) readAround(ctx context.Context, places map[leaf.Path]Place) 
 	if n := slices.IndexFunc(r.Unread, func(u Unread) bool { return asked.Overlaps(u.Path) }); n >= 0 {
 		err = r.Unread[n].Refusal()
 	}
-	held := make(map[leaf.Path]leaf.Value, len(r.Leaves))
-	for _, l := range r.Leaves {
-		held[l.Path] = l.Value
-	}
-	return held, err
+	return r.Leaves, err
 }
 
 // cover returns disjoint places that contain all the given ones: at most maxGets, or top-level nodes only.
 func cover(places map[leaf.Path]Place) []Place {
 	depth := 0
 	for _, at := range places {
-		depth = max(depth, len(at.Elems))
+		depth = max(depth, at.Node.Depth)
 	}
 	for ; len(places) > maxGets && depth > 0; depth-- {
 		wider := map[leaf.Path]Place{}
 		for _, at := range places {
-			if len(at.Elems) >= depth && (depth > 1 || at.IsEntry()) {
+			if at.Node.Depth >= depth && (depth > 1 || at.IsEntry()) {
 				at = at.Parent().Addressable()
 			}
 			wider[at.Path] = at
@@ -87,7 +88,7 @@ func Cover(places []Place) []Place {
 		if at.IsRoot() {
 			return []Place{at}
 		}
-		if at.IsLeaf() && len(at.Elems) > 1 {
+		if at.IsLeaf() && at.Node.Depth > 1 {
 			at = at.Parent()
 		}
 		byPath[at.Addressable().Path] = at.Addressable()

@@ -97,6 +97,24 @@ func Parse(text string) (Path, error) {
 	return p, nil
 }
 
+// WithoutLastKeys cuts the keys off the last element of a path that String has printed, and which has some.
+func WithoutLastKeys(text string) string {
+	var keys int
+	for i, inKey := 0, false; i < len(text); i++ {
+		switch c := text[i]; {
+		case inKey && c == '\\':
+			i++
+		case inKey:
+			inKey = c != ']'
+		case c == '[':
+			if inKey = true; text[i-1] != ']' {
+				keys = i
+			}
+		}
+	}
+	return text[:keys]
+}
+
 func malformed(text, problem string) error {
 	return failure.Invalid.Errorf("malformed path %.200q: %s", text, problem)
 }

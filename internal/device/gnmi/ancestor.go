@@ -20,11 +20,11 @@ type holdings func(ctx context.Context, at device.Place) ([]leaf.Leaf, []tree.Sk
 
 // holdings reads a place that is about to be rewritten. It refuses unless all that is there can be sent back.
 func (c *Conn) holdings(ctx context.Context, at device.Place) ([]leaf.Leaf, []tree.Skipped, error) {
-	r, a := c.newReading(false), c.fetch(ctx, at.Elems, gnmi.GetRequest_CONFIG)
+	r, a := c.newReading(false), c.fetch(ctx, at.Elems(), gnmi.GetRequest_CONFIG)
 	if device.IsRefusal(a.err) {
 		return nil, nil, c.cannotRewrite(at, "the device refuses to report it: %v", a.err)
 	}
-	r.absorbAll(a.notifications, at.Elems)
+	r.absorbAll(a.notifications, at.Elems())
 	for _, u := range r.gaps.Unread {
 		if u.Path.Overlaps(at.Path) {
 			return nil, nil, c.cannotRewrite(at, "%s cannot be read: %v", u.Path, u.Err)
@@ -70,8 +70,8 @@ func (s shape) prepare(ctx context.Context, st *step, config device.Config, held
 	}
 	text, err := t.JSONWith(st.Path, s.members(), skipped)
 	if text != nil {
-		u := &gnmi.Update{Path: s.path(st.Elems), Val: s.json(text)}
-		u.Path.Origin, st.prepared = s.origin(st.parts[0].Elems), []*gnmi.Update{u}
+		u := &gnmi.Update{Path: s.path(st.Elems()), Val: s.json(text)}
+		u.Path.Origin, st.prepared = s.origin(st.parts[0].Elems()), []*gnmi.Update{u}
 	}
 	return err
 }
@@ -94,7 +94,7 @@ func (c content) addKeys(at device.Place) {
 			continue
 		}
 		for i, key := range entry.Node.KeyLeaves() {
-			c[entry.Child(key).Path], _ = key.Key(entry.Elems[len(entry.Elems)-1].Keys[i].Value) // The path is canonical.
+			c[entry.Child(key).Path], _ = key.Key(entry.Elems()[entry.Node.Depth-1].Keys[i].Value) // The path is canonical.
 		}
 	}
 }

@@ -68,7 +68,7 @@ func (s shape) groups(steps []*step, how action, level int) []*step {
 	byKey := map[key]*step{}
 	for _, st := range steps {
 		if above := st.ancestors(); level < len(above) && (how == rewrite || s.merges(st)) {
-			k := key{above[level].Path, s.origin(st.Elems)}
+			k := key{above[level].Path, s.origin(st.Elems())}
 			if byKey[k] == nil {
 				byKey[k] = &step{Place: above[level], action: how}
 				groups = append(groups, byKey[k])

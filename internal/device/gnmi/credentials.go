@@ -26,7 +26,7 @@ const maxProbes = 16
 func (c *Conn) checkCredentials(ctx context.Context) (words string, err error) {
 	for _, at := range c.probes() {
 		err = c.attempt(ctx, "Get", func(ctx context.Context) error {
-			_, err := c.client.Get(ctx, c.getRequest(at.Elems, c.getType(gnmi.GetRequest_CONFIG)))
+			_, err := c.client.Get(ctx, c.getRequest(at.Elems(), c.getType(gnmi.GetRequest_CONFIG)))
 			words = c.login.hide(status.Convert(err).Message())
 			return err
 		})

@@ -103,7 +103,7 @@ func plan(edits []device.Edit) []*step {
 		}
 	}
 	var steps []*step
-	for _, e := range edits {
+	for i, e := range edits {
 		st := owner(wholes, e)
 		if st == nil && e.IsList() {
 			continue // deleting entries leaves the others in order
@@ -114,8 +114,14 @@ func plan(edits []device.Edit) []*step {
 				st.action = remove
 			}
 		}
-		if st.edits = append(st.edits, e); len(st.edits) == 1 {
+		if len(st.edits) == 0 {
 			steps = append(steps, st)
+		}
+		// A step's edits mostly follow one another, and then need no copy.
+		if first := i - len(st.edits); first == i || &st.edits[0] == &edits[first] {
+			st.edits = edits[first : i+1 : i+1]
+		} else {
+			st.edits = append(st.edits, e)
 		}
 	}
 	return steps
@@ -165,11 +171,11 @@ func (s shape) addDeletes(req *gnmi.SetRequest, st *step) error {
 	switch {
 	case st.action == remove || st.action == assign && st.clearFirst,
 		st.action == rewrite && (!s.replaces(st) || len(st.prepared) == 0):
-		req.Delete = append(req.Delete, s.path(st.Elems))
+		req.Delete = append(req.Delete, s.path(st.Elems()))
 	case st.action == reorder && !s.replaces(st):
 		entries, err := st.Entries(s.model, st.order.Old)
 		for _, entry := range entries {
-			req.Delete = append(req.Delete, s.path(entry.Elems))
+			req.Delete = append(req.Delete, s.path(entry.Elems()))
 		}
 		return err
 	}
@@ -189,7 +195,7 @@ func (s shape) replaces(st *step) bool {
 	}
 	around := st.Node.Parent
 	return st.action == reorder && s.profile.OrderedLists == profile.Replace && s.encoding != gnmi.Encoding_PROTO &&
-		len(st.Elems) > 1 && around.Kind == schema.Container && len(around.Children()) == 1
+		st.Node.Depth > 1 && around.Kind == schema.Container && len(around.Children()) == 1
 }
 
 func (s shape) addWrites(ctx context.Context, req *gnmi.SetRequest, st *step, config device.Config) error {
@@ -208,7 +214,7 @@ func (s shape) updates(ctx context.Context, st *step, config device.Config) ([]*
 	}
 	if st.action == assign {
 		u, asWanted := s.leaf(st.Place, st.edits[0].New)
-		if asWanted || st.Node.Kind != schema.Leaf || len(st.Elems) == 1 {
+		if asWanted || st.Node.Kind != schema.Leaf || st.Node.Depth == 1 {
 			return []*gnmi.Update{u}, nil
 		}
 		// A device that wants its leaves as scalars still takes JSON for the container around one.

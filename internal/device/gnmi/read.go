@@ -98,15 +98,15 @@ func (c *Conn) readPlaces(ctx context.Context, r *reading, places []device.Place
 
 // lacksTopOf reports whether a Get was refused because the device lacks the whole top-level node, as readAll would find.
 func (c *Conn) lacksTopOf(ctx context.Context, at device.Place, refusal error) (bool, error) {
-	top := device.Place{Node: c.model.Root()}.Child(c.model.Root().Child(at.Elems[0].Name))
+	top := device.Place{Node: c.model.Root()}.Child(c.model.Root().Child(at.Elems()[0].Name))
 	if !lacks(top, refusal) {
 		return false, nil
 	}
-	if a := c.fetch(ctx, top.Elems, gnmi.GetRequest_CONFIG); !lacks(top, a.err) {
+	if a := c.fetch(ctx, top.Elems(), gnmi.GetRequest_CONFIG); !lacks(top, a.err) {
 		return false, a.transient()
 	}
 	for _, other := range c.probes() {
-		if a := c.fetch(ctx, other.Elems, gnmi.GetRequest_CONFIG); !device.IsRefusal(a.err) {
+		if a := c.fetch(ctx, other.Elems(), gnmi.GetRequest_CONFIG); !device.IsRefusal(a.err) {
 			return a.err == nil, a.err
 		}
 	}
@@ -116,7 +116,7 @@ func (c *Conn) lacksTopOf(ctx context.Context, at device.Place, refusal error) (
 // take adds the answer about a place to a reading. Of a container that was refused, it reads the children that it can.
 func (c *Conn) take(ctx context.Context, r *reading, at device.Place, a answer) error {
 	if a.err == nil {
-		r.absorbAll(a.notifications, at.Elems)
+		r.absorbAll(a.notifications, at.Elems())
 		return nil
 	}
 	if !device.IsRefusal(a.err) {
@@ -179,7 +179,7 @@ func (c *Conn) fetchEach(ctx context.Context, places []device.Place) ([]answer, 
 		group.SetLimit(parallelGets)
 		for i, at := range places {
 			group.Go(func() error {
-				answers[i] = c.fetch(ctx, at.Elems, gnmi.GetRequest_CONFIG)
+				answers[i] = c.fetch(ctx, at.Elems(), gnmi.GetRequest_CONFIG)
 				settled[i] = answers[i].err == nil || refused(answers[i].err, codes.Unimplemented, codes.InvalidArgument)
 				return answers[i].transient()
 			})
@@ -191,7 +191,7 @@ func (c *Conn) fetchEach(ctx context.Context, places []device.Place) ([]answer, 
 	}
 	for i, at := range places {
 		if !settled[i] {
-			answers[i] = c.fetch(ctx, at.Elems, gnmi.GetRequest_CONFIG)
+			answers[i] = c.fetch(ctx, at.Elems(), gnmi.GetRequest_CONFIG)
 		}
 		if err := answers[i].transient(); err != nil {
 			return nil, err

@@ -119,7 +119,7 @@ func (s shape) origins(p path.Path) (all []string) {
 		return []string{s.origin(p)}
 	}
 	for _, top := range device.TopLevel(s.model) {
-		all = append(all, s.origin(top.Elems))
+		all = append(all, s.origin(top.Elems()))
 	}
 	slices.Sort(all)
 	return slices.Compact(all)
@@ -135,7 +135,7 @@ func (s shape) json(text []byte) *gnmi.TypedValue {
 // leaf returns the update of one leaf. It falls back to JSON where a scalar would lose something,
 // as a double does of a long decimal64, and then reports false.
 func (s shape) leaf(at device.Place, v leaf.Value) (u *gnmi.Update, asWanted bool) {
-	u = &gnmi.Update{Path: s.path(at.Elems), Val: s.json([]byte(v))}
+	u = &gnmi.Update{Path: s.path(at.Elems()), Val: s.json([]byte(v))}
 	if !at.IsLeaf() || s.profile.Leaves == profile.JSONLeaves && s.encoding != gnmi.Encoding_PROTO {
 		return u, true
 	}
@@ -165,7 +165,7 @@ func (s shape) subtree(at device.Place, leaves []leaf.Leaf) ([]*gnmi.Update, err
 	if text == nil {
 		return nil, nil
 	}
-	return []*gnmi.Update{{Path: s.path(at.Elems), Val: s.json(text)}}, nil
+	return []*gnmi.Update{{Path: s.path(at.Elems()), Val: s.json(text)}}, nil
 }
 
 func (s shape) treeOf(leaves []leaf.Leaf) (*tree.Tree, error) {

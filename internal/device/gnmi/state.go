@@ -26,7 +26,7 @@ func (c *Conn) Get(ctx context.Context, p path.Path, t gnmi.GetRequest_DataType)
 	r := c.newReading(t != gnmi.GetRequest_CONFIG)
 	var refusals []error
 	for _, at := range places {
-		if err := c.fetchAny(ctx, r, at.Elems, t); transient(err) {
+		if err := c.fetchAny(ctx, r, at.Elems(), t); transient(err) {
 			return nil, err
 		} else if err != nil {
 			refusals = append(refusals, err)

@@ -31,7 +31,7 @@ func (s shape) leafByLeaf(leaves []leaf.Leaf) ([]*gnmi.Update, error) {
 		}
 		r := ranked{depth: math.MaxInt, Edit: e}
 		if entry, opens := opened(e.Place); opens {
-			r.depth, r.position = len(entry.Elems), layout.position[entry.Path]
+			r.depth, r.position = entry.Node.Depth, layout.position[entry.Path]
 		}
 		all = append(all, r)
 	}

@@ -78,9 +78,9 @@ func (p *plan) edit(e device.Edit) {
 	case e.Node.Kind == schema.LeafList:
 		p.items(e)
 	case e.New != leaf.Absent:
-		p.write.Set(e.Elems, e.New)
+		p.write.Set(e.Elems(), e.New)
 	case p.removal() == xmldata.Remove || p.held(e) != leaf.Absent:
-		p.write.At(at.Elems).Operation = p.removal()
+		p.write.At(at.Elems()).Operation = p.removal()
 	}
 }
 
@@ -119,13 +119,13 @@ func (p *plan) items(e device.Edit) {
 	}
 	for _, item := range held {
 		if moves[item] {
-			p.clear.Item(e.Elems, item).Operation = p.removal()
+			p.clear.Item(e.Elems(), item).Operation = p.removal()
 		} else if !stays[item] {
-			p.write.Item(e.Elems, item).Operation = p.removal()
+			p.write.Item(e.Elems(), item).Operation = p.removal()
 		}
 	}
 	for _, item := range wanted {
-		p.write.Item(e.Elems, item)
+		p.write.Item(e.Elems(), item)
 	}
 }
 
@@ -151,12 +151,12 @@ func (p *plan) order(ctx context.Context, e device.Edit) error {
 	// Without a candidate, two edits are two changes. A list that is alone in its container can do with one.
 	if around := e.Parent(); len(moved) > 0 && p.target == running && !around.IsRoot() && !around.IsEntry() && len(around.Node.Children()) == 1 {
 		again, moved = map[leaf.Path]bool{around.Path: true}, nil
-		p.write.At(around.Elems).Operation = xmldata.Replace
+		p.write.At(around.Elems()).Operation = xmldata.Replace
 	}
 	for _, entry := range moved {
-		p.clear.At(entry.Elems).Operation = p.removal()
+		p.clear.At(entry.Elems()).Operation = p.removal()
 	}
-	p.write.Set(e.Elems, e.New)
+	p.write.Set(e.Elems(), e.New)
 	return p.rewrite(ctx, e.Path, again)
 }
 
@@ -173,7 +173,7 @@ func (p *plan) rewrite(ctx context.Context, list leaf.Path, parts map[leaf.Path]
 	maps.Copy(p.whole, parts)
 	for _, e := range edits {
 		if p.whole.Contain(e.Path) {
-			p.write.Set(e.Elems, e.New)
+			p.write.Set(e.Elems(), e.New)
 		}
 	}
 	return err

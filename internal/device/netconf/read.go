@@ -59,7 +59,7 @@ func (s shape) getConfig(store datastore, filter string) string {
 func (c *Conn) ask(ctx context.Context, into *report, places []device.Place, state bool) error {
 	root := c.codec.Root()
 	for _, at := range places {
-		root.Select(at.Elems)
+		root.Select(at.Elems())
 	}
 	filter, err := c.codec.Encode(root, xmldata.Style{})
 	if err != nil {
@@ -96,7 +96,7 @@ func (c *Conn) gather(ctx context.Context, places []device.Place, state bool) (r
 		if refusal == nil {
 			continue
 		}
-		lacks := answered(refusal, rpc.UnknownNamespace) || len(at.Elems) == 1 && answered(refusal, rpc.UnknownElement)
+		lacks := answered(refusal, rpc.UnknownNamespace) || at.Node.Depth == 1 && answered(refusal, rpc.UnknownElement)
 		if refusal = c.classify(refusal); !device.IsRefusal(refusal) {
 			return r, nil, refusal
 		}
@@ -114,7 +114,7 @@ func (c *Conn) gather(ctx context.Context, places []device.Place, state bool) (r
 func (c *Conn) noteMisplaced(r *report, places []device.Place) {
 	for _, stranger := range r.gaps.Skipped {
 		for n := 0; n < len(places) && stranger.Parent == ""; n++ {
-			top := c.model.Root().Child(places[n].Elems[0].Name)
+			top := c.model.Root().Child(places[n].Elems()[0].Name)
 			if at := leaf.Path("/" + top.PathName); xmldata.Namesake(stranger.Name, top) && len(r.tree.Leaves(at)) == 0 {
 				r.gaps.Unread = append(r.gaps.Unread, tree.Unread{Path: at, Err: fmt.Errorf("the device answers with %.200s, in another namespace than the model's", stranger.Name)})
 			}

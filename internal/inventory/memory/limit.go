@@ -76,7 +76,10 @@ var Process = sync.OnceValue(func() Limit {
 
 // TellRuntime has the garbage collector work harder as the process nears its limit, instead of running into it.
 // A quarter is left for what the collector does not count: SQLite's memory, and gaps in the heap.
-func TellRuntime() { debug.SetMemoryLimit(int64(min(Process().Bytes, enforced().Bytes/4*3))) }
+func TellRuntime() {
+	debug.SetMemoryLimit(int64(min(Process().Bytes, enforced().Bytes/4*3)))
+	pace()
+}
 
 // Free reports whether so much more fits beside what the process holds now, such as its models and its caches.
 func (l Limit) Free(wanted Bytes) bool {

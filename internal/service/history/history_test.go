@@ -291,4 +291,16 @@ func BenchmarkLongHistory(b *testing.B) {
 			return err
 		})
 	}
+	// Each of these would otherwise go through all that it leaves out.
+	for name, q := range map[string]history.Query{
+		"log of a user who did all":     {Caller: "storetest"},
+		"log of a user who did nothing": {Caller: "nobody"},
+		"log until long ago":            {Until: time.Now().Add(-time.Hour)},
+		"log since the last change":     {Since: time.Now()},
+	} {
+		compare(name, func(r rig, _ change.Index) error {
+			_, _, err := r.service.Log(r.Admin, q)
+			return err
+		})
+	}
 }

@@ -3,6 +3,7 @@ package dispatch
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -43,44 +44,64 @@ func (d *Dispatcher) Sweep(ctx context.Context) {
 	tick := time.NewTicker(sweepEvery)
 	defer tick.Stop()
 	var seen map[stall]int
+	busy := queues{byName: map[change.Target]*rules.Target{}}
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-tick.C:
 		}
-		stalls, err := d.stalls(ctx)
+		stalls, err := d.stalls(ctx, &busy)
 		if err != nil {
 			continue // The store's trouble is reported by the lease, and to every caller.
 		}
 		now := make(map[stall]int, len(stalls))
-		for s, queues := range stalls {
+		for s, held := range stalls {
 			// A long validation looks like a stall too, so the wake-ups thin out: after 1, 2, 4, 8, 16, 32, 48 ... sweeps.
 			sweeps := seen[s]
 			if now[s] = sweeps + 1; sweeps > 0 && (sweeps&(sweeps-1) == 0 || sweeps%16 == 0) {
-				d.unstall(ctx, s.index, queues)
+				d.unstall(ctx, s.index, held)
 			}
 		}
 		seen = now
 	}
 }
 
+// queues is the targets on which a transaction has a turn. Keeping it costs what has changed, however large the fleet.
+type queues struct {
+	byName map[change.Target]*rules.Target
+	known  store.Generation
+}
+
+func (q *queues) refresh(ctx context.Context, s *store.Store) (err error) {
+	var changed []*rules.Target
+	changed, q.known, err = s.TargetsSince(ctx, q.known)
+	for _, t := range changed {
+		if q.byName[t.Name] = t; len(turnsOf(t)) == 0 {
+			delete(q.byName, t.Name)
+		}
+	}
+	return err
+}
+
+// turnsOf returns the transactions whose turn it is to commit, and to be applied.
+func turnsOf(t *rules.Target) []rules.Index {
+	turns := t.Turns()
+	return slices.DeleteFunc([]rules.Index{turns.Commit, turns.Apply}, func(i rules.Index) bool { return i > t.Proposed })
+}
+
 // stalls returns the transactions that have a turn and could use it, each with the targets on which others wait behind it.
-func (d *Dispatcher) stalls(ctx context.Context) (map[stall][]*rules.Target, error) {
+func (d *Dispatcher) stalls(ctx context.Context, busy *queues) (map[stall][]*rules.Target, error) {
 	if unfinished, err := d.store.Unfinished(ctx, 1); err != nil || len(unfinished) == 0 {
 		return nil, err
 	}
-	targets, err := d.store.Targets(ctx)
-	if err != nil {
+	if err := busy.refresh(ctx, d.store); err != nil {
 		return nil, err
 	}
 	holders := map[rules.Index][]*rules.Target{}
-	for _, t := range targets {
-		turns := t.Turns()
-		for _, i := range []rules.Index{turns.Commit, turns.Apply} {
-			if i <= t.Proposed {
-				holders[i] = append(holders[i], t)
-			}
+	for _, t := range busy.byName {
+		for _, i := range turnsOf(t) {
+			holders[i] = append(holders[i], t)
 		}
 	}
 	stalls := map[stall][]*rules.Target{}
