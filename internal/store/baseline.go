@@ -139,7 +139,7 @@ func (s *Store) Past(ctx context.Context, name change.Target, under leaf.Path, a
 	if err != nil || len(back) == 0 {
 		return leaves, err
 	}
-	return back.Under(under).Apply(leaves), nil
+	return slices.DeleteFunc(back, func(e leaf.Edit) bool { return !under.Contains(e.Path) }).Apply(leaves), nil
 }
 
 // rewind returns the revision at which to read the past, and what leads from there back to it.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -91,7 +92,7 @@ func (s *Store) Applied(ctx context.Context, target change.Target, under leaf.Pa
 	if err != nil || len(back) == 0 {
 		return leaves, err
 	}
-	return back.Under(under).Apply(leaves), nil
+	return slices.DeleteFunc(back, func(e leaf.Edit) bool { return !under.Contains(e.Path) }).Apply(leaves), nil
 }
 
 // Sample returns a few of a target's committed leaves. Internal ones sort before all others, and are passed over.

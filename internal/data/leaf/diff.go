@@ -93,15 +93,25 @@ func (d Diff) Paths() []Path {
 
 // Apply returns the leaves as they are after d, sorted by path.
 func (d Diff) Apply(leaves []Leaf) []Leaf {
-	net := creation(leaves).Then(d)
-	out := make([]Leaf, 0, len(net))
-	for _, e := range net {
-		if e.New != Absent {
-			out = append(out, Leaf{Path: e.Path, Value: e.New})
+	if !slices.IsSortedFunc(leaves, byPath) {
+		leaves = slices.SortedFunc(slices.Values(leaves), byPath)
+	}
+	out := []Leaf{}
+	for len(leaves) > 0 || len(d) > 0 {
+		var next Leaf
+		if len(d) == 0 || len(leaves) > 0 && leaves[0].Path < d[0].Path {
+			next, leaves = leaves[0], leaves[1:]
+		} else if next, d = (Leaf{d[0].Path, d[0].New}), d[1:]; len(leaves) > 0 && leaves[0].Path == next.Path {
+			leaves = leaves[1:]
+		}
+		if next.Value != Absent {
+			out = append(out, next)
 		}
 	}
 	return out
 }
+
+func byPath(a, b Leaf) int { return cmp.Compare(a.Path, b.Path) }
 
 // Compare returns the diff that turns one set of leaves into another.
 func Compare(from, to []Leaf) Diff { return creation(from).Invert().Then(creation(to)) }

@@ -15,7 +15,7 @@ func NewPathSet(paths []Path) PathSet {
 
 // Overlaps reports whether p overlaps a path of the set.
 func (s PathSet) Overlaps(p Path) bool {
-	if p == Root {
+	if p == Root || len(s.sorted) == 0 {
 		return len(s.sorted) > 0
 	}
 	return s.Contains(p) || s.hasPrefix(p+"/") || s.hasPrefix(p+"[")

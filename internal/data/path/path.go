@@ -81,7 +81,10 @@ func (p Path) String() string {
 func Parse(text string) (Path, error) {
 	var p Path
 	origin, rest := cutOrigin(text)
-	for rest = strings.TrimPrefix(rest, "/"); rest != ""; {
+	if rest = strings.TrimPrefix(rest, "/"); rest != "" {
+		p = make(Path, 0, min(MaxDepth, 1+strings.Count(rest, "/")))
+	}
+	for rest != "" {
 		if len(p) == MaxDepth {
 			return nil, errTooDeep
 		}

@@ -98,9 +98,14 @@ func (s *session) admit(job *rules.Job) (leaf.Diff, error) {
 // compose adds to a job's diff what else the device needs, and reports whether that includes repairs.
 func (s *session) compose(ctx context.Context, conn device.Conn, job *rules.Job, diff leaf.Diff) (w write, repaired bool, err error) {
 	repairs, err := s.repairs(ctx, conn, job.Claims, diff)
-	if err == nil {
-		w, err = s.shield(ctx, conn, repairs.Then(diff), diff)
+	if err != nil {
+		return w, false, err
 	}
+	whole := diff
+	if len(repairs) > 0 {
+		whole = repairs.Then(diff)
+	}
+	w, err = s.shield(ctx, conn, whole, diff)
 	return w, len(repairs) > 0, err
 }
 

@@ -11,8 +11,8 @@ import (
 // makes a large change take twice the memory that it holds. Instead the heap may grow by this much,
 // or by this share in percent, whichever is more.
 const (
-	leastGrowth  Bytes = 160 << 20
-	leastPercent       = 25
+	leastGrowth  Bytes = 128 << 20
+	leastPercent       = 20
 )
 
 // pace sets the collector's next goal after each collection, unless the user has set GOGC.
