@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"runtime/debug"
 	"slices"
 	"sync/atomic"
@@ -95,6 +96,7 @@ func (s *Store) takeBatch() (taken []*job, open bool) {
 	case <-s.closing:
 		return nil, false
 	}
+	runtime.Gosched() // On a busy node, this lets more jobs share the commit. On an idle one it costs nothing.
 	for len(batch) < maxBatch && len(s.jobs) > 0 {
 		batch = append(batch, <-s.jobs)
 	}

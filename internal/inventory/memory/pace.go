@@ -8,11 +8,13 @@ import (
 )
 
 // By default Go collects when the heap has doubled. That is needlessly often for a small heap, and
-// makes a large change take twice the memory that it holds. Instead the heap may grow by this much,
-// or by this share in percent, whichever is more.
+// makes a large change take twice the memory that it holds. Instead the heap grows by usualGrowth
+// until it would pass roomy, and by no less than leastPercent.
 const (
-	leastGrowth  Bytes = 128 << 20
-	leastPercent       = 20
+	usualGrowth Bytes = 256 << 20
+	roomy       Bytes = 700 << 20
+
+	leastPercent, mostPercent = 20, 400
 )
 
 // pace sets the collector's next goal after each collection, unless the user has set GOGC.
@@ -23,7 +25,7 @@ var pace = sync.OnceFunc(func() {
 })
 
 func growthPercent(live Bytes) int {
-	return int(max(leastPercent, 100*leastGrowth/max(live, leastGrowth/4)))
+	return int(min(max(100*min(usualGrowth, roomy-live)/max(live, 1), leastPercent), mostPercent))
 }
 
 func afterEachCollection(do func()) {

@@ -53,7 +53,8 @@ func connection(file string) *config.SQL {
 			"busy_timeout":       "10000",
 			"temp_store":         "memory",
 			"cache_size":         "-16384", // KiB
-			"journal_size_limit": "16777216",
+			"wal_autocheckpoint": "8000",   // pages. The same few are written again and again, and a checkpoint copies each once.
+			"journal_size_limit": "50331648",
 		},
 	}
 }

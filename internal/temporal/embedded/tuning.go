@@ -43,6 +43,8 @@ func dynamicConfig() dc.StaticClient {
 		dc.EnableParentClosePolicyWorker.Key(): false,
 		dc.TaskQueueScannerEnabled.Key():       false,
 		dc.HistoryScannerEnabled.Key():         false,
+		// Counting the payloads that are kept elsewhere walks every event, and Lockstep has none.
+		dc.ExternalPayloadsEnabled.Key(): false,
 		// The defaults keep 128,000 workflows, finished ones too, and 256 MiB of events.
 		dc.HistoryCacheHostLevelMaxSize.Key():     4096,
 		dc.EventsHostLevelCacheMaxSizeBytes.Key(): 16 << 20,
@@ -50,7 +52,7 @@ func dynamicConfig() dc.StaticClient {
 		dc.TransferProcessorSchedulerWorkerCount.Key():    64,
 		dc.TimerProcessorSchedulerWorkerCount.Key():       16,
 		dc.MemoryTimerProcessorSchedulerWorkerCount.Key(): 4,
-		dc.VisibilityProcessorSchedulerWorkerCount.Key():  4,
+		dc.VisibilityProcessorSchedulerWorkerCount.Key():  1,
 	}
 	maps.Copy(settings, sharedTuning())
 	return settings
