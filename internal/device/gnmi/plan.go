@@ -49,7 +49,10 @@ func (s shape) fill(ctx context.Context, req *gnmi.SetRequest, diff leaf.Diff, c
 		return err
 	}
 	steps := plan(edits)
-	if err := s.addSteps(ctx, req, steps, config); err != nil || s.fits(req) {
+	if s.profile.MaxOperations == 0 {
+		return s.addSteps(ctx, req, steps, config)
+	}
+	if err := s.addSteps(ctx, req, steps, config); err != nil || operations(req) <= int(s.profile.MaxOperations) {
 		return err
 	}
 	if s.encoding == gnmi.Encoding_PROTO {
@@ -73,10 +76,6 @@ func operations(req *gnmi.SetRequest) int {
 	return len(req.Delete) + len(req.Replace) + len(req.Update)
 }
 
-func (s shape) fits(req *gnmi.SetRequest) bool {
-	return s.profile.MaxOperations == 0 || operations(req) <= int(s.profile.MaxOperations)
-}
-
 // addSteps gives a Set the operations of some steps, in place of any that it had.
 func (s shape) addSteps(ctx context.Context, req *gnmi.SetRequest, steps []*step, config device.Config) error {
 	req.Delete, req.Replace, req.Update = nil, nil, nil
@@ -86,10 +85,11 @@ func (s shape) addSteps(ctx context.Context, req *gnmi.SetRequest, steps []*step
 			return err
 		}
 	}
-	for _, st := range writing {
+	for n, st := range writing {
 		if err := s.addWrites(ctx, req, st, config); err != nil {
 			return err
 		}
+		writing[n] = nil // A large Set grows into the memory of its steps.
 	}
 	return checkLiteral(req)
 }
@@ -103,7 +103,7 @@ func plan(edits []device.Edit) []*step {
 		}
 	}
 	var steps []*step
-	for i, e := range edits {
+	for _, e := range edits {
 		st := owner(wholes, e)
 		if st == nil && e.IsList() {
 			continue // deleting entries leaves the others in order
@@ -114,14 +114,8 @@ func plan(edits []device.Edit) []*step {
 				st.action = remove
 			}
 		}
-		if len(st.edits) == 0 {
+		if st.edits = append(st.edits, e); len(st.edits) == 1 {
 			steps = append(steps, st)
-		}
-		// A step's edits mostly follow one another, and then need no copy.
-		if first := i - len(st.edits); first == i || &st.edits[0] == &edits[first] {
-			st.edits = edits[first : i+1 : i+1]
-		} else {
-			st.edits = append(st.edits, e)
 		}
 	}
 	return steps

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/emptypb"
 
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/device"
@@ -156,8 +157,8 @@ func (c *Conn) set(ctx context.Context, req *gnmi.SetRequest) error {
 
 func (c *Conn) send(ctx context.Context, req *gnmi.SetRequest) error {
 	err := c.call(ctx, "Set", func(ctx context.Context) error {
-		_, err := c.client.Set(ctx, req)
-		return err
+		// The answer only repeats every path, so it is not decoded.
+		return c.channel.Invoke(ctx, gnmi.GNMI_Set_FullMethodName, req, new(emptypb.Empty))
 	})
 	// Where every empty Set fails alike, the text is the only evidence of a lost arbitration.
 	if refused(err, codes.PermissionDenied) && electionID.MatchString(err.Error()) {

@@ -7,7 +7,6 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
-	"runtime/metrics"
 	"sync"
 	"syscall"
 
@@ -74,13 +73,6 @@ var Process = sync.OnceValue(func() Limit {
 	return enforced()
 })
 
-// TellRuntime has the garbage collector work harder as the process nears its limit, instead of running into it.
-// A quarter is left for what the collector does not count: SQLite's memory, and gaps in the heap.
-func TellRuntime() {
-	debug.SetMemoryLimit(int64(min(Process().Bytes, enforced().Bytes/4*3)))
-	pace()
-}
-
 // Free reports whether so much more fits beside what the process holds now, such as its models and its caches.
 func (l Limit) Free(wanted Bytes) bool {
 	if wanted <= l.Bytes-live() {
@@ -88,10 +80,4 @@ func (l Limit) Free(wanted Bytes) bool {
 	}
 	runtime.GC() // The figure is from the last collection.
 	return wanted <= l.Bytes-live()
-}
-
-func live() Bytes {
-	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	metrics.Read(sample)
-	return Bytes(sample[0].Value.Uint64())
 }
