@@ -2,15 +2,18 @@ package starter_test
 
 import (
 	"context"
+	"crypto/tls"
 	"net"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/testkit/certtest"
 	"github.com/lockstep-config/lockstep/starter"
 )
 
@@ -47,4 +50,21 @@ func TestADeadlineThatTheServerSeesFirstIsStillTheContexts(t *testing.T) {
 	tx, err := client.Apply(lateTimer{ctx, time.Now().Add(100 * time.Millisecond)}, change.Request{Rollback: 1})
 	require.ErrorIs(t, err, context.DeadlineExceeded)
 	require.NotEmpty(t, tx.ID)
+}
+
+func TestTheCertificateIsHeldToTheServerNameThatIsGiven(t *testing.T) {
+	ca := certtest.NewCA(t)
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	server := grpc.NewServer(grpc.Creds(credentials.NewServerTLSFromCert(&ca.Issue(t, "server", "lockstep.test").TLS)))
+	api.RegisterManagementServer(server, silentServer{})
+	go func() { _ = server.Serve(listener) }()
+	defer server.Stop()
+	for name, answer := range map[string]string{"": "not implemented", "lockstep.test": "not implemented", "other.test": "not other.test"} {
+		client, err := starter.Dial(listener.Addr().String(), starter.Config{TLS: &tls.Config{RootCAs: ca.Pool(), ServerName: name}})
+		require.NoError(t, err)
+		_, err = client.Targets(t.Context())
+		require.ErrorContains(t, err, answer, name)
+		require.NoError(t, client.Close())
+	}
 }

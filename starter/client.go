@@ -71,7 +71,11 @@ func Dial(server string, config Config) (*Client, error) {
 		if identified && config.TLS == nil && !config.Insecure && !loopback(host) {
 			return nil, failure.Invalid.Errorf("credentials would travel to %s in plaintext; use TLS, or allow that with the insecure option", address)
 		}
-		nodes.Addresses = append(nodes.Addresses, resolver.Address{Addr: address, ServerName: address})
+		node := resolver.Address{Addr: address, ServerName: address}
+		if config.TLS != nil && config.TLS.ServerName != "" {
+			node.ServerName = config.TLS.ServerName // gRPC checks the certificate against this one.
+		}
+		nodes.Addresses = append(nodes.Addresses, node)
 	}
 	addresses := manual.NewBuilderWithScheme("lockstep")
 	addresses.InitialState(nodes)
