@@ -161,9 +161,14 @@ func (s *Server) Settings() string {
 func (s *Server) Yangcli(commands ...string) string {
 	s.tb.Helper()
 	s.write("script", strings.Join(commands, "\n")+"\n")
-	result := testbed.Exec(s.tb, []string{"HOME=" + s.dir}, program(s.tb, "yangcli"), "--server=127.0.0.1", "--ncport="+s.port,
-		"--user="+s.Endpoint.Username, "--private-key="+s.file("user"), "--public-key="+s.file("user.pub"), "--password=unused",
-		s.args[1], "--display-mode=xml", "--batch-mode", "--run-script="+s.file("script"))
+	// netconfd never answers a first request that it reads together with the hello, and yangcli then hangs before it runs any command.
+	const timedOut = 124
+	result := testbed.Result{Status: timedOut}
+	for attempt := 0; attempt < 4 && result.Status == timedOut; attempt++ {
+		result = testbed.Exec(s.tb, []string{"HOME=" + s.dir}, "timeout", "10", program(s.tb, "yangcli"), "--server=127.0.0.1", "--ncport="+s.port,
+			"--user="+s.Endpoint.Username, "--private-key="+s.file("user"), "--public-key="+s.file("user.pub"), "--password=unused",
+			s.args[1], "--display-mode=xml", "--batch-mode", "--run-script="+s.file("script"))
+	}
 	require.Zero(s.tb, result.Status, "%s%s", result.Stdout, result.Stderr)
 	return result.Stdout
 }
