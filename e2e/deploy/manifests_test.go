@@ -2,13 +2,13 @@ package deploy
 
 import (
 	"bytes"
-	"encoding/base64"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net"
-	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -148,7 +148,7 @@ type podSpec struct {
 	}
 }
 
-// playPod has podman run the StatefulSet's first pod, with the two secrets that the manifest asks for.
+// playPod has podman run the StatefulSet's first pod.
 // It then does what the kubelet and the Services would: it asks the probes, and connects to the ports.
 func playPod(p podman, s *site, backend services) container {
 	t, h := p.t, newHost(p.t)
@@ -168,10 +168,15 @@ func playPod(p podman, s *site, backend services) container {
 	template.Style = yaml.FlowStyle
 	spec, err := yaml.Marshal(&template)
 	require.NoError(t, err)
+	// podman would publish the ports, which it cannot in the namespace that it is started in.
+	spec = regexp.MustCompile(`\bports: \[[^\]]*\]`).ReplaceAll(spec, []byte("ports: []"))
+	// Nor does it decode a secret's files, so a folder stands in for that.
+	spec = regexp.MustCompile(`secret: \{secretName: lockstep-config[^}]*\}`).ReplaceAllLiteral(spec, fmt.Appendf(nil, "hostPath: {path: %q}", s.Dir))
 	file := filepath.Join(t.TempDir(), "pod.yaml")
-	write(t, file, secrets(t, s.Dir, backend)+"apiVersion: v1\nkind: Pod\nmetadata: {name: lockstep-0}\nspec: "+string(spec))
+	write(t, file, "apiVersion: v1\nkind: Pod\nmetadata: {name: lockstep-0}\nspec: "+string(spec))
+	p.createEnvSecret(backend)
 	t.Cleanup(func() { p.run("pod", "rm", "--force", "--ignore", "lockstep-0") })
-	p.run("kube", "play", "--network", "ns:"+namespaceFile(h.namespace), file)
+	run(t, p.env, slices.Concat([]string{"nsenter", "--net=" + namespaceFile(h.namespace)}, p.line, []string{"kube", "play", "--network", "host", file})...)
 	pod := p.adopt(h, "lockstep-0-lockstep")
 
 	var parsed podSpec
@@ -190,21 +195,16 @@ func playPod(p podman, s *site, backend services) container {
 	return pod
 }
 
-func secrets(t *testing.T, config string, backend services) string {
-	const head = "apiVersion: v1\nkind: Secret\nmetadata: {name: %s}\ndata:\n"
-	entry := func(name string, value []byte) string {
-		return fmt.Sprintf("  %s: %s\n", name, base64.StdEncoding.EncodeToString(value))
-	}
-	text := fmt.Sprintf(head, "lockstep-env")
+// createEnvSecret uses the one form in which podman takes a secret's variables.
+func (p podman) createEnvSecret(backend services) {
+	variables := map[string][]byte{}
 	for _, variable := range backend.environment() {
 		name, value, _ := strings.Cut(variable, "=")
-		text += entry(name, []byte(value))
+		variables[name] = []byte(value)
 	}
-	text += "---\n" + fmt.Sprintf(head, "lockstep-config")
-	files, err := os.ReadDir(config)
-	require.NoError(t, err)
-	for _, file := range files {
-		text += entry(file.Name(), read(t, filepath.Join(config, file.Name())))
-	}
-	return text + "---\n"
+	text, err := json.Marshal(variables)
+	require.NoError(p.t, err)
+	file := filepath.Join(p.t.TempDir(), "env.json")
+	write(p.t, file, text)
+	p.run("secret", "create", "lockstep-env", file)
 }

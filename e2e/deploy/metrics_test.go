@@ -182,6 +182,7 @@ func (w watched) countsUpkeep() {
 	w.options.Targets[0].Settings = "ignore: [/system/dns]"
 	w.Configure(w.options)
 	w.command(w.Addresses().GNMI, "reload")
-	w.command(w.Addresses().GNMI, "drift", "guarded")
+	_, err := w.Drift(patient(w.t), "guarded")
+	require.NoError(w.t, err)
 	w.expect(readings{"resynchronizations_total": 1, "scope_changes_total": 1, "targets_partly_read": 1, `target_links{link="unreachable",protocol="netconf"}`: 1})
 }

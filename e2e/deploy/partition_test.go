@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -79,7 +78,7 @@ func TestPartitionFromTheStore(t *testing.T) {
 
 	// These would have the node write, if anything did: a client's request, and a device that has lost its configuration.
 	await(t, lost.http("/readyz"), "503 the store does not answer")
-	assert.Contains(t, run(t, nil, lost.inside(testbed.Binary(t), "sim", "show", c.Devices[share[trusting]].Address())...), "login-banner", "it reaches the devices")
+	run(t, nil, lost.inside("bash", "-c", `: <"/dev/tcp/${0/://}"`, c.Devices[share[trusting]].Address())...) // It still reaches its devices.
 	asking, cancel := context.WithTimeout(t.Context(), time.Second)
 	defer cancel()
 	_, err := c.client(lost.gnmi()).Apply(asking, setting("*", banner, "through the lost node"))
@@ -187,7 +186,7 @@ func (c *cluster) startWriting(client *starter.Client) *writers {
 	for name := range c.Devices {
 		w.running.Go(func() {
 			for n := 1; n <= mostChanges && ctx.Err() == nil; n++ {
-				_, err := client.Apply(c.t.Context(), setting(change.Target(name), banner, strconv.Itoa(n)))
+				_, err := client.Apply(c.t.Context(), setting(change.Target(name), banner, fmt.Sprint("No. ", n)))
 				if c.t.Context().Err() != nil || !assert.NoError(c.t, err, name) {
 					return
 				}
@@ -239,7 +238,7 @@ func (w *writers) stop() {
 			}
 		}
 		for n := range w.count(name) {
-			wanted = append(wanted, fmt.Sprintf(`"%d"`, n+1))
+			wanted = append(wanted, fmt.Sprintf(`"No. %d"`, n+1))
 		}
 		assert.Equal(w.t, wanted, slices.Compact(had), name)
 	}

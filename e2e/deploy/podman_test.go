@@ -60,7 +60,7 @@ func (p podman) build() {
 		run(p.t, []string{"GZIP=-1"}, "make", "-C", sharedtest.Root(), "dist-local", "DIST="+filepath.Join(dir, "dist"))
 		command := regexp.MustCompile(`docker (build .*FROM=dist.*)`).FindSubmatch(read(p.t, shipped("docker/Dockerfile")))
 		require.NotNil(p.t, command)
-		run(p.t, p.env, slices.Concat([]string{"env", "-C", dir, "BUILDAH_LAYERS=false"}, p.line, strings.Fields(string(command[1])))...)
+		run(p.t, p.env, slices.Concat([]string{"env", "-C", dir}, p.line, strings.Fields(string(command[1])))...)
 	})
 	p.run("image", "exists", image)
 }

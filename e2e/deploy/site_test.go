@@ -70,7 +70,8 @@ type services string
 // startServices gives Temporal the settings in deploy/temporal.
 func startServices(t *testing.T) services {
 	s := services(newBackAddress(t))
-	command := []string{"temporal", "server", "start-dev", "--headless", "--ip", string(s)}
+	// Its services find each other on loopback, so it listens on every address of the test's namespace.
+	command := []string{"temporal", "server", "start-dev", "--headless", "--ip", "0.0.0.0"}
 	var settings map[string][]struct{ Value yaml.Node }
 	require.NoError(t, yaml.Unmarshal(read(t, shipped("temporal/dynamicconfig.yaml")), &settings))
 	for name, values := range settings {
