@@ -27,7 +27,7 @@ func TestAnInputMayHaveNullForWhatItDoesNotSet(t *testing.T) {
 	}
 	for input, want := range map[string]string{
 		`{"revert": 1, "confirm_within": ""}`:                           "confirm_within",
-		`{"revert": 1, "confirm_within": null, "no_overwriting": true}`:   "unknown key",
+		`{"revert": 1, "confirm_within": null, "no_overwriting": true}`: "unknown key",
 		`{"revert": 1, "confirm_within": "1m", "confirm_within": null}`: "confirm_within",
 	} {
 		assert.ErrorContains(t, json.Unmarshal([]byte(input), new(workflows.Input)), want, input)

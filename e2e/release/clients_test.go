@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lockstep-config/lockstep/internal/testkit/releasetest"
+	"github.com/lockstep-config/lockstep/internal/testkit/sharedtest"
 	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 )
 
@@ -26,6 +27,10 @@ esac
 // against today's server. They are compiled from the release's source, so they say what users were promised then.
 func TestClients(t *testing.T) {
 	eachRelease(t, func(t *testing.T, r releasetest.Release) {
+		// A release's tests look for the published models beside its source, too.
+		shared := filepath.Join(r.Source(t), "..", "shared")
+		require.NoError(t, os.RemoveAll(shared))
+		require.NoError(t, os.Symlink(filepath.Join(sharedtest.Root(), "..", "shared"), shared))
 		for _, c := range []struct {
 			name, folder string
 			tests, runs  []string
