@@ -10,10 +10,12 @@ import (
 
 // By default Go collects when the heap has doubled. That is needlessly often for a small heap, and makes a large
 // change take twice the memory that it holds. Instead the heap grows by usualGrowth between two collections,
-// and past roomy by only a fifth.
+// and past roomy by only an eighth. A heap that is large for its many connections must not be collected that often,
+// or a change to all of them spends its time on it. Their stacks tell it apart, and give it perStack times their size.
 const (
 	usualGrowth Bytes = 256 << 20
 	roomy       Bytes = 720 << 20
+	perStack          = 4
 )
 
 // TellRuntime has the garbage collector work harder as the process nears its limit, instead of running into it.
@@ -26,14 +28,15 @@ var TellRuntime = sync.OnceFunc(func() {
 		return
 	}
 	afterEachCollection(func() {
-		percent, limit := pace(live(), besideHeap())
+		percent, limit := pace(live(), stacks(), besideHeap())
 		debug.SetGCPercent(percent)
 		debug.SetMemoryLimit(int64(min(limit, most))) // Unlike the percentage, this also gives free pages back at once.
 	})
 })
 
-func pace(live, beside Bytes) (percent int, limit Bytes) {
-	return int(min(max(100*usualGrowth/max(live, 1), 25), 400)), max(roomy, beside+live+live/5)
+func pace(live, stacks, beside Bytes) (percent int, limit Bytes) {
+	growth := max(usualGrowth, perStack*stacks)
+	return int(min(max(100*growth/max(live, 1), 25), 400)), max(roomy, beside+live+max(live/8, perStack*stacks))
 }
 
 func afterEachCollection(do func()) {
@@ -45,6 +48,8 @@ func afterEachCollection(do func()) {
 }
 
 func live() Bytes { return read("/gc/heap/live:bytes")[0] }
+
+func stacks() Bytes { return read("/memory/classes/heap/stacks:bytes")[0] }
 
 // besideHeap is what counts against the runtime's limit and is no object: stacks, and the runtime's own records.
 func besideHeap() Bytes {

@@ -10,15 +10,16 @@ import (
 func TestPace(t *testing.T) {
 	const MiB = 1 << 20
 	for _, c := range []struct {
-		live, beside, limit Bytes
-		percent             int
+		live, stacks, beside, limit Bytes
+		percent                     int
 	}{
 		{live: 0, percent: 400, limit: roomy},
 		{live: 128 * MiB, beside: 50 * MiB, percent: 200, limit: roomy},
-		{live: 500 * MiB, beside: 400 * MiB, percent: 51, limit: 1000 * MiB}, // Many stacks take nothing from the heap's room.
-		{live: 5000 * MiB, percent: 25, limit: 6000 * MiB},
+		{live: 600 * MiB, stacks: 10 * MiB, beside: 50 * MiB, percent: 42, limit: 725 * MiB},     // a large change
+		{live: 400 * MiB, stacks: 200 * MiB, beside: 250 * MiB, percent: 200, limit: 1450 * MiB}, // a large fleet
+		{live: 5000 * MiB, percent: 25, limit: 5625 * MiB},
 	} {
-		percent, limit := pace(c.live, c.beside)
+		percent, limit := pace(c.live, c.stacks, c.beside)
 		assert.Equal(t, c.percent, percent, c.live)
 		assert.Equal(t, c.limit, limit, c.live)
 	}
@@ -39,5 +40,6 @@ func TestEveryCollectionIsHeardOf(t *testing.T) {
 		default:
 		}
 	}
-	assert.Positive(t, besideHeap())
+	assert.Positive(t, stacks())
+	assert.Greater(t, besideHeap(), stacks())
 }
