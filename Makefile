@@ -51,6 +51,7 @@ bench: build
 	go test -count=1 -timeout 1h ./bench -run '^$$' -bench . -benchtime 1x
 	go test -count=1 -timeout 1h ./internal/yang/tree -run '^$$' -bench . -benchtime 5x
 	go test -count=1 -timeout 1h -p 1 ./internal/service/history ./internal/service/candidate -run '^$$' -bench . -benchtime 500x
+	go test -count=1 -timeout 1h ./internal/yang/schema -run '^$$' -bench LoadVendor -benchtime 1x
 	go test -count=1 -timeout 1h ./internal/server/console -run '^$$' -bench . -benchtime 1x
 
 # Records the workflows' histories in a new folder of workflows/testdata. Those already there stay, and must keep replaying.

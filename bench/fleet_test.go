@@ -7,6 +7,7 @@ import (
 	"log"
 	"os"
 	"os/exec"
+	"runtime/debug"
 	"strconv"
 	"strings"
 	"testing"
@@ -118,7 +119,7 @@ func atRest(b *testing.B, l *load, size int) (percentOfCore, mebibytes float64, 
 }
 
 func BenchmarkTenThousandDevices(b *testing.B) {
-	const repeats = 7
+	const repeats = 11
 	sizes := [2]int{1000, 10_000}
 	var loads [2]*load
 	var samples [2]sample
@@ -136,6 +137,7 @@ func BenchmarkTenThousandDevices(b *testing.B) {
 	samples[1].print("one transaction on 10,000 devices")
 	bar{12, 10, "×"}.judge("10,000 devices against 1,000", ratio(samples[1].median(), samples[0].median()))
 	profile(b, loads[1].Server, "ten-thousand", 1, func(int) error { return loads[1].set(names(sizes[1])...) })
+	fmt.Printf("  the peak of memory with 10,000 was %.0f MiB\n", memory(b, loads[1].Server, "VmHWM"))
 	loads[0].Kill()
 	idle, held, _ := atRest(b, loads[1], sizes[1])
 	fmt.Printf("  10,000 idle targets take %.1f %% of a core and %.0f MiB\n", idle, held)
@@ -152,6 +154,7 @@ func TestMain(m *testing.M) {
 	if err != nil {
 		os.Exit(m.Run())
 	}
+	debug.SetGCPercent(400) // Real devices take none of the server's processor time, so these take as little as they can.
 	for range size {
 		d, err := simulator.Start(device("", 100).Device)
 		if err != nil {

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"encoding/json"
 	"maps"
 	"slices"
@@ -154,7 +155,7 @@ func (s *State) writeRecords() {
 	b, c := &s.batch, s.counters
 	s.sql.insert("INSERT INTO transactions (idx, id, status, created, record)",
 		"ON CONFLICT (idx) DO UPDATE SET status = excluded.status, record = excluded.record",
-		rowsOf(b.transactions, func(tx *rules.Transaction) row {
+		rowsOf(b.transactions, byIndex, func(tx *rules.Transaction) row {
 			return row{int64(tx.Index), tx.ID, string(tx.Status), tx.Created.UnixNano(), encode(tx)}
 		}))
 	if c.lastIndex > b.before.lastIndex {
@@ -163,12 +164,12 @@ func (s *State) writeRecords() {
 			WHERE idx > ?`, int64(b.before.lastIndex))
 	}
 	s.sql.insert("INSERT INTO proposals (idx, target, record)", upsertProposal,
-		rowsOf(b.proposals, func(p *rules.Proposal) row { return row{int64(p.Index), string(p.Target), encode(p)} }))
+		rowsOf(b.proposals, byProposal, func(p *rules.Proposal) row { return row{int64(p.Index), string(p.Target), encode(p)} }))
 	s.sql.insert("INSERT INTO targets (name, written, record)", "ON CONFLICT (name) DO UPDATE SET written = excluded.written, record = excluded.record",
-		rowsOf(b.targets, func(t *rules.Target) row { return row{string(t.Name), c.writes, encode(t)} }))
+		rowsOf(b.targets, byName, func(t *rules.Target) row { return row{string(t.Name), c.writes, encode(t)} }))
 	s.sql.insert("INSERT INTO diffs (idx, target, scopes, diff, along)",
 		"ON CONFLICT (idx, target) DO UPDATE SET scopes = excluded.scopes, diff = excluded.diff, along = excluded.along",
-		rowsOf(b.contents, func(p *rules.Proposal) row {
+		rowsOf(b.contents, byProposal, func(p *rules.Proposal) row {
 			return row{int64(p.Index), string(p.Target), packClaims(s.Claims(p)), packDiff(s.Diff(p)), packDiff(s.Along(p))}
 		}))
 	if len(b.events) > 0 {
@@ -178,9 +179,18 @@ func (s *State) writeRecords() {
 		c.writes, int64(c.lastIndex), int64(c.revision), int64(c.horizon), c.claiming)
 }
 
-func rowsOf[T any](changed map[*T]bool, toRow func(*T) row) []row {
+func byIndex(a, b *rules.Transaction) int { return cmp.Compare(a.Index, b.Index) }
+
+func byName(a, b *rules.Target) int { return cmp.Compare(a.Name, b.Name) }
+
+func byProposal(a, b *rules.Proposal) int {
+	return cmp.Or(cmp.Compare(a.Index, b.Index), cmp.Compare(a.Target, b.Target))
+}
+
+// rowsOf returns rows in the order of their table's key, so that the database visits each of its pages once.
+func rowsOf[T any](changed map[*T]bool, order func(a, b *T) int, toRow func(*T) row) []row {
 	rows := make([]row, 0, len(changed))
-	for r := range changed {
+	for _, r := range slices.SortedFunc(maps.Keys(changed), order) {
 		rows = append(rows, toRow(r))
 	}
 	return rows

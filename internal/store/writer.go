@@ -11,7 +11,7 @@ import (
 )
 
 // maxBatch bounds the jobs that share one database transaction, and so one fsync.
-const maxBatch = 512
+const maxBatch = 4096
 
 type job struct {
 	run   func(*State) error

@@ -26,6 +26,9 @@ import (
 // bufferSize is an eighth of gRPC's default, because a node holds thousands of idle connections.
 const bufferSize = 4096
 
+// window is how much a device may send ahead. If gRPC had to find that out, it would follow every answer with a ping.
+const window = 4 << 20
+
 // Conn is a device.Conn that speaks gNMI.
 type Conn struct {
 	shape
@@ -89,6 +92,8 @@ func (c *Conn) options(p profile.Profile) []grpc.DialOption {
 		grpc.WithDisableRetry(),
 		grpc.WithReadBufferSize(bufferSize),
 		grpc.WithWriteBufferSize(bufferSize),
+		grpc.WithStaticStreamWindowSize(window),
+		grpc.WithStaticConnWindowSize(window),
 		grpc.WithConnectParams(grpc.ConnectParams{MinConnectTimeout: 2 * c.timeout, Backoff: backoff.DefaultConfig}),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(int(cmp.Or(p.MaxReplyMiB, profile.DefaultMaxReplyMiB))<<20)),
 	)
