@@ -10,6 +10,10 @@ system.enableActivityEagerExecution: [{value: true}]
 history.transferProcessorMaxPollRPS: [{value: 2000}]
 history.timerProcessorMaxPollRPS: [{value: 2000}]
 
+# Temporal walks all tasks that it has not yet checked off whenever a new one comes. By default it checks them off
+# every 30 s, and under load that walk then takes a quarter of its processor time.
+history.transferProcessorUpdateAckInterval: [{value: 1s}]
+
 # No transaction waits for the list of workflows. A workflow that has closed by the time that the list
 # is brought up to date is written to it once, instead of twice.
 history.visibilityProcessorMaxPollRPS: [{value: 3}]

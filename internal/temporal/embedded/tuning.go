@@ -15,6 +15,7 @@ func sharedTuning() dc.StaticClient {
 		dc.EnableEagerWorkflowStart.Key():                            true,
 		dc.EnableActivityEagerExecution.Key():                        true,
 		dc.TransferProcessorMaxPollRPS.Key():                         2000,
+		dc.TransferProcessorUpdateAckInterval.Key():                  time.Second,
 		dc.TimerProcessorMaxPollRPS.Key():                            2000,
 		dc.VisibilityProcessorMaxPollRPS.Key():                       3,
 		dc.VisibilityTaskBatchSize.Key():                             1000,
