@@ -79,8 +79,8 @@ func Start(tb testing.TB, o Options) *Rig {
 	})
 	for name := range r.Devices {
 		require.NoError(tb, st.Await(tb.Context(), []store.Topic{store.OnTarget(name)}, func(st *store.State) (bool, error) {
-			link := st.Target(name).Link
-			return link == rules.LinkReady || link == rules.LinkUnreachable, nil
+			t := st.Target(name)
+			return t.Link == rules.LinkReady || t.Link == rules.LinkUnreachable || t.Differs, nil
 		}))
 	}
 	return r
