@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/chromedp/cdproto/emulation"
@@ -39,7 +40,7 @@ changes:
       /interfaces/interface[name=eth0]/config: {mtu: 9000, description: to spine1}
       /interfaces/interface[name=eth1]/config: {mtu: 9000, description: to spine2}
 `)
-	bob.apply(setText("leaf2", "/system/config/domain-name", "lab.example.net"))
+	domain := bob.apply(setText("leaf2", "/system/config/domain-name", "lab.example.net"))
 	require.NoError(t, bed.Devices["spine2"].Inject(simulator.Fault{Kind: simulator.Refuse, Path: "/interfaces", Count: 1, Text: "MTU 9600 exceeds the line card's limit of 9216"}))
 	failed := alice.expect(http.StatusUnprocessableEntity, "POST /api/v1/transactions",
 		"message: Raise the MTU in the core\n"+setText("role=spine", "/interfaces/interface[name=eth0]/config/mtu", "9600"))
@@ -61,9 +62,10 @@ changes:
 		"history": "/targets/leaf2/history?from=1", "differences": "/targets/leaf3/drift", "drift": "/drift",
 		"log": "/transactions", "empty": "/transactions?user=nobody", "applied": fmt.Sprint("/transactions/", jumbo),
 		"failed": failed.Header.Get("Location")[len("/api/v1"):], "confirm": fmt.Sprintf("/transactions/%d/confirm", unconfirmed),
-		"intents": "/intents", "intent": "/intents/ntp", "editor": "/changes/new", "review": "/changes/review?revert=" + strconv.Itoa(jumbo),
+		"intents": "/intents", "intent": "/intents/ntp", "editor": "/changes/new", "review": "/changes/review?revert=" + strconv.Itoa(domain),
 		"rollouts": "/rollouts", "rollout": "/rollouts/banner", "canary": "/rollouts/unused-ports",
 		"approve": "/rollouts/banner/approve", "abort": "/rollouts/banner/abort", "pause": "/rollouts/banner/pause",
+		"conflict":   "/changes/review?revert=" + strconv.Itoa(jumbo),
 		"superseded": "/changes/review?rollback=1", "missing": "/targets/leaf99", "login": "/login",
 	}
 }
@@ -89,6 +91,8 @@ func TestEveryPageFitsAPhone(t *testing.T) {
 			if regexp.MustCompile(*onlyScreens).MatchString(name) {
 				b.open(path)
 				b.inspect(name, width)
+				refused := name == "conflict" || name == "missing"
+				assert.Equal(t, refused, strings.Contains(b.text(), "Go to the overview"), "whether %s is an error page", name)
 			}
 		}
 		b.open("/changes/new")
