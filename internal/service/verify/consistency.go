@@ -33,6 +33,8 @@ type reading struct {
 	stored, device []leaf.Leaf
 	unread         []leaf.Path
 	storeErr       error
+	// held is how the target stood before. It may have been freed by the time that it is judged.
+	held bool
 	// unchecked says why the device cannot be compared.
 	unchecked error
 }
@@ -41,7 +43,7 @@ type reading struct {
 type finding struct {
 	violations []Violation
 	unchecked  error
-	// overtaken is set when a new term or pruning spoiled the comparison.
+	// overtaken is set when a new term, a baseline or pruning spoiled the comparison.
 	overtaken bool
 }
 
@@ -93,7 +95,7 @@ func (v *verifier) compare(ctx context.Context, targets []*inventory.Target, fou
 			return err
 		}
 		for _, r := range readings {
-			f, err := v.judge(ctx, r)
+			f, err := v.judgeUnlessOvertaken(ctx, r)
 			if failure.Pruned.Is(err) {
 				f = finding{overtaken: true, unchecked: errors.New("its history was pruned during the check")}
 			} else if err != nil {
@@ -107,6 +109,12 @@ func (v *verifier) compare(ctx context.Context, targets []*inventory.Target, fou
 
 func (v *verifier) read(ctx context.Context, target *inventory.Target) reading {
 	r := reading{target: target}
+	if r.storeErr = v.Store.Step(ctx, func(st *store.State) error {
+		r.held = st.Target(target.Name).Held() != nil
+		return nil
+	}); r.storeErr != nil {
+		return r
+	}
 	if r.stored, r.storeErr = v.Store.Leaves(ctx, target.Name, leaf.Root, store.Latest); r.storeErr == nil {
 		r.unchecked = v.Fleet.Read(ctx, target, func(conn device.Conn) error {
 			held, err := conn.Read(ctx)
@@ -118,6 +126,21 @@ func (v *verifier) read(ctx context.Context, target *inventory.Target) reading {
 		})
 	}
 	return r
+}
+
+// judgeUnlessOvertaken gives no verdict on a target that has had a new term or baseline since it was read. Judging reads
+// the store as it is by then, so before a violation counts, the trace is read once more.
+func (v *verifier) judgeUnlessOvertaken(ctx context.Context, r reading) (f finding, err error) {
+	overtaken := func() bool { return slices.Contains(v.moved[r.target.Name], 0) }
+	if !overtaken() {
+		if f, err = v.judge(ctx, r); err != nil || len(f.violations) == 0 {
+			return f, err
+		}
+		if err = v.follow(ctx); err != nil || !overtaken() {
+			return f, err
+		}
+	}
+	return finding{overtaken: true, unchecked: errors.New("it reconnected during the check")}, r.storeErr
 }
 
 func (v *verifier) judge(ctx context.Context, r reading) (f finding, err error) {
@@ -133,9 +156,6 @@ func (v *verifier) judge(ctx context.Context, r reading) (f finding, err error) 
 		return nil
 	}); err != nil {
 		return f, err
-	}
-	if slices.Contains(v.moved[name], 0) {
-		return finding{overtaken: true, unchecked: errors.New("it reconnected during the check")}, nil
 	}
 	committed, err := v.committed(ctx, &t, horizon, standing.InForce, r.stored)
 	if err != nil {
@@ -154,7 +174,7 @@ func (v *verifier) judge(ctx context.Context, r reading) (f finding, err error) 
 	switch {
 	case r.unchecked != nil:
 		f.unchecked = r.unchecked
-	case t.Held() != nil:
+	case r.held || t.Held() != nil:
 		f.unchecked = errors.New("it is held")
 	case t.Link != rules.LinkReady || !standing.Ready || t.Scope != managed.ID():
 		f.unchecked = errors.New("it is not synchronized")

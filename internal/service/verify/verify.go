@@ -64,7 +64,7 @@ type verifier struct {
 	seq int64
 	// early holds the changes that were in force when each target's baseline last grew.
 	early map[change.Target][]change.Index
-	// moved collects, for the targets that are its keys, the index of each event. That of a change of term is zero.
+	// moved collects, for the targets that are its keys, the index of each event. That of a new term or a baseline is zero.
 	moved map[change.Target][]change.Index
 	// defined holds the digests of the intents whose definitions were found.
 	defined map[string]bool

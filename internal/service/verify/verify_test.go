@@ -3,6 +3,7 @@ package verify_test
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"log/slog"
 	"path/filepath"
@@ -252,6 +253,47 @@ func TestRunningTransactionsAreNoViolation(t *testing.T) {
 		default:
 		}
 	}
+}
+
+// Each time that the check reads the trace, a change follows, and every other time a baseline too. So some baselines
+// come after the last reading before a comparison, in both the first look and the second.
+func TestABaselineDuringTheComparisonIsNoViolation(t *testing.T) {
+	t.Parallel()
+	const domain = "/system/config/domain-name"
+	r := connected(t)
+	values, round := map[leaf.Path]leaf.Value{}, 0
+	edit := func(p leaf.Path) leaf.Edit {
+		e := leaf.Edit{Path: p, Old: values[p], New: leaf.Value(fmt.Sprintf(`"v%d"`, round))}
+		values[p] = e.New
+		return e
+	}
+	r.finish(r.commit(change.Request{}, edit(banner)))
+	report, err := verify.Run(r.ctx, r.Core, func(text []byte) error {
+		var line verify.Line
+		if err := json.Unmarshal(text, &line); err != nil || line.Kind != rules.EventEnd || r.kind(line.Index) != change.KindChange {
+			return err
+		}
+		round++
+		if r.finish(r.commit(change.Request{}, edit(banner))); round == 1 || round%2 == 0 {
+			return nil
+		}
+		found := edit(domain)
+		return errors.Join(r.device.Alter(domain, string(found.New)), r.Store.Step(r.ctx, func(st *store.State) error {
+			record := st.Target(name)
+			_, err := rules.Rescope(st, rules.Master{Target: name, Node: record.Master, Term: record.Term},
+				rules.Arrival{Base: record.Revision, Baseline: leaf.Baseline{Diff: leaf.Diff{found}}, Scope: record.Scope, Noted: true})
+			return err
+		}))
+	})
+	require.NoError(t, err)
+	require.GreaterOrEqual(t, round, 5)
+	assert.Empty(t, report.Violations)
+	r.expect(1)
+}
+
+func (r *rig) kind(i change.Index) (kind change.Kind) {
+	r.step(func(st *store.State) { kind = st.Transaction(i).Kind })
+	return kind
 }
 
 func TestOnlyAnAdministratorMayVerify(t *testing.T) {
