@@ -87,9 +87,9 @@ func openSQLite(file string) (*sql.DB, dialect, error) {
 		return nil, d, err
 	}
 	db, err := sql.Open("sqlite", sqliteURL(file, url.Values{"_pragma": {
-		"busy_timeout(10000)", "journal_mode(WAL)", "synchronous(FULL)", "journal_size_limit(67108864)", "cache_size(-16384)",
-		"temp_store(MEMORY)",       // An insert of several rows keeps a journal of its own, which would go to a file.
-		"wal_autocheckpoint(8000)", // A transaction on a thousand targets writes the same pages several times.
+		"busy_timeout(10000)", "journal_mode(WAL)", "synchronous(FULL)", "journal_size_limit(268435456)", "cache_size(-16384)",
+		"temp_store(MEMORY)",        // An insert of several rows keeps a journal of its own, which would go to a file.
+		"wal_autocheckpoint(50000)", // Store.checkpoint comes first. Under steady load, only this lets the journal start over.
 	}}))
 	return db, d, err
 }
