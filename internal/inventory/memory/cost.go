@@ -9,7 +9,7 @@ import (
 )
 
 // What a change costs at its peak, from its request to reading it back from the device. A server was measured at
-// 1.7 KiB a leaf with short paths and values, 16 bytes for a byte of a long value, and 8 for a byte of a long path.
+// 1 KiB a leaf with short paths and values, at most 16 bytes for a byte of a long value, and 8 for a byte of a long path.
 const (
 	perLeaf Bytes = 2 << 10
 	perByte Bytes = 20
