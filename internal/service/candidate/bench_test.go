@@ -25,6 +25,9 @@ func BenchmarkBegin(b *testing.B) {
 				st.Target("leaf1").Revision = st.Write("leaf1", leaf.Compare(nil, leaves), rules.Author{})
 				return nil
 			}))
+			// The store files a large commit in the background, and a read waits for that.
+			_, err := r.Store.Leaves(r.Admin, "leaf1", hostname, store.Latest)
+			require.NoError(b, err)
 			b.ReportAllocs()
 			for b.Loop() {
 				id := r.begin()
