@@ -3,6 +3,8 @@ package store
 import (
 	"context"
 	"time"
+
+	"github.com/lockstep-config/lockstep/internal/data/pause"
 )
 
 // checkpointPause lets several commits share a checkpoint, since they write many of the same pages.
@@ -11,17 +13,7 @@ const checkpointPause = time.Second
 // checkpoint copies SQLite's journal into the database beside the writer, until ctx ends. A commit is durable without
 // that. SQLite would do it at the end of some commit, and every step would wait; it still does if this falls behind.
 func (s *Store) checkpoint(ctx context.Context) {
-	for {
-		select {
-		case <-s.written:
-		case <-ctx.Done():
-			return
-		}
+	for ; ctx.Err() == nil; pause.For(ctx, checkpointPause) {
 		_, _ = s.db.ExecContext(ctx, "PRAGMA wal_checkpoint(PASSIVE)") // Trouble with the disk reaches the writer too.
-		select {
-		case <-time.After(checkpointPause):
-		case <-ctx.Done():
-			return
-		}
 	}
 }

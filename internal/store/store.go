@@ -33,8 +33,6 @@ type Store struct {
 	mirror  mirror
 	// settling is held by the one caller that works on the backlog.
 	settling chan struct{}
-	// written says that there has been a commit since the last checkpoint.
-	written  chan struct{}
 	observe  func([]rules.Event)
 	audience atomic.Pointer[Audience]
 
@@ -56,7 +54,7 @@ func Open(ctx context.Context, location string, observe func([]rules.Event)) (*S
 		return nil, errors.Join(err, db.Close())
 	}
 	life, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	s := &Store{db: db, dialect: dialect, jobs: make(chan *job, maxBatch), settling: make(chan struct{}, 1), written: make(chan struct{}, 1), observe: observe, closing: life.Done(), close: cancel}
+	s := &Store{db: db, dialect: dialect, jobs: make(chan *job, maxBatch), settling: make(chan struct{}, 1), observe: observe, closing: life.Done(), close: cancel}
 	s.running.Go(s.write)
 	s.running.Go(func() { s.keepSettled(life) })
 	if dialect.shared {

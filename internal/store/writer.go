@@ -132,10 +132,6 @@ func (s *Store) runBatch(state *State, batch []*job) {
 	}
 	topics, events := state.endBatch()
 	s.watches.wake(topics)
-	select {
-	case s.written <- struct{}{}:
-	default:
-	}
 	if s.observe != nil && len(events) > 0 {
 		s.observe(events)
 	}

@@ -131,6 +131,9 @@ func (v *verifier) read(ctx context.Context, target *inventory.Target) reading {
 // judgeUnlessOvertaken gives no verdict on a target that has had a new term or baseline since it was read. Judging reads
 // the store as it is by then, so before a violation counts, the trace is read once more.
 func (v *verifier) judgeUnlessOvertaken(ctx context.Context, r reading) (f finding, err error) {
+	if r.storeErr != nil {
+		return f, r.storeErr
+	}
 	overtaken := func() bool { return slices.Contains(v.moved[r.target.Name], 0) }
 	if !overtaken() {
 		if f, err = v.judge(ctx, r); err != nil || len(f.violations) == 0 {
@@ -140,13 +143,10 @@ func (v *verifier) judgeUnlessOvertaken(ctx context.Context, r reading) (f findi
 			return f, err
 		}
 	}
-	return finding{overtaken: true, unchecked: errors.New("it reconnected during the check")}, r.storeErr
+	return finding{overtaken: true, unchecked: errors.New("it reconnected during the check")}, nil
 }
 
 func (v *verifier) judge(ctx context.Context, r reading) (f finding, err error) {
-	if r.storeErr != nil {
-		return f, r.storeErr
-	}
 	name := r.target.Name
 	standing := v.checker.Standing(name)
 	var t rules.Target
