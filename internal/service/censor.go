@@ -3,6 +3,8 @@ package service
 import (
 	"cmp"
 	"context"
+	"iter"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -12,6 +14,7 @@ import (
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/inventory/config"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/store"
 )
@@ -20,39 +23,68 @@ import (
 // It serves one call, and is not safe for concurrent use.
 type Censor struct {
 	caller auth.Caller
-	hidden func() []change.Target
+	// exists knows the targets of the inventory, and those that only the store still has.
+	exists func(change.Target) bool
 }
 
 // Censor returns the censor for the caller in ctx.
 func (c *Core) Censor(ctx context.Context) Censor {
-	caller := auth.From(ctx)
-	return Censor{caller: caller, hidden: sync.OnceValue(func() []change.Target {
-		if caller.CanRead("*") {
-			return nil
-		}
-		names, _ := c.Store.TargetNames(ctx) // Without the store there is no failure to tell of.
-		for _, t := range c.Inventory.Current().Targets() {
-			names = append(names, t.Name)
-		}
-		names = slices.DeleteFunc(names, caller.CanRead)
-		slices.SortFunc(names, func(a, b change.Target) int { return cmp.Compare(len(b), len(a)) })
-		return names
-	})}
+	stored := sync.OnceValue(func() func(change.Target) bool {
+		knows, _ := c.Store.Knows(ctx) // Without the store there is no failure to tell of.
+		return knows
+	})
+	return Censor{caller: auth.From(ctx), exists: func(name change.Target) bool { return c.Inventory.Current().Has(name) || stored()(name) }}
 }
 
-// Text returns text with "another target" wherever it names one that is hidden.
+// Text returns text with "another target" wherever it names one that is hidden. It costs the same however many there are.
 func (c Censor) Text(text string) string {
-	if text == "" {
-		return ""
+	if text == "" || c.caller.CanRead("*") {
+		return text
 	}
-	for _, name := range c.hidden() {
+	hidden := map[change.Target]bool{}
+	for _, spelling := range slices.Compact([]string{text, strings.ReplaceAll(text, `'\''`, "'")}) {
+		for name := range phrases(spelling) {
+			if c.exists(name) && !c.caller.CanRead(name) {
+				hidden[name] = true
+			}
+		}
+	}
+	for _, name := range slices.SortedFunc(maps.Keys(hidden), func(a, b change.Target) int { return cmp.Or(len(b)-len(a), cmp.Compare(a, b)) }) {
 		text = replaceWord(replaceWord(text, failure.Quote(string(name))), string(name))
 	}
 	return text
 }
 
+// phrases yields every stretch of a text that cuts no word, and is short enough to be a name.
+func phrases(text string) iter.Seq[change.Target] {
+	return func(yield func(change.Target) bool) {
+		var starts []int
+		for at := 0; ; {
+			next, size := utf8.DecodeRuneInString(text[at:])
+			for len(starts) > 0 && at-starts[0] > config.MaxName {
+				starts = starts[1:]
+			}
+			for n := 0; n < len(starts) && !inWord(next, size); n++ {
+				if !yield(change.Target(text[starts[n]:at])) {
+					return
+				}
+			}
+			if size == 0 {
+				return
+			}
+			if !inWord(utf8.DecodeLastRuneInString(text[:at])) {
+				starts = append(starts, at)
+			}
+			at += size
+		}
+	}
+}
+
+func inWord(r rune, _ int) bool {
+	return unicode.IsLetter(r) || unicode.IsDigit(r) || r == '-' || r == '_'
+}
+
 func replaceWord(text, word string) string {
-	inWord := func(r rune, _ int) bool { return unicode.IsLetter(r) || unicode.IsDigit(r) || r == '-' || r == '_' }
 	var done strings.Builder
 	for {
 		before, after, found := strings.Cut(text, word)

@@ -126,6 +126,9 @@ func (l layers) isBaseline(at rules.Revision) bool {
 
 // Changed returns the net effect of Changes from one revision to a later one.
 func (s *Store) Changed(ctx context.Context, name change.Target, from, to rules.Revision) (leaf.Diff, error) {
+	if err := s.weighHistory(ctx, name, from, to); err != nil {
+		return nil, err
+	}
 	return compose(s.Changes(ctx, name, from), to)
 }
 

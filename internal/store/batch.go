@@ -167,10 +167,11 @@ func (s *State) writeRecords() {
 		rowsOf(b.proposals, byProposal, func(p *rules.Proposal) row { return row{int64(p.Index), string(p.Target), encode(p)} }))
 	s.sql.insert("INSERT INTO targets (name, written, record)", "ON CONFLICT (name) DO UPDATE SET written = excluded.written, record = excluded.record",
 		rowsOf(b.targets, byName, func(t *rules.Target) row { return row{string(t.Name), c.writes, encode(t)} }))
-	s.sql.insert("INSERT INTO diffs (idx, target, scopes, diff, along)",
-		"ON CONFLICT (idx, target) DO UPDATE SET scopes = excluded.scopes, diff = excluded.diff, along = excluded.along",
+	s.sql.insert("INSERT INTO diffs (idx, target, scopes, diff, along, marks)",
+		"ON CONFLICT (idx, target) DO UPDATE SET scopes = excluded.scopes, diff = excluded.diff, along = excluded.along, marks = excluded.marks",
 		rowsOf(b.contents, byProposal, func(p *rules.Proposal) row {
-			return row{int64(p.Index), string(p.Target), packClaims(s.Claims(p)), packDiff(s.Diff(p)), packDiff(s.Along(p))}
+			diff, marks := packMarked(s.Diff(p))
+			return row{int64(p.Index), string(p.Target), packClaims(s.Claims(p)), diff, packDiff(s.Along(p)), marks}
 		}))
 	if len(b.events) > 0 {
 		s.sql.exec("INSERT INTO events (seq, recorded, events) VALUES (?, ?, ?)", c.writes, s.now.UnixNano(), encode(b.events))

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"iter"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/effort"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 )
@@ -135,12 +137,31 @@ func (s *Store) commits(ctx context.Context, target change.Target, after rules.R
 	return commits, s.checkHorizon(ctx, after)
 }
 
+// historyPage is how many commits History reads at once.
+const historyPage = 256
+
+// weighHistory spends the effort of composing a target's commits from one revision to another.
+func (s *Store) weighHistory(ctx context.Context, target change.Target, from, to rules.Revision) error {
+	if !effort.Limited(ctx) {
+		return nil
+	}
+	const bytesPerEdit = 25
+	var count, bytes int
+	var last rules.Revision
+	err := s.read(ctx, `SELECT count(*), COALESCE(sum(size), 0), COALESCE(max(revision), 0) FROM (
+		SELECT revision, length(diff) AS size FROM commits WHERE target = ? AND revision > ? ORDER BY revision LIMIT ?) x`,
+		row{string(target), int64(from), historyPage}, into(&count, &bytes, &last))
+	if err == nil && count == historyPage && last < to {
+		return effort.Unbounded(ctx)
+	}
+	return cmp.Or(err, effort.Spend(ctx, bytes/bytesPerEdit))
+}
+
 // History yields all of a target's commits after a revision, oldest first. An error is the last thing it yields.
 func (s *Store) History(ctx context.Context, target change.Target, after rules.Revision) iter.Seq2[Commit, error] {
-	const page = 256
 	return func(yield func(Commit, error) bool) {
 		for {
-			commits, err := s.commits(ctx, target, after, page)
+			commits, err := s.commits(ctx, target, after, historyPage)
 			if err != nil {
 				yield(Commit{}, err)
 				return
@@ -150,7 +171,7 @@ func (s *Store) History(ctx context.Context, target change.Target, after rules.R
 					return
 				}
 			}
-			if len(commits) < page {
+			if len(commits) < historyPage {
 				return
 			}
 		}

@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/convert"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/protocol/mvcc"
 	"github.com/lockstep-config/lockstep/internal/store"
@@ -110,12 +111,17 @@ func dump(t *testing.T, db *sql.DB, query string) []string {
 	require.NoError(t, err)
 	var lines []string
 	for rows.Next() {
-		values, pointers := make([]string, len(columns)), make([]any, len(columns))
+		values, pointers := make([]sql.NullString, len(columns)), make([]any, len(columns))
 		for n := range values {
 			pointers[n] = &values[n]
 		}
 		require.NoError(t, rows.Scan(pointers...))
-		lines = append(lines, fmt.Sprintf("%q", values))
+		lines = append(lines, fmt.Sprintf("%q", convert.Each(values, func(v sql.NullString) string {
+			if !v.Valid {
+				return "NULL"
+			}
+			return v.String
+		})))
 	}
 	require.NoError(t, rows.Err())
 	slices.Sort(lines)

@@ -25,6 +25,8 @@ type dialect struct {
 	// shared is set when other processes write too.
 	shared bool
 	begin  string
+	// forWriter, if set, prepares the writer's connection.
+	forWriter string
 	// types fills in the placeholders of the migrations.
 	types *strings.Replacer
 }
@@ -73,7 +75,9 @@ func openSQLite(file string) (*sql.DB, dialect, error) {
 	d := dialect{
 		name:  goose.DialectSQLite3,
 		begin: "BEGIN IMMEDIATE",
-		types: strings.NewReplacer("{{name}}", "TEXT", "{{bytes}}", "BLOB", "{{rowid}}", "INTEGER", "{{clustered}}", "WITHOUT ROWID"),
+		// Readers keep the default of 2 MB. Each write makes them drop their caches, and a full one of this size takes milliseconds to drop.
+		forWriter: "PRAGMA cache_size = -16384",
+		types:     strings.NewReplacer("{{name}}", "TEXT", "{{bytes}}", "BLOB", "{{rowid}}", "INTEGER", "{{clustered}}", "WITHOUT ROWID"),
 	}
 	if err := refuseMoved(file); err != nil {
 		return nil, d, err
@@ -87,7 +91,7 @@ func openSQLite(file string) (*sql.DB, dialect, error) {
 		return nil, d, err
 	}
 	db, err := sql.Open("sqlite", sqliteURL(file, url.Values{"_pragma": {
-		"busy_timeout(10000)", "journal_mode(WAL)", "synchronous(FULL)", "journal_size_limit(268435456)", "cache_size(-16384)",
+		"busy_timeout(10000)", "journal_mode(WAL)", "synchronous(FULL)", "journal_size_limit(268435456)",
 		"temp_store(MEMORY)",        // An insert of several rows keeps a journal of its own, which would go to a file.
 		"wal_autocheckpoint(50000)", // Store.checkpoint comes first. Under steady load, only this lets the journal start over.
 	}}))

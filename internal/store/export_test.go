@@ -18,3 +18,11 @@ func MigrateAsALaterRelease(ctx context.Context, location, script string) (forma
 	}
 	return len(scripts) + 1, errors.Join(runMigrations(ctx, db, d, slices.Concat(scripts, []string{script})), db.Close())
 }
+
+// Exec changes the tables as no step does.
+func (s *Store) Exec(ctx context.Context, statement string) error {
+	return s.Step(ctx, func(state *State) error {
+		state.sql.exec(statement)
+		return nil
+	})
+}

@@ -67,6 +67,15 @@ func (s *Store) TargetsSince(ctx context.Context, since Generation) ([]*rules.Ta
 	return targets, m.generation(), nil
 }
 
+// Knows returns a function that reports whether the store has a record under a name.
+func (s *Store) Knows(ctx context.Context) (func(change.Target) bool, error) {
+	return func(name change.Target) bool {
+		s.mirror.mu.Lock()
+		defer s.mirror.mu.Unlock()
+		return s.mirror.byName[name].record != nil
+	}, s.catchUp(ctx)
+}
+
 func (m *mirror) generation() Generation {
 	if len(m.changes) == 0 {
 		return 0

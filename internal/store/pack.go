@@ -12,9 +12,26 @@ import (
 // A packed diff is a run of edits: the length that the path shares with the one before, the rest of the path,
 // the old value, the new value. Numbers are uvarints, and a string is its length and its bytes.
 func packDiff(diff leaf.Diff) []byte {
-	packed := []byte{}
+	packed, _ := packMarked(diff)
+	return packed
+}
+
+// markEvery is how many edits lie between two marks. It is part of the format.
+const markEvery = 256
+
+// packMarked also returns the marks, of which the nth is where the diff goes on after n*markEvery edits that are not internal.
+// Such an edit shares nothing with the one before it, so reading can start there. A mark has four bytes, the highest first.
+func packMarked(diff leaf.Diff) (packed, marks []byte) {
+	packed = []byte{}
 	var previous leaf.Path
+	passed := 0
 	for _, e := range diff {
+		if passed == markEvery {
+			marks, previous, passed = binary.BigEndian.AppendUint32(marks, uint32(len(packed))), "", 0
+		}
+		if !e.Path.Internal() {
+			passed++
+		}
 		shared := 0
 		for shared < min(len(previous), len(e.Path)) && previous[shared] == e.Path[shared] {
 			shared++
@@ -25,7 +42,7 @@ func packDiff(diff leaf.Diff) []byte {
 		}
 		previous = e.Path
 	}
-	return packed
+	return packed, marks
 }
 
 var errCorrupt = errors.New("a stored diff is corrupt")

@@ -2,9 +2,11 @@ package store
 
 import (
 	"context"
+	"encoding/binary"
 	"slices"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/effort"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 )
@@ -22,6 +24,9 @@ func gistFor(diff leaf.Diff) leaf.Gist {
 // partHead is how much of a diff is read until more is needed. It fills the first pages.
 const partHead = 64 << 10
 
+// bytesPerRow is how much of a diff can be read for one row of effort.
+const bytesPerRow = 512
+
 // Part is a proposal with its diff, which is read and decoded only as far as it is asked for. Its Gist is always set.
 type Part struct {
 	rules.Proposal
@@ -30,6 +35,7 @@ type Part struct {
 	Packed []byte
 
 	store *Store
+	marks []byte
 }
 
 const selectPart = " FROM proposals p LEFT JOIN diffs d ON d.idx = p.idx AND d.target = p.target WHERE p.idx = ? AND p.target = ?"
@@ -37,8 +43,8 @@ const selectPart = " FROM proposals p LEFT JOIN diffs d ON d.idx = p.idx AND d.t
 // Part returns a target's part of a transaction, whose Index is zero if it has none.
 func (s *Store) Part(ctx context.Context, i rules.Index, target change.Target) (*Part, error) {
 	p := &Part{store: s}
-	err := s.read(ctx, "SELECT p.record, COALESCE(length(d.diff), 0), substr(d.diff, 1, ?)"+selectPart, row{partHead, int64(i), string(target)},
-		into(record[rules.Proposal]{&p.Proposal}, &p.Size, &p.Packed))
+	err := s.read(ctx, "SELECT p.record, COALESCE(length(d.diff), 0), substr(d.diff, 1, ?), d.marks"+selectPart, row{partHead, int64(i), string(target)},
+		into(record[rules.Proposal]{&p.Proposal}, &p.Size, &p.Packed, &p.marks))
 	if err != nil || p.Gist.Edits > 0 && p.Size > 0 {
 		return p, err
 	}
@@ -54,6 +60,9 @@ func (s *Store) Part(ctx context.Context, i rules.Index, target change.Target) (
 func (p *Part) Complete(ctx context.Context) error {
 	if len(p.Packed) == p.Size {
 		return nil
+	}
+	if err := effort.Spend(ctx, p.Size/bytesPerRow); err != nil {
+		return err
 	}
 	err := p.store.read(ctx, "SELECT d.diff"+selectPart, row{int64(p.Index), string(p.Target)}, into(&p.Packed))
 	p.Size = len(p.Packed)
@@ -79,6 +88,16 @@ func (p *Part) Records(ctx context.Context) (leaf.Diff, error) {
 
 // Edits returns those that are not internal, from one place among them up to another.
 func (p *Part) Edits(ctx context.Context, from, to int) (leaf.Diff, error) {
+	if len(p.marks) > 0 && p.place(markAfter(to)) > len(p.Packed) {
+		first := min(from/markEvery, len(p.marks)/4)
+		stretch := &Part{}
+		if err := p.store.read(ctx, "SELECT substr(d.diff, ?, ?)"+selectPart,
+			row{p.place(first) + 1, max(0, p.place(markAfter(to))-p.place(first)), int64(p.Index), string(p.Target)}, into(&stretch.Packed)); err != nil {
+			return nil, err
+		}
+		stretch.Size = len(stretch.Packed)
+		return stretch.Edits(ctx, from-first*markEvery, to-first*markEvery)
+	}
 	return p.choose(ctx, func(internal bool) (take, more bool) {
 		if internal {
 			return false, true
@@ -86,6 +105,20 @@ func (p *Part) Edits(ctx context.Context, from, to int) (leaf.Diff, error) {
 		from, to = from-1, to-1
 		return from < 0 && to >= 0, to > 0
 	})
+}
+
+// markAfter returns the first mark that so many edits do not reach beyond.
+func markAfter(edits int) int { return (edits + markEvery - 1) / markEvery }
+
+// place returns where in the packed diff a mark is. Mark 0 is its start, and any beyond the last is its end.
+func (p *Part) place(mark int) int {
+	switch {
+	case mark == 0:
+		return 0
+	case mark > len(p.marks)/4:
+		return p.Size
+	}
+	return int(binary.BigEndian.Uint32(p.marks[4*(mark-1):]))
 }
 
 // choose decodes the edits that are wanted. Passing over one copies next to nothing.

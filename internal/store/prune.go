@@ -67,6 +67,12 @@ func (s *Store) Collect(ctx context.Context, cutoff time.Time) error {
 	if err == nil {
 		err = s.collectRollouts(ctx, cutoff)
 	}
+	if err == nil {
+		err = s.Step(ctx, func(state *State) error {
+			state.dropOldDrafts()
+			return nil
+		})
+	}
 	if err != nil {
 		return err
 	}

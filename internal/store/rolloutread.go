@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/convert"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/protocol/rollout"
 )
@@ -46,6 +47,36 @@ func (s *Store) Layout(ctx context.Context, name string) (l Layout, err error) {
 func (s *Store) Batches(ctx context.Context, name string) (list []*rollout.Batch, err error) {
 	err = s.read(ctx, "SELECT record FROM rollout_batches WHERE name = ? ORDER BY batch", row{name}, records(&list))
 	return list, err
+}
+
+// unread takes any JSON, and keeps nothing.
+type unread struct{}
+
+func (*unread) UnmarshalJSON([]byte) error { return nil }
+
+// Progress returns so many of a rollout's batches from one on, without their targets.
+func (s *Store) Progress(ctx context.Context, name string, first, limit int) (list []*rollout.Batch, err error) {
+	type progress struct {
+		rollout.Batch
+		Targets unread `json:"targets"`
+	}
+	var found []*progress
+	err = s.read(ctx, "SELECT record FROM rollout_batches WHERE name = ? AND batch >= ? ORDER BY batch LIMIT ?", row{name, first, limit}, records(&found))
+	return convert.Each(found, func(p *progress) *rollout.Batch { return &p.Batch }), err
+}
+
+// LastReport returns the last of a rollout's batches up to one, of which its checks have reports. Without any, that is BeforeAll with none.
+func (s *Store) LastReport(ctx context.Context, name string, upTo int) (batch int, reports []rollout.Report, err error) {
+	batch = BeforeAll
+	err = s.read(ctx, "SELECT batch, reports FROM rollout_reports WHERE name = ? AND batch <= ? ORDER BY batch DESC LIMIT 1", row{name, upTo},
+		into(&batch, record[[]rollout.Report]{&reports}))
+	return batch, reports, err
+}
+
+// Reported returns the batches, from one up to another, of which a rollout's checks have reports.
+func (s *Store) Reported(ctx context.Context, name string, from, below int) (batches []int, err error) {
+	err = s.read(ctx, "SELECT batch FROM rollout_reports WHERE name = ? AND batch >= ? AND batch < ?", row{name, from, below}, column(&batches))
+	return batches, err
 }
 
 // Reports returns what a rollout's checks last saw, by batch.

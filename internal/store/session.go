@@ -36,6 +36,10 @@ func (c *session) prepare(ctx context.Context, query string) *sql.Stmt {
 		c.conn, err = c.db.Conn(ctx)
 		must(err)
 		c.statements = map[string]*sql.Stmt{}
+		if c.dialect.forWriter != "" {
+			_, err = c.conn.ExecContext(ctx, c.dialect.forWriter)
+			must(err)
+		}
 	}
 	if !c.open {
 		c.open = true

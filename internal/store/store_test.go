@@ -44,6 +44,10 @@ func TestStore(t *testing.T) {
 		"the log outlives a clock set back":  testClockSetBack,
 		"only changed targets are news":      testTargetsSince,
 		"a long queue is a short record":     testLongQueue,
+		"a large diff is read in pages":      testMarks,
+		"a limited read is whole or none":    testLimitedReads,
+		"the log is the same by any way":     testLogSearches,
+		"drafts are private and bounded":     testDrafts,
 	}
 	run := func(t *testing.T, fresh location) {
 		for _, name := range slices.Sorted(maps.Keys(suite)) {

@@ -3,11 +3,13 @@ package store
 import (
 	"context"
 	"database/sql"
+	"slices"
 	"strings"
 	"unicode"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/convert"
+	"github.com/lockstep-config/lockstep/internal/data/effort"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 )
@@ -48,6 +50,9 @@ const valueAt = `CASE WHEN l.revision <= ? THEN l.value ELSE COALESCE((
 	SELECT v.value FROM versions v WHERE v.target = l.target AND v.path = l.path AND v.revision <= ?
 	ORDER BY v.revision DESC LIMIT 1), '') END`
 
+// cheapLeaves is how many leaves that a view returns count as one row of effort. A page of the tree reads a few thousand at most.
+const cheapLeaves = 8
+
 // View is a target's configuration at one moment, to be read a stretch at a time.
 type View struct {
 	store  *Store
@@ -74,9 +79,9 @@ func (v View) Check(ctx context.Context) error { return v.store.checkHorizon(ctx
 // Read returns about limit leaves from the start of a span, and what is left of that. Of their blame they have only
 // the index, and that holds only for the present. Given a text, it may pass over leaves whose path and value both lack that, in either case.
 func (v View) Read(ctx context.Context, span Span, limit int, text string) (found []Blame, rest Span, err error) {
-	query := "SELECT path, value, idx FROM (SELECT l.path, l.idx, " + valueAt + " AS value FROM leaves l " +
-		"WHERE l.target = ? AND l.path >= ? AND l.path < ?) x WHERE value <> ''"
-	args := row{int64(v.at), int64(v.at), string(v.target), string(span.From), string(span.Below)}
+	leaves := v.store.scan(ctx, v.target, span)
+	query := "SELECT path, value, idx FROM (SELECT l.path, l.idx, " + valueAt + " AS value FROM " + leaves.source + ") x WHERE value <> ''"
+	args := append(row{int64(v.at), int64(v.at)}, leaves.args...)
 	if like := " LIKE ?"; text != "" {
 		if v.store.dialect.shared {
 			like = ` COLLATE "C" ILIKE ?`
@@ -92,6 +97,11 @@ func (v View) Read(ctx context.Context, span Span, limit int, text string) (foun
 	})
 	if rest = span.Since(span.Below); len(found) == limit {
 		rest = span.After(found[limit-1].Path)
+	} else if err == nil {
+		err = leaves.ended(ctx)
+	}
+	if err == nil {
+		err = effort.Spend(ctx, len(found)/cheapLeaves)
 	}
 	if back := v.back.Where(Span{From: span.From, Below: rest.From}.has); len(back) > 0 {
 		leaves := leaf.Compare(nil, convert.Each(found, func(b Blame) leaf.Leaf { return b.Leaf })).Overlay(back).Apply(nil)
@@ -158,14 +168,18 @@ func (s *Store) compareVersions(ctx context.Context, name change.Target, from, t
 	if to, err = s.settle(ctx, name, to); err != nil {
 		return nil, err
 	}
-	err = s.read(ctx, "SELECT path, was, became FROM (SELECT l.path, "+valueAt+" AS was, "+valueAt+" AS became FROM leaves l "+
-		"WHERE l.target = ? AND l.path >= ? AND l.path < ? AND l.revision > ?) x WHERE was <> became ORDER BY path LIMIT ?",
-		row{int64(from), int64(from), int64(to), int64(to), string(name), string(span.From), string(span.Below), int64(from), limit},
+	leaves := s.scan(ctx, name, span)
+	err = s.read(ctx, "SELECT path, was, became FROM (SELECT l.path, "+valueAt+" AS was, "+valueAt+" AS became FROM "+leaves.source+
+		" WHERE l.revision > ?) x WHERE was <> became ORDER BY path LIMIT ?",
+		slices.Concat(row{int64(from), int64(from), int64(to), int64(to)}, leaves.args, row{int64(from), limit}),
 		func(rows *sql.Rows) error {
 			var e leaf.Edit
 			err := rows.Scan(&e.Path, &e.Old, &e.New)
 			diff = append(diff, e)
 			return err
 		})
+	if err == nil && len(diff) < limit {
+		err = leaves.ended(ctx)
+	}
 	return diff, err
 }

@@ -79,14 +79,15 @@ func choose[Mode ~uint8](m *Mode, words []string, text []byte) error {
 	return nil
 }
 
-const maxName = 128
+// MaxName is the length in bytes of the longest name.
+const MaxName = 128
 
 // CheckName reports whether text can name a target, or be a label's key or value.
 // Selectors and lists of targets use the characters that it refuses.
 func CheckName(text string) error {
 	reserved := func(r rune) bool { return strings.ContainsRune(change.SelectorCharacters, r) || !unicode.IsPrint(r) }
-	if text == "" || len(text) > maxName || text != strings.TrimSpace(text) || strings.ContainsFunc(text, reserved) {
-		return fmt.Errorf("%.200q must have 1 to %d bytes of printable text, without = , * or a space at either end", text, maxName)
+	if text == "" || len(text) > MaxName || text != strings.TrimSpace(text) || strings.ContainsFunc(text, reserved) {
+		return fmt.Errorf("%.200q must have 1 to %d bytes of printable text, without = , * or a space at either end", text, MaxName)
 	}
 	return nil
 }

@@ -18,6 +18,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/data/effort"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 )
 
@@ -78,7 +79,10 @@ func (s *Server) RegisterService(desc *grpc.ServiceDesc, service any) {
 		name := "/" + desc.ServiceName + "/" + m.StreamName
 		room, gate := s.rooms[s.methods[name]], s.gate(name, m)
 		streams[n].Handler = func(service any, call grpc.ServerStream) error {
-			admitted := &stream{ServerStream: call, room: room, gate: gate, many: m.ClientStreams}
+			admitted := &stream{ServerStream: call, room: room, gate: gate, many: m.ClientStreams, ctx: call.Context()}
+			if s.methods[name] == auth.Read {
+				admitted.ctx = effort.Grant(admitted.ctx)
+			}
 			defer admitted.close()
 			return brief(m.Handler(service, admitted))
 		}

@@ -1,6 +1,7 @@
 package intake
 
 import (
+	"context"
 	"sync"
 	"time"
 
@@ -190,6 +191,7 @@ func (c *census) field(content []byte, field protoreflect.FieldDescriptor, depth
 // stream reads a call's requests through a room, and takes the call through its gate once the first has arrived.
 type stream struct {
 	grpc.ServerStream
+	ctx  context.Context
 	room *room
 	gate gate
 	// many is set when the client sends a stream of requests. They are checked, and take no room.
@@ -197,6 +199,8 @@ type stream struct {
 	done    func()
 	entered bool
 }
+
+func (s *stream) Context() context.Context { return s.ctx }
 
 func (s *stream) RecvMsg(into any) error {
 	message := asMessage(into)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"path/filepath"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -182,6 +183,38 @@ func TestLog(t *testing.T) {
 		_, _, err := r.service.Log(r.Admin, q)
 		assert.True(t, failure.Invalid.Is(err), "%+v: %v", q, err)
 	}
+}
+
+func TestLogFindsWhatIsRare(t *testing.T) {
+	r := start(t, servicetest.Options{})
+	var ports []string
+	for n := range 40 {
+		ports = append(ports, fmt.Sprintf(`{"name": "eth%d", "config": {"name": "eth%[1]d", "mtu": 9000}}`, n))
+	}
+	large := r.Apply(servicetest.Set("leaf2", "/interfaces", `{"interface": [`+strings.Join(ports, ",")+"]}"))
+	small := r.Apply(set("leaf2", domain, "b"))
+	for n := range 20 { // With a limit of one, that is more than the stretches which are read through.
+		r.Apply(set("leaf1", hostname, fmt.Sprint("h", n)))
+	}
+	for _, c := range []struct {
+		query history.Query
+		want  []change.Index
+	}{
+		{history.Query{Target: "leaf2,leaf2"}, []change.Index{small, large}},
+		{history.Query{Target: "leaf2,leaf2", Status: change.Failed}, nil},
+		{history.Query{Path: "/interfaces"}, []change.Index{large}},
+		{history.Query{Path: "/interfaces/interface[name=*]/config/mtu"}, []change.Index{large}},
+		{history.Query{Path: "/interfaces/interface[name=*]/config/description"}, nil},
+		{history.Query{Path: "/interfaces/interface[name=eth39]"}, []change.Index{large}},
+		{history.Query{Path: "/interfaces/interface[name=eth40]"}, nil},
+		{history.Query{Path: domain}, []change.Index{small}},
+	} {
+		for _, c.query.Limit = range []int{0, 1} {
+			assert.Equal(t, c.want, r.log(r.Admin, c.query), "%+v", c.query)
+		}
+	}
+	assert.Equal(t, []change.Index{small, large}, r.log(r.As("ann", "leaf2"), history.Query{Limit: 1}))
+	assert.Empty(t, r.log(r.As("ann", "spine*"), history.Query{Limit: 1}))
 }
 
 func TestFollowSendsEachTransactionOnceAsItEnds(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/effort"
 	"github.com/lockstep-config/lockstep/internal/store"
 )
 
@@ -15,9 +16,12 @@ const (
 	MaxPage     = 1000
 )
 
-// plainRounds is how many stretches of the log are read before a path is looked up among its versions.
-// A path that changes often has many versions, and fills a page sooner from the log itself.
+// plainRounds is how many stretches of the log are read before a path is looked up among its versions, or targets one by one.
+// What changes often fills a page sooner from the log itself.
 const plainRounds = 3
+
+// entryRows is the effort of reading one entry.
+const entryRows = 5
 
 // Log returns a page of the transactions that match, newest first, as the caller may see them.
 // next is the Before of the following page, or zero if this is the last.
@@ -31,7 +35,12 @@ func (s *Service) Log(ctx context.Context, q Query) (entries []store.Entry, next
 	f.Before, f.Limit = min(q.Before, maxIndex), limit+1
 	for round := 0; ; round++ {
 		if round == plainRounds {
-			f.Paths = r.prefixes()
+			if f, err = r.focus(ctx, f); err != nil {
+				return nil, 0, err
+			}
+		}
+		if err := effort.Spend(ctx, entryRows*f.Limit); err != nil {
+			return nil, 0, err
 		}
 		page, err := r.store.Log(ctx, f)
 		if err != nil {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/data/effort"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/failure"
@@ -75,6 +76,11 @@ func (s *Service) search(ctx context.Context, q Query) (*search, error) {
 	}
 	if q.Target == "" && q.Path == "" {
 		return r, nil
+	}
+	if q.Target == "" || q.Target.IsSelector() {
+		if err := effort.Spend(ctx, len(s.core.Inventory.Current().Targets())); err != nil {
+			return nil, err
+		}
 	}
 	targets, err := s.core.Readable(ctx, cmp.Or(q.Target, "*"))
 	if failure.NotFound.Is(err) && !q.Target.IsSelector() && q.Target != "" && q.Path == "" {
@@ -140,16 +146,27 @@ func (s *Service) patterns(targets []change.Target, text string) (map[change.Tar
 	return patterns, missing
 }
 
-// prefixes returns where the store is to look for the path, or nil.
-func (r *search) prefixes() map[change.Target]leaf.Path {
-	if r.patterns == nil {
-		return nil
+// focus has the store look only where the query can match: at its path, or at the targets that it selects or the caller may read.
+func (r *search) focus(ctx context.Context, f store.Filter) (store.Filter, error) {
+	switch caller := auth.From(ctx); {
+	case r.patterns != nil:
+		f.Paths = make(map[change.Target]leaf.Path, len(r.patterns))
+		for target, pattern := range r.patterns {
+			f.Paths[target] = pattern.Prefix()
+		}
+	case r.selected != nil:
+		f.Among = r.selected
+	case f.Target == "" && !caller.CanRead("*"):
+		known, err := r.store.Targets(ctx)
+		f.Among, f.OrBy = []change.Target{}, caller.Name
+		for _, t := range known {
+			if caller.CanRead(t.Name) {
+				f.Among = append(f.Among, t.Name)
+			}
+		}
+		return f, err
 	}
-	prefixes := make(map[change.Target]leaf.Path, len(r.patterns))
-	for target, pattern := range r.patterns {
-		prefixes[target] = pattern.Prefix()
-	}
-	return prefixes
+	return f, nil
 }
 
 // admit redacts an entry that has passed the filter, and reports whether it passes the rest of the query.
@@ -164,29 +181,44 @@ func (r *search) admit(ctx context.Context, e store.Entry) (store.Entry, bool, e
 	if !ok || r.patterns == nil {
 		return e, ok, nil
 	}
+	ok, err := r.touches(ctx, e.Index)
+	return e, ok, err
+}
+
+// touches reports whether a transaction has changed a leaf that matches the path. It reads a large diff only if its gist leaves that open.
+func (r *search) touches(ctx context.Context, i change.Index) (touched bool, _ error) {
 	diffs := map[change.Target]leaf.Diff{}
 	if err := r.store.Step(ctx, func(st *store.State) error {
 		proposals := []*rules.Proposal{}
 		if r.filter.Target == "" {
-			proposals = st.Proposals(e.Index)
-		} else if p := st.Proposal(e.Index, r.filter.Target); p != nil {
+			proposals = st.Proposals(i)
+		} else if p := st.Proposal(i, r.filter.Target); p != nil {
 			proposals = append(proposals, p)
 		}
 		for _, p := range proposals {
-			if _, wanted := r.patterns[p.Target]; wanted && p.Revision > st.Horizon() {
+			pattern, wanted := r.patterns[p.Target]
+			switch under, large := p.Gist.Under, p.Gist.Edits > 0; {
+			case !wanted || p.Revision <= st.Horizon():
+			case large && pattern.Matches(under):
+				touched = true
+				return nil
+			case !large || under.Overlaps(pattern.Prefix()):
+				if err := effort.Spend(ctx, p.Gist.Edits); err != nil {
+					return err
+				}
 				diffs[p.Target] = st.Diff(p)
 			}
 		}
 		return nil
-	}); err != nil {
-		return e, false, err
+	}); err != nil || touched {
+		return touched, err
 	}
 	for target, diff := range diffs {
 		if slices.ContainsFunc(diff, func(edit leaf.Edit) bool { return r.patterns[target].Matches(edit.Path) }) {
-			return e, true, nil
+			return true, nil
 		}
 	}
-	return e, false, nil
+	return false, nil
 }
 
 // maxIndex is the largest index that the store can compare with.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/data/effort"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
@@ -31,6 +32,9 @@ type Board struct {
 // NewBoard returns one that has yet to look.
 func (s *Service) NewBoard() *Board { return &Board{service: s} }
 
+// targetRows is the effort of looking at one target.
+const targetRows = 5
+
 // Read lends the reports, which must be neither changed nor kept.
 func (b *Board) Read(ctx context.Context, read func([]*Report) error) error {
 	b.mu.Lock()
@@ -42,9 +46,17 @@ func (b *Board) Read(ctx context.Context, read func([]*Report) error) error {
 	}
 	inv := core.Inventory.Current()
 	kept := b.inventory == inv && len(changed) <= len(inv.Targets())/2
+	if kept {
+		if err := effort.Spend(ctx, targetRows*len(changed)); err != nil {
+			return err
+		}
+	}
 	b.inventory = nil
 	for n := 0; n < len(changed) && kept && err == nil; n++ {
 		kept, err = b.update(ctx, inv, changed[n])
+	}
+	if err == nil && !kept {
+		err = effort.Spend(ctx, targetRows*len(inv.Targets()))
 	}
 	if err == nil && !kept {
 		var names []string
