@@ -4311,7 +4311,9 @@ type Batch struct {
 	// Since when its checks hold.
 	Holding *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=holding,proto3" json:"holding,omitempty"`
 	// What they saw at the latest look.
-	Checks        []*Check `protobuf:"bytes,8,rep,name=checks,proto3" json:"checks,omitempty"`
+	Checks []*Check `protobuf:"bytes,8,rep,name=checks,proto3" json:"checks,omitempty"`
+	// Counts the targets that the caller may read, also where only the first are named.
+	TargetCount   uint32 `protobuf:"varint,9,opt,name=target_count,json=targetCount,proto3" json:"target_count,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -4400,6 +4402,13 @@ func (x *Batch) GetChecks() []*Check {
 		return x.Checks
 	}
 	return nil
+}
+
+func (x *Batch) GetTargetCount() uint32 {
+	if x != nil {
+		return x.TargetCount
+	}
+	return 0
 }
 
 type Check struct {
@@ -4598,7 +4607,9 @@ type PendingApproval struct {
 	Diffs  []*TargetDiff `protobuf:"bytes,5,rep,name=diffs,proto3" json:"diffs,omitempty"`
 	Digest string        `protobuf:"bytes,6,opt,name=digest,proto3" json:"digest,omitempty"`
 	// Why the change is not valid any more.
-	Failure       *Failure `protobuf:"bytes,7,opt,name=failure,proto3" json:"failure,omitempty"`
+	Failure *Failure `protobuf:"bytes,7,opt,name=failure,proto3" json:"failure,omitempty"`
+	// Counts the targets that the caller may read, also where they are not named.
+	TargetCount   uint32 `protobuf:"varint,8,opt,name=target_count,json=targetCount,proto3" json:"target_count,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -4680,6 +4691,13 @@ func (x *PendingApproval) GetFailure() *Failure {
 		return x.Failure
 	}
 	return nil
+}
+
+func (x *PendingApproval) GetTargetCount() uint32 {
+	if x != nil {
+		return x.TargetCount
+	}
+	return 0
 }
 
 type Approvers struct {
@@ -5119,7 +5137,7 @@ const file_api_management_proto_rawDesc = "" +
 	"\x04Wave\x12\x1a\n" +
 	"\bselector\x18\x01 \x01(\tR\bselector\x12\x18\n" +
 	"\aapprove\x18\x02 \x01(\bR\aapprove\x12,\n" +
-	"\abatches\x18\x03 \x03(\v2\x12.lockstep.v1.BatchR\abatches\"\xfe\x01\n" +
+	"\abatches\x18\x03 \x03(\v2\x12.lockstep.v1.BatchR\abatches\"\xa1\x02\n" +
 	"\x05Batch\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\rR\x06number\x12\x18\n" +
 	"\atargets\x18\x02 \x03(\tR\atargets\x12\x14\n" +
@@ -5129,7 +5147,8 @@ const file_api_management_proto_rawDesc = "" +
 	"undo_index\x18\x05 \x01(\x04R\tundoIndex\x12\x16\n" +
 	"\x06reason\x18\x06 \x01(\tR\x06reason\x124\n" +
 	"\aholding\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\aholding\x12*\n" +
-	"\x06checks\x18\b \x03(\v2\x12.lockstep.v1.CheckR\x06checks\"\xd6\x01\n" +
+	"\x06checks\x18\b \x03(\v2\x12.lockstep.v1.CheckR\x06checks\x12!\n" +
+	"\ftarget_count\x18\t \x01(\rR\vtargetCount\"\xd6\x01\n" +
 	"\x05Check\x12\x16\n" +
 	"\x06demand\x18\x01 \x01(\tR\x06demand\x12\x1a\n" +
 	"\bselector\x18\x02 \x01(\tR\bselector\x12\x18\n" +
@@ -5144,7 +5163,7 @@ const file_api_management_proto_rawDesc = "" +
 	"\averdict\x18\x03 \x01(\tR\averdict\x12\x16\n" +
 	"\x06before\x18\x04 \x01(\tR\x06before\x12\x14\n" +
 	"\x05after\x18\x05 \x01(\tR\x05after\x12\x16\n" +
-	"\x06reason\x18\x06 \x01(\tR\x06reason\"\xfc\x01\n" +
+	"\x06reason\x18\x06 \x01(\tR\x06reason\"\x9f\x02\n" +
 	"\x0fPendingApproval\x12\x16\n" +
 	"\x06caller\x18\x01 \x01(\tR\x06caller\x12\x12\n" +
 	"\x04undo\x18\x02 \x01(\bR\x04undo\x12\x18\n" +
@@ -5152,7 +5171,8 @@ const file_api_management_proto_rawDesc = "" +
 	"\x05needs\x18\x04 \x03(\v2\x16.lockstep.v1.ApproversR\x05needs\x12-\n" +
 	"\x05diffs\x18\x05 \x03(\v2\x17.lockstep.v1.TargetDiffR\x05diffs\x12\x16\n" +
 	"\x06digest\x18\x06 \x01(\tR\x06digest\x12.\n" +
-	"\afailure\x18\a \x01(\v2\x14.lockstep.v1.FailureR\afailure\"%\n" +
+	"\afailure\x18\a \x01(\v2\x14.lockstep.v1.FailureR\afailure\x12!\n" +
+	"\ftarget_count\x18\b \x01(\rR\vtargetCount\"%\n" +
 	"\tApprovers\x12\x18\n" +
 	"\acallers\x18\x01 \x03(\tR\acallers\"~\n" +
 	"\bApproval\x12\x16\n" +

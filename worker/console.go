@@ -46,7 +46,7 @@ func (n *Node) serveConsole(server *intake.Server) error {
 	}
 	n.undo = append(n.undo, conn.Close)
 	go n.serveGRPC(server, listener)
-	o := console.Options{Backend: gateway.Backend{Guard: n.guard, Intake: server, Conn: conn}, Log: n.log}
+	o := console.Options{Backend: gateway.Backend{Guard: n.guard, Intake: server, Conn: conn}, Drafts: n.core.Store, Log: n.log}
 	if ui := cmp.Or(n.options.Temporal.UI, n.addresses.UI); ui != "" {
 		o.Workflows = strings.TrimSuffix(ui, "/") + "/namespaces/" + url.PathEscape(n.temporal.Namespace) + "/workflows/"
 	}

@@ -1645,6 +1645,158 @@ func (x *Listed) GetPath() string {
 	return ""
 }
 
+type RolloutRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Counts batches. Without it, the page has the batch in hand.
+	Offset *uint32 `protobuf:"varint,2,opt,name=offset,proto3,oneof" json:"offset,omitempty"`
+	// The batch whose checks are wanted, or 0 for the time before the first. Without it, it is the last that was checked.
+	Batch         *uint32 `protobuf:"varint,3,opt,name=batch,proto3,oneof" json:"batch,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RolloutRequest) Reset() {
+	*x = RolloutRequest{}
+	mi := &file_api_browse_browse_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RolloutRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RolloutRequest) ProtoMessage() {}
+
+func (x *RolloutRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_browse_browse_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RolloutRequest.ProtoReflect.Descriptor instead.
+func (*RolloutRequest) Descriptor() ([]byte, []int) {
+	return file_api_browse_browse_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *RolloutRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *RolloutRequest) GetOffset() uint32 {
+	if x != nil && x.Offset != nil {
+		return *x.Offset
+	}
+	return 0
+}
+
+func (x *RolloutRequest) GetBatch() uint32 {
+	if x != nil && x.Batch != nil {
+		return *x.Batch
+	}
+	return 0
+}
+
+type RolloutPage struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// It has only the batches of this page, each with its first few targets. It names no other targets, and lacks "sent".
+	// Its checks are those of the batch "checked".
+	Rollout *api.Rollout `protobuf:"bytes,1,opt,name=rollout,proto3" json:"rollout,omitempty"`
+	Page    *Page        `protobuf:"bytes,2,opt,name=page,proto3" json:"page,omitempty"`
+	// 0 stands for the time before the first batch.
+	Checked uint32 `protobuf:"varint,3,opt,name=checked,proto3" json:"checked,omitempty"`
+	// The batches of this page that have been checked.
+	CheckedBatches []uint32 `protobuf:"varint,4,rep,packed,name=checked_batches,json=checkedBatches,proto3" json:"checked_batches,omitempty"`
+	// The caller may change all of its targets.
+	Writable bool `protobuf:"varint,5,opt,name=writable,proto3" json:"writable,omitempty"`
+	// It awaits an approval that the caller may give.
+	MayApprove    bool `protobuf:"varint,6,opt,name=may_approve,json=mayApprove,proto3" json:"may_approve,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RolloutPage) Reset() {
+	*x = RolloutPage{}
+	mi := &file_api_browse_browse_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RolloutPage) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RolloutPage) ProtoMessage() {}
+
+func (x *RolloutPage) ProtoReflect() protoreflect.Message {
+	mi := &file_api_browse_browse_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RolloutPage.ProtoReflect.Descriptor instead.
+func (*RolloutPage) Descriptor() ([]byte, []int) {
+	return file_api_browse_browse_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *RolloutPage) GetRollout() *api.Rollout {
+	if x != nil {
+		return x.Rollout
+	}
+	return nil
+}
+
+func (x *RolloutPage) GetPage() *Page {
+	if x != nil {
+		return x.Page
+	}
+	return nil
+}
+
+func (x *RolloutPage) GetChecked() uint32 {
+	if x != nil {
+		return x.Checked
+	}
+	return 0
+}
+
+func (x *RolloutPage) GetCheckedBatches() []uint32 {
+	if x != nil {
+		return x.CheckedBatches
+	}
+	return nil
+}
+
+func (x *RolloutPage) GetWritable() bool {
+	if x != nil {
+		return x.Writable
+	}
+	return false
+}
+
+func (x *RolloutPage) GetMayApprove() bool {
+	if x != nil {
+		return x.MayApprove
+	}
+	return false
+}
+
 var File_api_browse_browse_proto protoreflect.FileDescriptor
 
 const file_api_browse_browse_proto_rawDesc = "" +
@@ -1759,7 +1911,21 @@ const file_api_browse_browse_proto_rawDesc = "" +
 	"\bwritable\x18\x04 \x01(\bR\bwritable\"8\n" +
 	"\x06Listed\x12\x1a\n" +
 	"\bselector\x18\x01 \x01(\tR\bselector\x12\x12\n" +
-	"\x04path\x18\x02 \x01(\tR\x04path2\xdb\x04\n" +
+	"\x04path\x18\x02 \x01(\tR\x04path\"q\n" +
+	"\x0eRolloutRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1b\n" +
+	"\x06offset\x18\x02 \x01(\rH\x00R\x06offset\x88\x01\x01\x12\x19\n" +
+	"\x05batch\x18\x03 \x01(\rH\x01R\x05batch\x88\x01\x01B\t\n" +
+	"\a_offsetB\b\n" +
+	"\x06_batch\"\xeb\x01\n" +
+	"\vRolloutPage\x12.\n" +
+	"\arollout\x18\x01 \x01(\v2\x14.lockstep.v1.RolloutR\arollout\x12,\n" +
+	"\x04page\x18\x02 \x01(\v2\x18.lockstep.browse.v1.PageR\x04page\x12\x18\n" +
+	"\achecked\x18\x03 \x01(\rR\achecked\x12'\n" +
+	"\x0fchecked_batches\x18\x04 \x03(\rR\x0echeckedBatches\x12\x1a\n" +
+	"\bwritable\x18\x05 \x01(\bR\bwritable\x12\x1f\n" +
+	"\vmay_approve\x18\x06 \x01(\bR\n" +
+	"mayApprove2\xab\x05\n" +
 	"\x06Browse\x12H\n" +
 	"\x05Fleet\x12 .lockstep.browse.v1.FleetRequest\x1a\x1d.lockstep.browse.v1.FleetPage\x12B\n" +
 	"\x03Map\x12\x1e.lockstep.browse.v1.MapRequest\x1a\x1b.lockstep.browse.v1.MapPage\x12E\n" +
@@ -1768,7 +1934,8 @@ const file_api_browse_browse_proto_rawDesc = "" +
 	"\aChanges\x12\".lockstep.browse.v1.ChangesRequest\x1a\x1f.lockstep.browse.v1.ChangesPage\x12H\n" +
 	"\aCompare\x12\".lockstep.browse.v1.CompareRequest\x1a\x19.lockstep.browse.v1.Parts\x12N\n" +
 	"\aIntents\x12\".lockstep.browse.v1.IntentsRequest\x1a\x1f.lockstep.browse.v1.IntentsPage\x12K\n" +
-	"\x06Intent\x12!.lockstep.browse.v1.IntentRequest\x1a\x1e.lockstep.browse.v1.IntentPageB0Z.github.com/lockstep-config/lockstep/api/browseb\x06proto3"
+	"\x06Intent\x12!.lockstep.browse.v1.IntentRequest\x1a\x1e.lockstep.browse.v1.IntentPage\x12N\n" +
+	"\aRollout\x12\".lockstep.browse.v1.RolloutRequest\x1a\x1f.lockstep.browse.v1.RolloutPageB0Z.github.com/lockstep-config/lockstep/api/browseb\x06proto3"
 
 var (
 	file_api_browse_browse_proto_rawDescOnce sync.Once
@@ -1782,7 +1949,7 @@ func file_api_browse_browse_proto_rawDescGZIP() []byte {
 	return file_api_browse_browse_proto_rawDescData
 }
 
-var file_api_browse_browse_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
+var file_api_browse_browse_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
 var file_api_browse_browse_proto_goTypes = []any{
 	(*Page)(nil),                  // 0: lockstep.browse.v1.Page
 	(*FleetRequest)(nil),          // 1: lockstep.browse.v1.FleetRequest
@@ -1810,65 +1977,72 @@ var file_api_browse_browse_proto_goTypes = []any{
 	(*IntentRequest)(nil),         // 23: lockstep.browse.v1.IntentRequest
 	(*IntentPage)(nil),            // 24: lockstep.browse.v1.IntentPage
 	(*Listed)(nil),                // 25: lockstep.browse.v1.Listed
-	(*api.Target)(nil),            // 26: lockstep.v1.Target
-	(*api.Blame)(nil),             // 27: lockstep.v1.Blame
-	(*api.Transaction)(nil),       // 28: lockstep.v1.Transaction
-	(*timestamppb.Timestamp)(nil), // 29: google.protobuf.Timestamp
-	(*api.Proposal)(nil),          // 30: lockstep.v1.Proposal
-	(*api.Intent)(nil),            // 31: lockstep.v1.Intent
-	(*api.LogRequest)(nil),        // 32: lockstep.v1.LogRequest
+	(*RolloutRequest)(nil),        // 26: lockstep.browse.v1.RolloutRequest
+	(*RolloutPage)(nil),           // 27: lockstep.browse.v1.RolloutPage
+	(*api.Target)(nil),            // 28: lockstep.v1.Target
+	(*api.Blame)(nil),             // 29: lockstep.v1.Blame
+	(*api.Transaction)(nil),       // 30: lockstep.v1.Transaction
+	(*timestamppb.Timestamp)(nil), // 31: google.protobuf.Timestamp
+	(*api.Proposal)(nil),          // 32: lockstep.v1.Proposal
+	(*api.Intent)(nil),            // 33: lockstep.v1.Intent
+	(*api.Rollout)(nil),           // 34: lockstep.v1.Rollout
+	(*api.LogRequest)(nil),        // 35: lockstep.v1.LogRequest
 }
 var file_api_browse_browse_proto_depIdxs = []int32{
 	3,  // 0: lockstep.browse.v1.FleetPage.members:type_name -> lockstep.browse.v1.Member
 	4,  // 1: lockstep.browse.v1.FleetPage.counts:type_name -> lockstep.browse.v1.Count
 	0,  // 2: lockstep.browse.v1.FleetPage.page:type_name -> lockstep.browse.v1.Page
-	26, // 3: lockstep.browse.v1.Member.target:type_name -> lockstep.v1.Target
+	28, // 3: lockstep.browse.v1.Member.target:type_name -> lockstep.v1.Target
 	7,  // 4: lockstep.browse.v1.MapPage.groups:type_name -> lockstep.browse.v1.Group
 	0,  // 5: lockstep.browse.v1.MapPage.page:type_name -> lockstep.browse.v1.Page
 	4,  // 6: lockstep.browse.v1.Group.counts:type_name -> lockstep.browse.v1.Count
 	8,  // 7: lockstep.browse.v1.Group.tiles:type_name -> lockstep.browse.v1.Tile
 	11, // 8: lockstep.browse.v1.TreePage.node:type_name -> lockstep.browse.v1.Node
 	0,  // 9: lockstep.browse.v1.TreePage.page:type_name -> lockstep.browse.v1.Page
-	27, // 10: lockstep.browse.v1.Node.blame:type_name -> lockstep.v1.Blame
+	29, // 10: lockstep.browse.v1.Node.blame:type_name -> lockstep.v1.Blame
 	11, // 11: lockstep.browse.v1.Node.children:type_name -> lockstep.browse.v1.Node
 	13, // 12: lockstep.browse.v1.SummaryPage.summaries:type_name -> lockstep.browse.v1.Summary
-	28, // 13: lockstep.browse.v1.Summary.transaction:type_name -> lockstep.v1.Transaction
+	30, // 13: lockstep.browse.v1.Summary.transaction:type_name -> lockstep.v1.Transaction
 	13, // 14: lockstep.browse.v1.ChangesPage.summary:type_name -> lockstep.browse.v1.Summary
 	16, // 15: lockstep.browse.v1.ChangesPage.phases:type_name -> lockstep.browse.v1.Phase
 	18, // 16: lockstep.browse.v1.ChangesPage.parts:type_name -> lockstep.browse.v1.Parts
-	29, // 17: lockstep.browse.v1.Phase.time:type_name -> google.protobuf.Timestamp
+	31, // 17: lockstep.browse.v1.Phase.time:type_name -> google.protobuf.Timestamp
 	19, // 18: lockstep.browse.v1.Parts.parts:type_name -> lockstep.browse.v1.Part
 	0,  // 19: lockstep.browse.v1.Parts.page:type_name -> lockstep.browse.v1.Page
-	30, // 20: lockstep.browse.v1.Part.proposal:type_name -> lockstep.v1.Proposal
+	32, // 20: lockstep.browse.v1.Part.proposal:type_name -> lockstep.v1.Proposal
 	22, // 21: lockstep.browse.v1.IntentsPage.standings:type_name -> lockstep.browse.v1.Standing
 	0,  // 22: lockstep.browse.v1.IntentsPage.page:type_name -> lockstep.browse.v1.Page
-	31, // 23: lockstep.browse.v1.Standing.intent:type_name -> lockstep.v1.Intent
+	33, // 23: lockstep.browse.v1.Standing.intent:type_name -> lockstep.v1.Intent
 	0,  // 24: lockstep.browse.v1.Standing.findings:type_name -> lockstep.browse.v1.Page
 	0,  // 25: lockstep.browse.v1.Standing.targets:type_name -> lockstep.browse.v1.Page
 	22, // 26: lockstep.browse.v1.IntentPage.standing:type_name -> lockstep.browse.v1.Standing
 	25, // 27: lockstep.browse.v1.IntentPage.listed:type_name -> lockstep.browse.v1.Listed
 	0,  // 28: lockstep.browse.v1.IntentPage.paths:type_name -> lockstep.browse.v1.Page
-	1,  // 29: lockstep.browse.v1.Browse.Fleet:input_type -> lockstep.browse.v1.FleetRequest
-	5,  // 30: lockstep.browse.v1.Browse.Map:input_type -> lockstep.browse.v1.MapRequest
-	9,  // 31: lockstep.browse.v1.Browse.Tree:input_type -> lockstep.browse.v1.TreeRequest
-	32, // 32: lockstep.browse.v1.Browse.Summaries:input_type -> lockstep.v1.LogRequest
-	14, // 33: lockstep.browse.v1.Browse.Changes:input_type -> lockstep.browse.v1.ChangesRequest
-	17, // 34: lockstep.browse.v1.Browse.Compare:input_type -> lockstep.browse.v1.CompareRequest
-	20, // 35: lockstep.browse.v1.Browse.Intents:input_type -> lockstep.browse.v1.IntentsRequest
-	23, // 36: lockstep.browse.v1.Browse.Intent:input_type -> lockstep.browse.v1.IntentRequest
-	2,  // 37: lockstep.browse.v1.Browse.Fleet:output_type -> lockstep.browse.v1.FleetPage
-	6,  // 38: lockstep.browse.v1.Browse.Map:output_type -> lockstep.browse.v1.MapPage
-	10, // 39: lockstep.browse.v1.Browse.Tree:output_type -> lockstep.browse.v1.TreePage
-	12, // 40: lockstep.browse.v1.Browse.Summaries:output_type -> lockstep.browse.v1.SummaryPage
-	15, // 41: lockstep.browse.v1.Browse.Changes:output_type -> lockstep.browse.v1.ChangesPage
-	18, // 42: lockstep.browse.v1.Browse.Compare:output_type -> lockstep.browse.v1.Parts
-	21, // 43: lockstep.browse.v1.Browse.Intents:output_type -> lockstep.browse.v1.IntentsPage
-	24, // 44: lockstep.browse.v1.Browse.Intent:output_type -> lockstep.browse.v1.IntentPage
-	37, // [37:45] is the sub-list for method output_type
-	29, // [29:37] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	34, // 29: lockstep.browse.v1.RolloutPage.rollout:type_name -> lockstep.v1.Rollout
+	0,  // 30: lockstep.browse.v1.RolloutPage.page:type_name -> lockstep.browse.v1.Page
+	1,  // 31: lockstep.browse.v1.Browse.Fleet:input_type -> lockstep.browse.v1.FleetRequest
+	5,  // 32: lockstep.browse.v1.Browse.Map:input_type -> lockstep.browse.v1.MapRequest
+	9,  // 33: lockstep.browse.v1.Browse.Tree:input_type -> lockstep.browse.v1.TreeRequest
+	35, // 34: lockstep.browse.v1.Browse.Summaries:input_type -> lockstep.v1.LogRequest
+	14, // 35: lockstep.browse.v1.Browse.Changes:input_type -> lockstep.browse.v1.ChangesRequest
+	17, // 36: lockstep.browse.v1.Browse.Compare:input_type -> lockstep.browse.v1.CompareRequest
+	20, // 37: lockstep.browse.v1.Browse.Intents:input_type -> lockstep.browse.v1.IntentsRequest
+	23, // 38: lockstep.browse.v1.Browse.Intent:input_type -> lockstep.browse.v1.IntentRequest
+	26, // 39: lockstep.browse.v1.Browse.Rollout:input_type -> lockstep.browse.v1.RolloutRequest
+	2,  // 40: lockstep.browse.v1.Browse.Fleet:output_type -> lockstep.browse.v1.FleetPage
+	6,  // 41: lockstep.browse.v1.Browse.Map:output_type -> lockstep.browse.v1.MapPage
+	10, // 42: lockstep.browse.v1.Browse.Tree:output_type -> lockstep.browse.v1.TreePage
+	12, // 43: lockstep.browse.v1.Browse.Summaries:output_type -> lockstep.browse.v1.SummaryPage
+	15, // 44: lockstep.browse.v1.Browse.Changes:output_type -> lockstep.browse.v1.ChangesPage
+	18, // 45: lockstep.browse.v1.Browse.Compare:output_type -> lockstep.browse.v1.Parts
+	21, // 46: lockstep.browse.v1.Browse.Intents:output_type -> lockstep.browse.v1.IntentsPage
+	24, // 47: lockstep.browse.v1.Browse.Intent:output_type -> lockstep.browse.v1.IntentPage
+	27, // 48: lockstep.browse.v1.Browse.Rollout:output_type -> lockstep.browse.v1.RolloutPage
+	40, // [40:49] is the sub-list for method output_type
+	31, // [31:40] is the sub-list for method input_type
+	31, // [31:31] is the sub-list for extension type_name
+	31, // [31:31] is the sub-list for extension extendee
+	0,  // [0:31] is the sub-list for field type_name
 }
 
 func init() { file_api_browse_browse_proto_init() }
@@ -1876,13 +2050,14 @@ func file_api_browse_browse_proto_init() {
 	if File_api_browse_browse_proto != nil {
 		return
 	}
+	file_api_browse_browse_proto_msgTypes[26].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_browse_browse_proto_rawDesc), len(file_api_browse_browse_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   26,
+			NumMessages:   28,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -28,6 +28,7 @@ const (
 	Browse_Compare_FullMethodName   = "/lockstep.browse.v1.Browse/Compare"
 	Browse_Intents_FullMethodName   = "/lockstep.browse.v1.Browse/Intents"
 	Browse_Intent_FullMethodName    = "/lockstep.browse.v1.Browse/Intent"
+	Browse_Rollout_FullMethodName   = "/lockstep.browse.v1.Browse/Rollout"
 )
 
 // BrowseClient is the client API for Browse service.
@@ -53,6 +54,8 @@ type BrowseClient interface {
 	Intents(ctx context.Context, in *IntentsRequest, opts ...grpc.CallOption) (*IntentsPage, error)
 	// Intent returns one, with a page of each of its findings, its targets and its paths.
 	Intent(ctx context.Context, in *IntentRequest, opts ...grpc.CallOption) (*IntentPage, error)
+	// Rollout returns one with a page of its batches, and what its checks saw of one batch.
+	Rollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*RolloutPage, error)
 }
 
 type browseClient struct {
@@ -143,6 +146,16 @@ func (c *browseClient) Intent(ctx context.Context, in *IntentRequest, opts ...gr
 	return out, nil
 }
 
+func (c *browseClient) Rollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*RolloutPage, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RolloutPage)
+	err := c.cc.Invoke(ctx, Browse_Rollout_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // BrowseServer is the server API for Browse service.
 // All implementations must embed UnimplementedBrowseServer
 // for forward compatibility.
@@ -166,6 +179,8 @@ type BrowseServer interface {
 	Intents(context.Context, *IntentsRequest) (*IntentsPage, error)
 	// Intent returns one, with a page of each of its findings, its targets and its paths.
 	Intent(context.Context, *IntentRequest) (*IntentPage, error)
+	// Rollout returns one with a page of its batches, and what its checks saw of one batch.
+	Rollout(context.Context, *RolloutRequest) (*RolloutPage, error)
 	mustEmbedUnimplementedBrowseServer()
 }
 
@@ -199,6 +214,9 @@ func (UnimplementedBrowseServer) Intents(context.Context, *IntentsRequest) (*Int
 }
 func (UnimplementedBrowseServer) Intent(context.Context, *IntentRequest) (*IntentPage, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method Intent not implemented")
+}
+func (UnimplementedBrowseServer) Rollout(context.Context, *RolloutRequest) (*RolloutPage, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method Rollout not implemented")
 }
 func (UnimplementedBrowseServer) mustEmbedUnimplementedBrowseServer() {}
 func (UnimplementedBrowseServer) testEmbeddedByValue()                {}
@@ -365,6 +383,24 @@ func _Browse_Intent_Handler(srv interface{}, ctx context.Context, dec func(inter
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Browse_Rollout_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RolloutRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(BrowseServer).Rollout(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Browse_Rollout_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(BrowseServer).Rollout(ctx, req.(*RolloutRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // Browse_ServiceDesc is the grpc.ServiceDesc for Browse service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -403,6 +439,10 @@ var Browse_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Intent",
 			Handler:    _Browse_Intent_Handler,
+		},
+		{
+			MethodName: "Rollout",
+			Handler:    _Browse_Rollout_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

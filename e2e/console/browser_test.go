@@ -227,6 +227,7 @@ func TestInChromium(t *testing.T) {
 		latest := alice.apply(setText("spine1", banner, "x"))
 		write(b, setText("leaf1", banner, "by vera"))
 		form := must(b, chromedp.Evaluate[string](`new URLSearchParams(new FormData(document.getElementById("apply"))).toString()`))
+		review := must(b, chromedp.Evaluate[string](`document.getElementById("apply").getAttribute("action")`))
 		b.logIn("vera")
 		for _, path := range []string{"/", fmt.Sprint("/transactions/", latest), "/intents/banner", "/targets/leaf1/leaf?path=" + url.QueryEscape(hostname)} {
 			b.open(path)
@@ -235,7 +236,9 @@ func TestInChromium(t *testing.T) {
 		}
 		b.open("/changes/new")
 		b.see("vera may not change any target")
-		as(t, bed, "vera").expect(http.StatusForbidden, "POST /changes", form)
+		for _, path := range []string{review, fmt.Sprint("/changes/review?revert=", latest), "/changes/new"} {
+			as(t, bed, "vera").expect(http.StatusForbidden, "POST "+path, form)
+		}
 		require.Contains(t, alice.get("/api/v1/transactions?limit=1"), fmt.Sprintf(`"index":%d,`, latest))
 	})
 }

@@ -68,7 +68,14 @@ func must[T any](b browser, action chromedp.Action[T]) T {
 	return result
 }
 
-func (b browser) open(path string) { must(b, chromedp.Navigate(b.home+path)) }
+// filledIn holds once a page has its content.
+const filledIn = `!document.getElementById("working")`
+
+func (b browser) open(path string) {
+	b.t.Helper()
+	must(b, chromedp.Navigate(b.home+path))
+	b.until(filledIn)
+}
 
 func (b browser) text() string { return must(b, chromedp.Evaluate[string]("document.body.innerText")) }
 
@@ -110,7 +117,7 @@ func (b browser) follow(label string) {
 	b.t.Helper()
 	must(b, chromedp.Evaluate[bool]("window.left = true"))
 	b.press(label)
-	b.until("!window.left")
+	b.until("!window.left && " + filledIn)
 }
 
 func (b browser) fill(name, text string) {

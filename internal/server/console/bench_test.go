@@ -2,6 +2,7 @@ package console
 
 import (
 	"fmt"
+	"net/http"
 	"slices"
 	"testing"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/convert"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/protocol/rollout"
 	"github.com/lockstep-config/lockstep/internal/store"
@@ -16,83 +18,108 @@ import (
 
 type measured struct{ name, path string }
 
-var largePages = []measured{
+// quickPages read only what they show, at any size.
+var quickPages = []measured{
 	{"overview", "/"}, {"map", "/?by=site"}, {"targets", "/targets"}, {"selector", "/targets?select=role%3Drole1"}, {"drift", "/drift"},
 	{"tree", "/targets/t0"}, {"list", "/targets/t0?path=/interfaces"}, {"search", "/targets/t0?search=mtu"}, {"past", "/targets/t0?at=1&path=/interfaces"},
 	{"compare", "/targets/t0/history?from=0"}, {"compare-far", "/targets/t1/history?from=0"}, {"compare-near", "/targets/t0/history?from=1&to=2"},
 	{"log", "/transactions"}, {"failures", "/transactions?status=failed"}, {"oldest", "/transactions?before=51"}, {"user", "/transactions?user=test&before=9"},
 	{"deep", "/transactions/1"}, {"deep-late", "/transactions/1?offset=LATE"}, {"wide", "/transactions/2"}, {"refused", "/transactions/3"}, {"waiting", "/transactions/LAST"},
-	{"preview-small", "/changes/review?revert=4"},
+	{"editor", "/changes/new?draft=PASTED"},
 }
 
-// wholePages work something out for a whole device, change or fleet.
-var wholePages = []measured{
-	{"search-rare", "/targets/t0?search=nowhere"}, {"log-by-path", "/transactions?target=t0&path=/interfaces"},
-	{"preview-deep", "/changes/review?revert=1"}, {"preview-wide", "/changes/review?rollback=LAST"},
-	{"differences", "/targets/t0/drift"}, {"preview-sync", "/changes/review?sync=t0"},
+// searchPages may have to look through a whole device or log for what they show.
+var searchPages = []measured{
+	{"search-rare", "/targets/t0?search=nowhere"}, {"baseline", "/targets/t0?at=0"}, {"compare-sparse", "/targets/t0/history?from=1"},
+	{"log-by-path", "/transactions?target=t0&path=/interfaces"}, {"log-by-any-path", "/transactions?path=/interfaces"},
+	{"log-by-selector", "/transactions?target=site%3Dsite5"}, {"log-by-two", "/transactions?target=t1&status=failed"},
 }
 
-// plannedPages are those of a network with an intent and a rollout, each for all of its targets.
+// taskPages work something out for a whole device or change.
+var taskPages = []measured{
+	{"preview-small", "/changes/review?revert=4"}, {"preview-deep", "/changes/review?revert=1"}, {"preview-wide", "/changes/review?rollback=LAST"},
+	{"preview-pasted", "/changes/review?draft=PASTED"}, {"differences", "/targets/t0/drift"}, {"preview-sync", "/changes/review?sync=t0"},
+}
+
+// plannedPages are those of a network with an intent and rollouts, each for all of its targets.
 var plannedPages = []measured{
-	{"overview-rollout", "/"}, {"rollouts", "/rollouts"}, {"rollout", "/rollouts/all"}, {"abort", "/rollouts/all/abort"}, {"approve", "/rollouts/all/approve"},
+	{"overview-rollout", "/"}, {"rollouts", "/rollouts"}, {"rollout", "/rollouts/all"}, {"rollout-at-once", "/rollouts/at-once"},
+	{"rollout-singly", "/rollouts/singly"}, {"pause", "/rollouts/all/pause"}, {"abort", "/rollouts/all/abort"}, {"approve", "/rollouts/all/approve"},
 	{"intents", "/intents"}, {"intent", "/intents/all"}, {"tree-owned", "/targets/t0?path=/interfaces"},
 }
 
-// plan adds an intent, and a rollout in a hundred batches that awaits approval.
+// halfPages are for a user whose rights must be judged target by target.
+var halfPages = []measured{
+	{"half-overview", "/"}, {"half-targets", "/targets"}, {"half-unreachable", "/targets?state=unreachable"}, {"half-tree", "/targets/t0?path=/interfaces"},
+	{"half-history", "/targets/t0/history"}, {"half-log", "/transactions"}, {"half-oldest", "/transactions?before=900"}, {"half-refused", "/transactions/3"},
+	{"half-rollouts", "/rollouts"}, {"half-rollout", "/rollouts/all"}, {"half-intents", "/intents"}, {"half-intent", "/intents/all"},
+}
+
+// plan adds an intent, and rollouts that await approval: in a hundred batches, in one, and in one for each target.
 func (n *network) plan() {
 	n.connect("t99")
 	n.deliver("waiting")
 	n.request("intent: all\nconfig: {'*': {/system/config/login-banner: Welcome}}")
 	ctx := n.tb.Context()
-	sub := n.accept("all", "changes: {'*': {update: {/system/config/motd-banner: Hello}}}\nrollout: {waves: [{targets: '*', batch: 1%, approve: true}]}")
-	var batches []rollout.Batch
-	for targets := range slices.Chunk(sub.Targets, len(sub.Targets)/100) {
-		batches = append(batches, rollout.Batch{Targets: targets, State: change.BatchWaiting})
+	for name, size := range map[string]int{"all": len(n.names) / 100, "at-once": len(n.names), "singly": 1} {
+		sub := n.accept(name, fmt.Sprintf("changes: {'*': {update: {/system/config/motd-banner: Hello}}}\nrollout: {waves: [{targets: '*', batch: %d, approve: true}]}", size))
+		var batches []rollout.Batch
+		for targets := range slices.Chunk(sub.Targets, size) {
+			batches = append(batches, rollout.Batch{Targets: targets, State: change.BatchWaiting})
+		}
+		waves := *sub.Request.Rollout
+		record := rollout.Rollout{Name: sub.ID, Caller: sub.Caller, Kind: change.KindChange, Gates: rollout.Gates(waves.Waves, batches, sub.Caller, false)}
+		require.NoError(n.tb, n.core.Store.Submit(ctx, sub))
+		require.NoError(n.tb, n.core.Store.AddRollout(ctx, record, store.Layout{Digest: sub.Request.Digest(), Plan: waves, Targets: sub.Targets}, batches, nil))
 	}
-	waves := *sub.Request.Rollout
-	record := rollout.Rollout{Name: sub.ID, Caller: sub.Caller, Kind: change.KindChange, Gates: rollout.Gates(waves.Waves, batches, sub.Caller, false)}
-	require.NoError(n.tb, n.core.Store.Submit(ctx, sub))
-	require.NoError(n.tb, n.core.Store.AddRollout(ctx, record, store.Layout{Digest: sub.Request.Digest(), Plan: waves, Targets: sub.Targets}, batches, nil))
 }
 
-// viewAfterChange commits a change to the large device, and returns how long a page then takes.
-func (n *network) viewAfterChange(path string) time.Duration {
+// viewAfterChange commits a change to the large device, and then asks for a page.
+func (n *network) viewAfterChange(path string) view {
 	const hostname = "/system/config/hostname"
 	n.changes++
 	was, now := n.hostname, leaf.Value(fmt.Sprintf(`"h%d"`, n.changes))
 	n.apply(fmt.Sprint("change-", n.changes), map[change.Target]leaf.Diff{"t0": {{Path: hostname, Old: was, New: now}}})
 	n.hostname = now
-	began := time.Now()
-	n.get(path)
-	return time.Since(began)
+	v := n.view(path)
+	require.Equal(n.tb, http.StatusOK, v.Code, "%s: %s", path, v.Body)
+	return v
 }
 
-// BenchmarkPages gives, for each page, how many times longer it takes at full size than at a hundredth of that.
+// BenchmarkPages gives, for each page, how many times longer an answer takes at full size than at a hundredth of that.
 // Every view follows a change. "ratio" and "ms" are medians, and "first-ms" is the first view since the server started.
+// A page that is filled in later also has "ready-ratio" and "ready-ms", for the time until its result had come.
 func BenchmarkPages(b *testing.B) {
 	small, large := startNetwork(b, size{100, 1000, 1000}), startNetwork(b, size{10_000, 100_000, 100_000})
 	measure := func(pages []measured) {
 		for _, p := range pages {
 			b.Run(p.name, func(b *testing.B) {
-				var times, smallTimes []time.Duration
+				var views, smallViews []view
 				for b.Loop() {
-					for began := time.Now(); len(times) < 3 || len(times) < 15 && time.Since(began) < time.Second; {
-						times, smallTimes = append(times, large.viewAfterChange(p.path)), append(smallTimes, small.viewAfterChange(p.path))
+					for began := time.Now(); len(views) < 7 || len(views) < 15 && time.Since(began) < time.Second; {
+						views, smallViews = append(views, large.viewAfterChange(p.path)), append(smallViews, small.viewAfterChange(p.path))
 					}
 				}
-				b.ReportMetric(times[0].Seconds()*1000, "first-ms")
-				slices.Sort(times)
-				slices.Sort(smallTimes)
-				b.ReportMetric(float64(times[len(times)/2])/float64(smallTimes[len(times)/2]), "ratio")
-				b.ReportMetric(times[len(times)/2].Seconds()*1000, "ms")
-				b.ReportMetric(float64(large.size)/1000, "KB")
+				report := func(prefix string, of func(view) time.Duration) {
+					median := func(views []view) float64 {
+						return slices.Sorted(slices.Values(convert.Each(views, of)))[len(views)/2].Seconds()
+					}
+					b.ReportMetric(median(views)/median(smallViews), prefix+"ratio")
+					b.ReportMetric(median(views)*1000, prefix+"ms")
+				}
+				if report("", func(v view) time.Duration { return v.answer }); views[len(views)-1].later {
+					report("ready-", func(v view) time.Duration { return v.ready })
+				}
+				b.ReportMetric(views[0].answer.Seconds()*1000, "first-ms")
+				b.ReportMetric(float64(views[0].Body.Len())/1000, "KB")
 				b.ReportMetric(0, "ns/op")
 			})
 		}
 	}
-	measure(largePages)
-	measure(wholePages)
+	measure(slices.Concat(quickPages, searchPages, taskPages))
 	small.plan()
 	large.plan()
 	measure(plannedPages)
+	small.user, large.user = half, half
+	measure(halfPages)
 }

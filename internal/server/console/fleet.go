@@ -2,7 +2,6 @@ package console
 
 import (
 	"slices"
-	"strconv"
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
@@ -81,16 +80,4 @@ func (c *console) overview(v *visit) (_ reply, err error) {
 func (c *console) targets(v *visit) (reply, error) {
 	fleet, err := c.browse.Fleet(v.Context(), &browse.FleetRequest{Target: v.Value("select"), State: v.Value("state"), Offset: v.offset()})
 	return show("targets", inTargets, "Targets", fleet).despite(err)
-}
-
-func (c *console) drift(v *visit) (reply, error) {
-	fleet, err := c.browse.Fleet(v.Context(), &browse.FleetRequest{State: string(paging.Drifted), Offset: v.offset()})
-	return show("drift", inDrift, "Drift", fleet), err
-}
-
-// checkDrift leaves its findings in the targets' records, where the page reads them.
-func (c *console) checkDrift(v *visit) (reply, error) {
-	diffs, err := c.management.Drift(v.Context(), &api.DriftRequest{})
-	unchecked := slices.DeleteFunc(diffs.GetTargets(), func(d *api.TargetDiff) bool { return d.GetFailure() == nil })
-	return redirect("/drift?unchecked=" + strconv.Itoa(len(unchecked))), err
 }

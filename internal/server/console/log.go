@@ -12,6 +12,7 @@ import (
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/effort"
 	"github.com/lockstep-config/lockstep/internal/failure"
 )
 
@@ -80,7 +81,10 @@ func (c *console) changes(v *visit, template string) (reply, error) {
 		t.Workflow = c.Workflows + url.PathEscape(t.GetId())
 	}
 	if name := rolloutOf(t.Transaction); name != "" {
-		t.Rollout, _ = c.glance(v.Context(), name) // The page does without one that has been pruned.
+		var unread error // The page does without one that has been pruned.
+		if t.Rollout, unread = c.glance(v.Context(), name); effort.Exceeded(unread) {
+			return nil, unread
+		}
 	}
 	return show(template, inLog, fmt.Sprint("Transaction ", i), t), err
 }

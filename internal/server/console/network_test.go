@@ -6,7 +6,6 @@ import (
 	"log/slog"
 	"maps"
 	"net/http"
-	"net/http/httptest"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -14,6 +13,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/crypto/bcrypt"
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
@@ -47,10 +47,10 @@ type network struct {
 	core    *service.Core
 	console http.Handler
 	names   []change.Target
-	// places fills in the words of a page's address that depend on the size.
-	places *strings.Replacer
-	// size is that of the latest page.
-	size int
+	// places holds the words of a page's address that depend on the network, each followed by what it stands for.
+	places []string
+	// user is who asks for pages.
+	user string
 
 	changes  int
 	hostname leaf.Value
@@ -75,7 +75,7 @@ func startNetwork(tb testing.TB, s size) *network {
 	device, err := simulator.Start(simulator.Options{NoJournal: true, Config: fmt.Appendf(nil, `{"interfaces": {"interface": [%s]}}`, strings.Join(entries, ","))})
 	require.NoError(tb, err)
 	tb.Cleanup(device.Close)
-	n := &network{tb: tb, places: strings.NewReplacer("LAST", fmt.Sprint(s.transactions), "LATE", fmt.Sprint(s.leaves-100))}
+	n := &network{tb: tb, user: admin, places: []string{"LAST", fmt.Sprint(s.transactions), "LATE", fmt.Sprint(s.leaves - 100)}}
 	for k := range s.targets {
 		name, address := change.Target(fmt.Sprint("t", k)), fmt.Sprintf("t%d.invalid:9339", k)
 		if n.names = append(n.names, name); k == 0 {
@@ -107,15 +107,25 @@ func startNetwork(tb testing.TB, s size) *network {
 		require.NoError(tb, rules.Disconnect(st, masterOf(st, "t99"), "no route"))
 	})
 	n.apply("waiting", n.setting("/system/config/domain-name", n.names[2:]))
-	n.serve(cfg.Security, log)
+	n.serve(log)
+	n.places = append(n.places, "PASTED", n.paste(fmt.Sprintf(`{"changes": {"t4": {"update": {"/interfaces": {"interface": [%s]}}}}}`, strings.Join(entries, ","))))
 	return n
 }
 
-func (n *network) serve(security config.Security, log *slog.Logger) {
+// admin has every right. half has those on half of the targets, t0 and t99 among them, but not t1.
+const admin, half, password = "admin", "half", "password"
+
+func (n *network) serve(log *slog.Logger) {
 	tb, core, methods := n.tb, n.core, management.Methods()
 	maps.Copy(methods, paging.Methods())
-	guard, err := auth.NewGuard(security, methods, log)
+	hash, err := bcrypt.GenerateFromPassword([]byte(password), bcrypt.MinCost)
 	require.NoError(tb, err)
+	guard, err := auth.NewGuard(config.Security{Auth: &config.Auth{Users: map[string]config.User{
+		admin: {PasswordHash: string(hash), Role: config.Role{ReadWrite: []string{"*"}}},
+		half:  {PasswordHash: string(hash), Role: config.Role{ReadWrite: []string{"role=role0", "role=role3"}}},
+	}}}, methods, log)
+	require.NoError(tb, err)
+	guard.Follow(core.Inventory)
 	server, manager := intake.NewServer(core.Inventory, methods, log, append(guard.ServerOptions(), secret.Intercept(core.Inventory))...), management.New(core, nil)
 	api.RegisterManagementServer(server, manager)
 	browse.RegisterBrowseServer(server, paging.New(core, manager))
@@ -126,7 +136,7 @@ func (n *network) serve(security config.Security, log *slog.Logger) {
 		require.NoError(tb, conn.Close())
 		server.Stop()
 	})
-	n.console, err = New(Options{Backend: gateway.Backend{Guard: guard, Intake: server, Conn: conn}, Log: log})
+	n.console, err = New(Options{Backend: gateway.Backend{Guard: guard, Intake: server, Conn: conn}, Drafts: core.Store, Log: log})
 	require.NoError(tb, err)
 }
 
@@ -216,13 +226,4 @@ func (n *network) deliver(id string) {
 			require.NoError(n.tb, err)
 		}
 	})
-}
-
-func (n *network) get(path string) string {
-	w := httptest.NewRecorder()
-	n.console.ServeHTTP(w, httptest.NewRequestWithContext(n.tb.Context(), http.MethodGet, n.places.Replace(path), nil))
-	n.size = w.Body.Len()
-	require.Equal(n.tb, http.StatusOK, w.Code, "%s: %s", path, w.Body)
-	require.Less(n.tb, w.Body.Len(), largestPage, path)
-	return w.Body.String()
 }

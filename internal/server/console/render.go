@@ -13,6 +13,7 @@ import (
 
 	"google.golang.org/grpc/status"
 
+	"github.com/lockstep-config/lockstep/internal/data/effort"
 	"github.com/lockstep-config/lockstep/internal/server/gateway"
 )
 
@@ -55,14 +56,21 @@ func show[Data any](template string, in section, title string, data Data) *page[
 
 // despite has a page with a form say what is wrong with what was typed into it. err may be nil.
 func (p *page[Data]) despite(err error) (reply, error) {
-	if err != nil {
-		p.status, p.Problem = gateway.StatusOf(err), status.Convert(err).Message()
+	if effort.Exceeded(err) {
+		return nil, err
+	} else if err != nil {
+		p.note(err)
 	}
 	return p, nil
 }
 
+func (p *page[Data]) note(err error) {
+	p.status, p.Problem = gateway.StatusOf(err), status.Convert(err).Message()
+}
+
 func problem(err error) reply {
-	p, _ := show("problem", "", cmp.Or(http.StatusText(gateway.StatusOf(err)), "Canceled"), struct{}{}).despite(err) // It returns none.
+	p := show("problem", "", cmp.Or(http.StatusText(gateway.StatusOf(err)), "Canceled"), struct{}{})
+	p.note(err)
 	return p
 }
 

@@ -1,8 +1,8 @@
 package console
 
 import (
-	"cmp"
 	"context"
+	"math"
 	"net/url"
 	"slices"
 	"strconv"
@@ -11,12 +11,11 @@ import (
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/protocol/rollout"
 	"github.com/lockstep-config/lockstep/internal/server/paging"
 )
 
-// rows is the size of a page of rollouts, or of batches.
+// rows is the size of a page of rollouts.
 const rows = 50
 
 // findingRows is how many findings the checks on a page share.
@@ -36,15 +35,10 @@ func rolloutOf(t *api.Transaction) string {
 	return rest[:max(0, strings.LastIndexByte(rest, '/'))]
 }
 
-// glance returns a rollout without the diffs that await approval, which take a dry run to work out.
+// glance returns a rollout without its batches.
 func (c *console) glance(ctx context.Context, name string) (*api.Rollout, error) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	moves, err := c.management.FollowRollout(ctx, &api.RolloutRequest{Name: name})
-	if err != nil {
-		return nil, err
-	}
-	return moves.Recv()
+	p, err := c.browse.Rollout(ctx, &browse.RolloutRequest{Name: name, Offset: new(uint32(math.MaxInt32)), Batch: new(uint32(0))})
+	return p.GetRollout(), err
 }
 
 type rolloutList struct {
@@ -73,7 +67,12 @@ type wave struct {
 	*api.Wave
 	Rollout string
 	Number  int
-	Batches []*api.Batch
+	Batches []batch
+}
+
+type batch struct {
+	*api.Batch
+	Checked bool
 }
 
 type check struct {
@@ -85,34 +84,19 @@ type check struct {
 // Left counts the findings that are not shown.
 func (c check) Left() int { return int(c.GetPassed()+c.GetFailed()+c.GetUnknown()) - len(c.Findings) }
 
-func batchesOf(r *api.Rollout) (all []*api.Batch) {
-	for _, w := range r.GetWaves() {
-		all = append(all, w.GetBatches()...)
-	}
-	return all
-}
-
-// planOf takes the page with the batch in hand, and the latest checks, unless the visit asks for others.
-func planOf(v *visit, r *api.Rollout, offset uint32) plan {
-	p, all, checks := plan{Rollout: r}, batchesOf(r), r.GetChecks()
-	if v.Value("offset") == "" {
-		offset = (max(min(r.GetBatch(), r.GetBatches()), 1) - 1) / rows * rows
-	}
-	for _, b := range all {
-		if r.GetEnded() != nil && change.BatchState(b.GetState()) == change.BatchWaiting {
-			b.State = notSent
-		}
-	}
-	var shown []*api.Batch
-	shown, p.Page = paging.Cut(all, offset, rows)
+func planOf(v *visit, page *browse.RolloutPage) plan {
+	r := page.GetRollout()
+	p, checks := plan{Rollout: r, Page: page.GetPage(), Checked: page.GetChecked()}, r.GetChecks()
 	for n, w := range r.GetWaves() {
-		if own := slices.DeleteFunc(slices.Clone(w.GetBatches()), func(b *api.Batch) bool { return !slices.Contains(shown, b) }); len(own) > 0 {
-			p.Waves = append(p.Waves, wave{Wave: w, Rollout: r.GetName(), Number: n + 1, Batches: own})
+		shown := wave{Wave: w, Rollout: r.GetName(), Number: n + 1}
+		for _, b := range w.GetBatches() {
+			if r.GetEnded() != nil && change.BatchState(b.GetState()) == change.BatchWaiting {
+				b.State = notSent
+			}
+			shown.Batches = append(shown.Batches, batch{b, slices.Contains(page.GetCheckedBatches(), b.GetNumber())})
 		}
-	}
-	for _, b := range all {
-		if number := strconv.Itoa(int(b.GetNumber())); len(b.GetChecks()) > 0 && cmp.Or(v.Value("batch"), number) == number {
-			p.Checked, checks = b.GetNumber(), b.GetChecks()
+		if len(shown.Batches) > 0 {
+			p.Waves = append(p.Waves, shown)
 		}
 	}
 	for n, c := range checks {
@@ -140,21 +124,18 @@ func (r rolloutPage) Under() bool {
 	return !s.Ended() && s != change.RolloutUndoing
 }
 
-func (c *console) rolloutPage(v *visit, r *api.Rollout) rolloutPage {
-	p, caller := rolloutPage{plan: planOf(v, r, v.offset()), Writable: v.MayChange(r.GetTargets()...)}, v.Caller()
-	p.Approvals = r.GetApprovals()[max(0, len(r.GetApprovals())-few):]
-	if pending := r.GetPending(); pending.GetCaller() != caller || caller == auth.Anonymous {
-		p.MayApprove = slices.ContainsFunc(pending.GetNeeds(), func(a *api.Approvers) bool {
-			return slices.Contains(a.GetCallers(), caller) || len(a.GetCallers()) == 0 && v.MayChange(pending.GetTargets()...)
-		})
-	}
+// rolloutPage takes the page with the batch in hand, and the latest checks, unless the visit asks for others.
+func (c *console) rolloutPage(v *visit) (rolloutPage, error) {
+	page, err := c.browse.Rollout(v.Context(), &browse.RolloutRequest{Name: v.PathValue("name"), Offset: v.number("offset"), Batch: v.number("batch")})
+	p, approvals := rolloutPage{plan: planOf(v, page), Writable: page.GetWritable(), MayApprove: page.GetMayApprove()}, page.GetRollout().GetApprovals()
+	p.Approvals = approvals[max(0, len(approvals)-few):]
 	if c.Workflows != "" {
-		p.Workflow = c.Workflows + url.PathEscape(r.GetName())
+		p.Workflow = c.Workflows + url.PathEscape(p.GetName())
 	}
-	return p
+	return p, err
 }
 
 func (c *console) rollout(v *visit) (reply, error) {
-	r, err := c.glance(v.Context(), v.PathValue("name"))
-	return show("rollout", inRollouts, "Rollout "+r.GetName(), c.rolloutPage(v, r)), err
+	p, err := c.rolloutPage(v)
+	return show("rollout", inRollouts, "Rollout "+p.GetName(), p), err
 }

@@ -2,7 +2,9 @@ package console
 
 import (
 	"fmt"
+	"net/http"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -17,8 +19,10 @@ import (
 func TestPagesAreBoundedAndWhole(t *testing.T) {
 	s := size{targets: 500, transactions: 200, leaves: 10_000}
 	n := startNetwork(t, s)
-	for _, p := range largePages {
-		n.get(p.path)
+	for _, p := range quickPages {
+		v := n.view(p.path)
+		assert.Equal(t, http.StatusOK, v.Code, p.path)
+		assert.False(t, v.later, "%s is not in its first answer", p.path)
 	}
 	for _, trouble := range []string{"/transactions/3", "/transactions/LAST"} {
 		assert.Regexp(t, `(?s)class="card part">\s*<header><h3><a href="/targets/t99">`, n.get(trouble), "the last target comes first")
@@ -37,6 +41,8 @@ func TestPagesAreBoundedAndWhole(t *testing.T) {
 		"/transactions/2":              {`motd-banner</i> &#34;(t\d+)`, s.targets},
 		"/targets/t0/history?from=0":   {`name</i> &#34;(eth\d+)`, s.leaves / 4},
 		"/transactions/1":              {`name</i> &#34;(eth\d+)`, s.leaves / 4},
+		"/changes/review?revert=1":     {`name</i> &#34;(eth\d+)`, s.leaves / 4},
+		"/changes/review?draft=PASTED": {`name</i> &#34;(eth\d+)`, s.leaves / 4},
 		"/targets/t0?search=MTU":       {`\[name=(eth\d+)\]/config/mtu<`, s.leaves / 4},
 		"/targets/t0?path=/interfaces": {`class="name">interface\[name=(eth\d+)`, s.leaves / 4},
 	} {
@@ -70,11 +76,27 @@ func TestPagesAreBoundedAndWhole(t *testing.T) {
 	n.step(func(st *store.State) { st.Target("gone").Queue = nil })
 	assert.NotContains(t, n.get("/targets?state=unreachable"), "gone")
 
+	for _, p := range slices.Concat(searchPages, taskPages) {
+		n.get(p.path)
+	}
+
 	n.plan()
 	for _, p := range plannedPages {
 		n.get(p.path)
 	}
 	assert.Contains(t, n.get("/rollouts"), "to 500 targets")
+	assert.Regexp(t, `(?s)500 targets in 1 batch.*change to 500 targets needs approval.*t0<.* and 495 more`, n.get("/rollouts/at-once"))
+	assert.Regexp(t, `(?s)Batch 451<.*Batch 500<.*451–500 of 500`, n.get("/rollouts/singly?offset=450"))
+	assert.NotContains(t, n.get("/rollouts/singly?offset=450"), "Batch 450<")
+	assert.Contains(t, n.get("/rollouts/all"), "Review and approve")
+	n.user = half
+	for _, p := range halfPages {
+		assert.NotRegexp(t, `/targets/t[12]"`, n.get(p.path))
+	}
+	assert.Regexp(t, `(?s)250 targets in 1 batch.*change to 250 targets needs approval.*See the diffs.* and 245 more`, n.get("/rollouts/at-once"))
+	assert.NotContains(t, n.get("/rollouts/at-once"), "Abort")
+	assert.Contains(t, n.get("/intents/all"), "Release")
+	n.user = admin
 	assert.Contains(t, n.get("/intents"), "in sync")
 	override := leaf.Diff{{Path: "/system/config/login-banner", Old: `"Welcome"`, New: `"Mine"`}}
 	n.apply("override", map[change.Target]leaf.Diff{"t7": override, "t8": override})

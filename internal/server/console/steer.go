@@ -3,6 +3,7 @@ package console
 import (
 	"cmp"
 	"context"
+	"slices"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -30,6 +31,27 @@ type steering struct {
 	// Digest binds the form to Parts.
 	Digest string
 	Parts  *browse.Parts
+	// Invalid says why what awaits approval cannot be sent any more.
+	Invalid string
+}
+
+// ApprovedBy reports whether somebody has approved these very diffs.
+func (s steering) ApprovedBy(caller string) bool {
+	return slices.ContainsFunc(s.GetApprovals(), func(a *api.Approval) bool {
+		return a.GetCaller() == caller && a.GetDigest() == s.Digest && !a.GetVoid()
+	})
+}
+
+// sent returns what an abort or an undo would take back. Unlike ShowRollout, it does not work out what awaits approval.
+func (c *console) sent(ctx context.Context, name string) (*api.Sent, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	moves, err := c.management.FollowRollout(ctx, &api.RolloutRequest{Name: name})
+	if err != nil {
+		return nil, err
+	}
+	r, err := moves.Recv()
+	return r.GetSent(), err
 }
 
 // inverse returns the diffs that take some transactions back.
@@ -50,44 +72,61 @@ func (c *console) inverse(ctx context.Context, indexes []uint64) ([]*api.Proposa
 	return proposals, nil
 }
 
-func (c *console) steering(v *visit) (*page[steering], error) {
-	s := steering{Action: action(v.PathValue("action"))}
-	r, err := c.glance(v.Context(), v.PathValue("name"))
-	if err == nil && s.Action == approve {
-		r, err = c.management.ShowRollout(v.Context(), &api.RolloutRequest{Name: r.GetName()})
+// stakes returns the diffs of an action that has some, with their digest.
+func (c *console) stakes(ctx context.Context, a action, name string) (s steering, _ *paging.Diffs, _ error) {
+	if a == approve {
+		r, err := c.management.ShowRollout(ctx, &api.RolloutRequest{Name: name})
+		s.Digest, s.Invalid = r.GetPending().GetDigest(), r.GetPending().GetFailure().GetMessage()
+		return s, paging.ArrangeDiffs(r.GetPending().GetDiffs()), err
 	}
+	sent, err := c.sent(ctx, name)
 	if err != nil {
-		return nil, err
+		return s, nil, err
 	}
-	switch s.rolloutPage = c.rolloutPage(v, r); s.Action {
-	case approve:
-		s.Digest, s.Parts = r.GetPending().GetDigest(), paging.PageOfDiffs(r.GetPending().GetDiffs(), v.offset())
-	case abort, undo:
-		diffs, err := c.inverse(v.Context(), r.GetSent().GetIndexes())
-		if err != nil {
-			return nil, err
-		}
-		s.Digest, s.Parts = r.GetSent().GetDigest(), paging.PageOf(diffs, v.offset())
-	case pause, resume:
-	default:
-		return nil, errNoPage
-	}
-	return show("steer", inRollouts, capital(string(s.Action))+" "+r.GetName(), s), nil
+	proposals, err := c.inverse(ctx, sent.GetIndexes())
+	return steering{Digest: sent.GetDigest()}, paging.Arrange(proposals), err
 }
 
-func (c *console) reviewSteering(v *visit) (reply, error) { return c.steering(v) }
+// steering completes s with how the rollout stands now.
+func (c *console) steering(v *visit, s steering) (_ reply, err error) {
+	s.Action = action(v.PathValue("action"))
+	if s.rolloutPage, err = c.rolloutPage(v); err != nil {
+		return nil, err
+	}
+	return show("steer", inRollouts, capital(string(s.Action))+" "+s.GetName(), s).despite(v.refusal)
+}
+
+func (c *console) weigh(v *visit) outcome {
+	whole, diffs, err := c.stakes(v.Context(), action(v.PathValue("action")), v.PathValue("name"))
+	if err != nil {
+		return once(nil, err)
+	}
+	return paged(diffs, whole.Digest, func(v *visit, parts *browse.Parts) (reply, error) {
+		s := whole
+		s.Parts = parts
+		return c.steering(v, s)
+	})
+}
+
+func (c *console) reviewSteering(v *visit) (reply, error) {
+	switch a, name := action(v.PathValue("action")), v.PathValue("name"); a {
+	case approve, abort, undo:
+		if _, err := c.glance(v.Context(), name); err != nil {
+			return nil, err
+		}
+		return c.later(v, task{in: inRollouts, title: capital(string(a)) + " " + name, doing: "Lockstep is working out what would change on each device.", work: c.weigh})
+	case pause, resume:
+		return c.steering(v, steering{})
+	}
+	return nil, errNoPage
+}
 
 // steer shows how things stand now if the action is refused.
 func (c *console) steer(v *visit) (reply, error) {
-	refused := c.act(v.Context(), action(v.PathValue("action")), v.PathValue("name"), v.Value("digest"))
-	if refused == nil {
-		return rolloutAt(v.PathValue("name")), nil
+	if v.refusal = c.act(v.Context(), action(v.PathValue("action")), v.PathValue("name"), v.Value("digest")); v.refusal != nil {
+		return c.reviewSteering(v)
 	}
-	p, err := c.steering(v)
-	if err != nil {
-		return nil, err
-	}
-	return p.despite(refused)
+	return rolloutAt(v.PathValue("name")), nil
 }
 
 func (c *console) act(ctx context.Context, a action, name, digest string) (err error) {

@@ -1,15 +1,14 @@
 package console
 
 import (
-	"encoding/json"
 	"errors"
-	"strings"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/server/paging"
 )
 
 // targetPage is one of the tabs of a target.
@@ -21,12 +20,13 @@ type targetPage struct {
 	Log   *browse.SummaryPage
 	// Unread is what a check for drift could not compare.
 	Unread []*api.Unread
+	// Read is when the device was read for that.
+	Read *timestamppb.Timestamp
 	// Text is a leaf's value as a person types it.
 	Text string
 }
 
-func (c *console) tab(v *visit, tab string) (*page[*targetPage], error) {
-	name := v.PathValue("name")
+func (c *console) tab(v *visit, name, tab string) (*page[*targetPage], error) {
 	if change.Target(name).IsSelector() {
 		return nil, failure.NotFound.Errorf("%.200s is a selector, not the name of a target", name)
 	}
@@ -53,7 +53,7 @@ func (t *targetPage) Branches(on *page[*targetPage], n *browse.Node) []branch {
 }
 
 func (c *console) target(v *visit) (reply, error) {
-	p, err := c.tab(v, "tree")
+	p, err := c.tab(v, v.PathValue("name"), "tree")
 	if err != nil {
 		return nil, err
 	}
@@ -68,7 +68,7 @@ func (c *console) target(v *visit) (reply, error) {
 const versions = 15
 
 func (c *console) history(v *visit) (reply, error) {
-	p, err := c.tab(v, "history")
+	p, err := c.tab(v, v.PathValue("name"), "history")
 	if err != nil {
 		return nil, err
 	}
@@ -81,70 +81,4 @@ func (c *console) history(v *visit) (reply, error) {
 		p.Data.Parts, err = c.browse.Compare(v.Context(), &browse.CompareRequest{Target: p.Title, From: from, To: to, Start: v.start()})
 	}
 	return p.despite(err)
-}
-
-func (c *console) targetDrift(v *visit) (reply, error) {
-	if _, err := c.tab(v, "differences"); err != nil {
-		return nil, err
-	}
-	diffs, checkErr := c.management.Drift(v.Context(), &api.DriftRequest{Targets: []string{v.PathValue("name")}})
-	p, err := c.tab(v, "differences") // The check may have changed its state.
-	if err != nil {
-		return nil, err
-	}
-	for _, d := range diffs.GetTargets() {
-		p.Data.Unread, _ = paging.Cut(d.GetUnread(), 0, few)
-		if len(d.GetEdits()) > 0 {
-			p.Data.Parts = paging.PageOfDiffs(diffs.GetTargets(), v.offset())
-		} else if f := d.GetFailure(); f != nil {
-			p.Problem = f.GetMessage()
-		}
-	}
-	return p.despite(checkErr)
-}
-
-func (c *console) leafPage(v *visit) (*page[*targetPage], error) {
-	p, err := c.tab(v, "leaf")
-	if err != nil {
-		return nil, err
-	}
-	if p.Data.Tree, err = c.browse.Tree(v.Context(), &browse.TreeRequest{Target: p.Title, Path: v.Value("path")}); err != nil {
-		return nil, err
-	}
-	l := p.Data.Tree.GetNode().GetBlame().GetLeaf()
-	if l == nil {
-		return nil, failure.Invalid.Errorf("%.500s is not a leaf", v.Value("path"))
-	}
-	// A secret is masked, and a very long value is cut short: neither must be written back.
-	if len(l.GetValue()) <= paging.LongestLeaf && !l.GetSecret() && json.Unmarshal([]byte(l.GetValue()), &p.Data.Text) != nil {
-		p.Data.Text = l.GetValue()
-	}
-	return p, nil
-}
-
-func (c *console) leaf(v *visit) (reply, error) { return c.leafPage(v) }
-
-func (c *console) editLeaf(v *visit) (reply, error) {
-	p, err := c.leafPage(v)
-	if err != nil {
-		return nil, err
-	}
-	l, text := p.Data.Tree.GetNode().GetBlame().GetLeaf(), strings.ReplaceAll(v.values.Get("value"), "\r\n", "\n")
-	edit := change.Change{Delete: []string{l.GetPath()}}
-	if v.Value("delete") == "" {
-		parse := change.ParseValue
-		if strings.HasPrefix(l.GetValue(), `"`) { // Text stays text, even in brackets.
-			parse = change.ParseScalar
-		}
-		edit = change.Change{Update: change.Assignments{{Path: l.GetPath()}}}
-		edit.Update[0].Value, err = parse(text)
-	}
-	var reviewed reply
-	if err == nil {
-		reviewed, err = c.reviewRequest(v, change.Request{Changes: map[change.Target]change.Change{change.Target(p.Title): edit}})
-	}
-	if p.Data.Text = text; err != nil {
-		return p.despite(err)
-	}
-	return reviewed, nil
 }

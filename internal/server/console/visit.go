@@ -1,6 +1,8 @@
 package console
 
 import (
+	"cmp"
+	"context"
 	"maps"
 	"net/http"
 	"net/url"
@@ -20,9 +22,35 @@ import (
 type visit struct {
 	*http.Request
 	w http.ResponseWriter
-	// values is the query or, of a POST, the form.
+	// values is the query and, of a POST, the form.
 	values     url.Values
 	identified bool
+
+	// run names the task whose result is asked for. It is taken out of the address, so that links start afresh.
+	run string
+	// pinned holds the names and values that the links to a result's other pages need.
+	pinned []string
+	// refusal is what the page has to say beside a task's result.
+	refusal error
+}
+
+// longestRun is more than any that the console gives out.
+const longestRun = 64
+
+func newVisit(w http.ResponseWriter, r *http.Request) *visit {
+	v := &visit{Request: r, w: w, values: r.URL.Query()}
+	if run := v.values.Get("run"); run != "" {
+		v.values.Del("run")
+		v.Request, v.run = r.Clone(r.Context()), run[:min(len(run), longestRun)]
+		v.URL.RawQuery = v.values.Encode()
+	}
+	return v
+}
+
+func (v *visit) within(ctx context.Context) *visit {
+	other := *v
+	other.Request = v.WithContext(ctx)
+	return &other
 }
 
 func (v *visit) checkText() error {
@@ -36,11 +64,16 @@ func (v *visit) checkText() error {
 // Value returns a parameter, without the space around it.
 func (v *visit) Value(name string) string { return strings.TrimSpace(v.values.Get(name)) }
 
-// offset is 0 for whatever is no offset, since the first page is then the most helpful answer.
-func (v *visit) offset() uint32 {
-	n, _ := strconv.ParseUint(v.Value("offset"), 10, 31)
-	return uint32(n)
+// number is nil for whatever is no number, since the usual page is then the most helpful answer.
+func (v *visit) number(name string) *uint32 {
+	n, err := strconv.ParseUint(v.Value(name), 10, 31)
+	if err != nil {
+		return nil
+	}
+	return new(uint32(n))
 }
+
+func (v *visit) offset() uint32 { return *cmp.Or(v.number("offset"), new(uint32)) }
 
 // start is where a page begins, in a list that is too long to count.
 func (v *visit) start() string { return v.values.Get("start") }
@@ -67,6 +100,9 @@ func (v *visit) moment(name string) (uint64, error) {
 
 // Caller returns the name of who is logged in, if anybody is.
 func (v *visit) Caller() string { return auth.From(v.Context()).Name }
+
+// Still reports whether asking for the page again would repeat an action or a dry run, so that it must not update by itself.
+func (v *visit) Still() bool { return v.Method == http.MethodPost || v.URL.Path == reviewPath }
 
 // HasSession reports whether there is a session to end.
 func (v *visit) HasSession() bool {
@@ -110,13 +146,14 @@ func (v *visit) Pager(page *browse.Page) *pager {
 		return nil
 	}
 	p := &pager{From: min(page.GetOffset()+1, page.GetTotal()), To: page.GetTotal(), Total: page.GetTotal()}
+	with := func(pairs ...string) string { return v.With(append(pairs, v.pinned...)...) }
 	if later {
-		p.First = v.With("offset", "0")
+		p.First = with("offset", "0")
 	}
 	if next := page.GetNext(); next != 0 {
-		p.To, p.Next = next, v.With("offset", strconv.Itoa(int(next)), "start", page.GetStart())
+		p.To, p.Next = next, with("offset", strconv.Itoa(int(next)), "start", page.GetStart())
 	} else if more {
-		p.Next = v.With("start", page.GetStart())
+		p.Next = with("start", page.GetStart())
 	}
 	return p
 }

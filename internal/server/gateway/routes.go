@@ -79,6 +79,7 @@ var routes = []route{
 	{"Changes", get, "/browse/transactions/{index}", "Read a transaction's phases, and a page of its diffs"},
 	{"Intents", get, "/browse/intents", "Read a page of the intents"},
 	{"Intent", get, "/browse/intents/{name}", "Read a page of an intent's findings, targets and paths"},
+	{"Rollout", get, "/browse/rollouts/{name}", "Read a page of a rollout's batches"},
 	{"Compare", get, "/browse/targets/{target}/diff", "Read a page of the difference between two versions of a target"},
 }
 

@@ -6,8 +6,10 @@ import (
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	protocol "github.com/lockstep-config/lockstep/internal/protocol/rollout"
 	"github.com/lockstep-config/lockstep/internal/service/history"
 	"github.com/lockstep-config/lockstep/internal/service/intents"
+	"github.com/lockstep-config/lockstep/internal/service/rollout"
 	"github.com/lockstep-config/lockstep/internal/service/targets"
 	"github.com/lockstep-config/lockstep/internal/service/transaction"
 	"github.com/lockstep-config/lockstep/internal/store"
@@ -43,4 +45,12 @@ func (m Messages) Blame(target change.Target, b store.Blame) *api.Blame {
 // Intent returns the message for an intent, without its definition.
 func (m Messages) Intent(ctx context.Context, r *intents.Report) *api.Intent {
 	return m.server.intentMessage(ctx, r)
+}
+
+// Rollout returns the message for a rollout.
+func (m Messages) Rollout(r rollout.Report) *api.Rollout { return m.server.rolloutMessage(r) }
+
+// Checks returns the messages for a plan's checks, with a report for each or with none.
+func (Messages) Checks(checks []change.Check, reports []protocol.Report) []*api.Check {
+	return checkMessages(checks, reports)
 }

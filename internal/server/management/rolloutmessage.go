@@ -38,9 +38,10 @@ func (s *Server) rolloutMessage(r rollout.Report) *api.Rollout {
 	m.Sent = &api.Sent{Indexes: convert.Each(sent, func(i change.Index) uint64 { return uint64(i) }), Digest: sent.Digest()}
 	m.Checks = checkMessages(r.Plan.Checks, r.Seen[store.BeforeAll])
 	m.Waves = convert.Each(r.Plan.Waves, func(w change.Wave) *api.Wave { return &api.Wave{Selector: string(w.Targets), Approve: w.Approve} })
-	for n, b := range r.All {
+	for at, b := range r.All {
+		n := r.First + at
 		batch := &api.Batch{
-			Number: uint32(n + 1), Targets: convert.Texts[string](b.Targets), State: string(b.State),
+			Number: uint32(n + 1), Targets: convert.Texts[string](b.Targets), TargetCount: uint32(len(b.Targets)), State: string(b.State),
 			Index: uint64(b.Index), UndoIndex: uint64(b.Undo.Index), Holding: timeMessage(b.Holding),
 		}
 		if b.State == change.BatchLeft {
@@ -53,7 +54,8 @@ func (s *Server) rolloutMessage(r rollout.Report) *api.Rollout {
 	}
 	if p := r.Awaits; p != nil {
 		m.Pending = &api.PendingApproval{
-			Caller: valid(p.Of.Author), Undo: p.Of.Undoes != "", Targets: convert.Texts[string](p.Targets), Digest: p.Digest, Failure: errorMessage(p.Refused),
+			Caller: valid(p.Of.Author), Undo: p.Of.Undoes != "", Targets: convert.Texts[string](p.Targets), TargetCount: uint32(len(p.Targets)),
+			Digest: p.Digest, Failure: errorMessage(p.Refused),
 			Needs: convert.Each(p.Of.Unmet(p.Demands, p.Digest), func(d protocol.Demand) *api.Approvers { return &api.Approvers{Callers: d} }),
 		}
 		for _, target := range slices.Sorted(maps.Keys(p.Diffs)) {

@@ -8,6 +8,7 @@ import (
 	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/server/memo"
 	"github.com/lockstep-config/lockstep/internal/service/intents"
 	"github.com/lockstep-config/lockstep/internal/service/planner"
 )
@@ -17,7 +18,7 @@ const intentRows = 50
 // board returns the one for the caller's rights.
 func (s *Server) board(ctx context.Context) *intents.Board {
 	inv := s.core.Inventory.Current()
-	b, _ := remember(s.memo, key{question: "intents " + auth.From(ctx).Rights(), version: inv}, func() (*intents.Board, int, error) {
+	b, _ := remember(s.memo, memo.Key{Question: "intents " + auth.From(ctx).Rights(), Version: inv}, func() (*intents.Board, int, error) {
 		return intents.New(s.core).NewBoard(), boardRows * len(inv.Targets()), nil
 	}) // It cannot fail.
 	return b
@@ -58,8 +59,8 @@ func (s *Server) Intent(ctx context.Context, in *browse.IntentRequest) (out *bro
 		if at < 0 {
 			return planner.NoIntent(in.GetName())
 		}
-		r, caller := reports[at], auth.From(ctx)
-		out = &browse.IntentPage{Standing: s.standing(ctx, r, in.GetOffset(), intentRows), Writable: caller.Admin() || caller.Require(auth.Write, r.Targets...) == nil}
+		r := reports[at]
+		out = &browse.IntentPage{Standing: s.standing(ctx, r, in.GetOffset(), intentRows), Writable: auth.From(ctx).CanWriteReadable(r.Targets)}
 		if !r.Withheld {
 			out.Listed, out.Paths = listed(r.Intent, int(in.GetOffset()))
 		}

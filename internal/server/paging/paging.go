@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/change"
@@ -17,9 +18,11 @@ import (
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 	"github.com/lockstep-config/lockstep/internal/server/management"
+	"github.com/lockstep-config/lockstep/internal/server/memo"
 	"github.com/lockstep-config/lockstep/internal/server/secret"
 	"github.com/lockstep-config/lockstep/internal/service"
 	"github.com/lockstep-config/lockstep/internal/service/history"
+	"github.com/lockstep-config/lockstep/internal/service/rollout"
 	"github.com/lockstep-config/lockstep/internal/service/transaction"
 )
 
@@ -30,16 +33,19 @@ type Server struct {
 	core         *service.Core
 	history      *history.Service
 	transactions *transaction.Service
+	rollouts     *rollout.Service
 	messages     management.Messages
 	roster       roster
-	memo         *memo
+	// memo keeps what follows from the inventory alone: the targets that a selector stands for, their groups, the descriptions
+	// in their models, and the shapes of rollouts. It also holds the boards of intents, which keep themselves true.
+	memo *memo.Memo
 }
 
 // New returns a server.
 func New(core *service.Core, manager *management.Server) *Server {
 	return &Server{
-		core: core, history: history.New(core), transactions: transaction.New(core), messages: manager.Messages(),
-		roster: roster{records: map[change.Target]*rules.Target{}}, memo: newMemo(memoRows),
+		core: core, history: history.New(core), transactions: transaction.New(core), rollouts: rollout.New(core), messages: manager.Messages(),
+		roster: roster{records: map[change.Target]*rules.Target{}}, memo: memo.New(memoRows, time.Hour),
 	}
 }
 
@@ -52,13 +58,30 @@ func Methods() map[string]auth.Access {
 	return all
 }
 
+const (
+	// memoRows bounds the places of targets that are kept, at a few bytes each.
+	memoRows = 2_000_000
+	// entryRows is what an answer counts for by itself.
+	entryRows = 200
+	// boardRows is what each target counts for in a board of intents.
+	boardRows = 20
+)
+
+// remember is memo.Remember for work that says how many rows its answer has.
+func remember[Answer any](m *memo.Memo, k memo.Key, work func() (Answer, int, error)) (Answer, error) {
+	return memo.Remember(m, k, func() (Answer, int, error) {
+		answer, rows, err := work()
+		return answer, rows + entryRows, err
+	})
+}
+
 // keyOf names an answer to the caller in ctx, which holds for as long as the lineup does.
-func keyOf(ctx context.Context, l *lineup, question ...string) key {
+func keyOf(ctx context.Context, l *lineup, question ...string) memo.Key {
 	rights := "all"
 	if caller := auth.From(ctx); !caller.CanRead("*") {
 		rights = caller.Rights()
 	}
-	return key{question: fmt.Sprintf("%s %q", rights, question), version: l}
+	return memo.Key{Question: fmt.Sprintf("%s %q", rights, question), Version: l}
 }
 
 // one returns the name of one target that the caller may read, and checks the other texts of its request.

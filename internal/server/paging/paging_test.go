@@ -35,28 +35,13 @@ func TestEqualPartsAreJoinedAndFailuresComeFirst(t *testing.T) {
 		proposals = append(proposals, &api.Proposal{Target: fmt.Sprint("leaf", n), Edits: []*api.Edit{{Path: "/key", New: fmt.Sprint(n), Secret: true}}})
 	}
 	proposals[29].Failure = &api.Failure{Message: "no"}
-	parts := PageOf(proposals, 0).GetParts()
+	diffs := Arrange(proposals)
+	assert.Equal(t, []int{30, 30}, []int{diffs.Targets, diffs.Edits})
+	parts := diffs.Page(0).GetParts()
 	require.Len(t, parts, 2)
 	assert.Equal(t, []string{"leaf29"}, parts[0].GetTargets())
 	assert.EqualValues(t, 29, parts[1].GetTargetCount())
 	assert.Len(t, parts[1].GetTargets(), partNames)
 	assert.Equal(t, `"(secret)"`, parts[1].GetProposal().GetEdits()[0].GetNew())
-	assert.Empty(t, PageOf(proposals, 1000).GetParts())
-}
-
-func TestTheMemoIsBounded(t *testing.T) {
-	m, worked := newMemo(2*(10+entryRows)), ""
-	ask := func(question string, version int) {
-		_, err := remember(m, key{question: question, version: version}, func() (string, int, error) {
-			worked += question
-			return question, 10, nil
-		})
-		require.NoError(t, err)
-	}
-	for _, question := range "abacab" {
-		ask(string(question), 1)
-	}
-	assert.Equal(t, "abcb", worked, "the answer that was used least recently makes room")
-	ask("b", 2)
-	assert.Equal(t, "abcbb", worked)
+	assert.Empty(t, diffs.Page(1000).GetParts())
 }

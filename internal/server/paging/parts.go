@@ -138,17 +138,40 @@ func gravity(p *api.Proposal) int {
 	return 0
 }
 
-// PageOf returns the rows from an offset of proposals that have their edits. It takes those away.
-func PageOf(proposals []*api.Proposal, offset uint32) *browse.Parts {
-	parts, _ := arrange(convert.Each(proposals, given)).page(offset) // Nothing is read.
-	return parts
+// Diffs is a whole change, arranged so that each of its pages costs the same. It is safe for concurrent use.
+type Diffs struct {
+	arranged
+	// Targets counts those that have edits, and Edits the edits of them all.
+	Targets, Edits int
+	// Bytes is about the memory that it takes.
+	Bytes int
 }
 
-// PageOfDiffs is PageOf for the answer of a dry run or a check for drift.
-func PageOfDiffs(diffs []*api.TargetDiff, offset uint32) *browse.Parts {
-	return PageOf(convert.Each(diffs, func(d *api.TargetDiff) *api.Proposal {
+// editBytes is what an edit or a target takes beside its texts.
+const editBytes = 150
+
+// Arrange takes proposals that have their edits, and takes those away.
+func Arrange(proposals []*api.Proposal) *Diffs {
+	d := &Diffs{arranged: arrange(convert.Each(proposals, given))}
+	for _, part := range d.parts {
+		d.Targets, d.Edits = d.Targets+min(1, part.count)*len(part.targets), d.Edits+part.count*len(part.targets)
+		d.Bytes += len(part.content) + proto.Size(part.proposal) + editBytes*(part.count+len(part.targets))
+		part.content = nil
+	}
+	return d
+}
+
+// ArrangeDiffs is Arrange for the answer of a dry run or a check for drift.
+func ArrangeDiffs(diffs []*api.TargetDiff) *Diffs {
+	return Arrange(convert.Each(diffs, func(d *api.TargetDiff) *api.Proposal {
 		return &api.Proposal{Target: d.GetTarget(), Edits: d.GetEdits(), Failure: d.GetFailure(), Warning: d.GetWarning(), Intents: d.GetIntents()}
-	}), offset)
+	}))
+}
+
+// Page returns the rows from an offset.
+func (d *Diffs) Page(offset uint32) *browse.Parts {
+	parts, _ := d.page(offset) // Nothing is read.
+	return parts
 }
 
 // page returns the rows from an offset. Edits are cut in the order of their bytes, and then put in the order of people.
@@ -202,7 +225,7 @@ func (s *Server) Compare(ctx context.Context, in *browse.CompareRequest) (*brows
 	if err != nil || len(diff) == 0 {
 		return &browse.Parts{}, err
 	}
-	out := PageOf([]*api.Proposal{{Target: string(name), Edits: s.messages.Edits(name, diff[:min(len(diff), pageEdits)])}}, 0)
+	out := Arrange([]*api.Proposal{{Target: string(name), Edits: s.messages.Edits(name, diff[:min(len(diff), pageEdits)])}}).Page(0)
 	part := out.GetParts()[0]
 	if out.Page = (&browse.Page{}); len(part.GetProposal().GetEdits()) < len(diff) {
 		out.Page.Start = string(diff[len(part.GetProposal().GetEdits())].Path)

@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/effort"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
@@ -83,7 +84,13 @@ func (r *roster) read(ctx context.Context, core *service.Core, read func() error
 		return err
 	}
 	inv := core.Inventory.Current()
-	outdated := r.lineup == nil || r.inventory != inv
+	outdated, looks := r.lineup == nil || r.inventory != inv, len(changed)
+	if outdated {
+		looks = len(inv.Targets())
+	}
+	if err := effort.Spend(ctx, looks); err != nil {
+		return err
+	}
 	for _, t := range changed {
 		outdated = outdated || targets.Lingers(inv, t) != targets.Lingers(inv, r.records[t.Name])
 		r.records[t.Name] = t

@@ -12,6 +12,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/server/memo"
 	"github.com/lockstep-config/lockstep/internal/server/secret"
 	"github.com/lockstep-config/lockstep/internal/service/history"
 	"github.com/lockstep-config/lockstep/internal/store"
@@ -209,7 +210,7 @@ func (t treeView) node(at leaf.Path) *browse.Node {
 }
 
 func (s *Server) description(n *schema.Node) string {
-	k := key{question: fmt.Sprintf("description %p", n.Traits), version: n.Traits}
+	k := memo.Key{Question: fmt.Sprintf("description %p", n.Traits), Version: n.Traits}
 	text, _ := remember(s.memo, k, func() (string, int, error) { return n.Description(), 0, nil }) // It cannot fail.
 	return text
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
+	"github.com/lockstep-config/lockstep/internal/data/effort"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rollout"
@@ -21,6 +22,8 @@ type Report struct {
 	// All holds its batches, and Seen what the checks last saw of each, or at store.BeforeAll. List leaves both out.
 	All  []*rollout.Batch
 	Seen map[int][]rollout.Report
+	// First is the place of All's first batch. It is 0, except in a Page.
+	First int
 	// Awaits is nil unless it awaits approval.
 	Awaits *Pending
 }
@@ -42,6 +45,9 @@ func (s *Service) List(ctx context.Context, brief bool) (reports []Report, err e
 	for _, r := range append(unfinished, ended...) {
 		report := Report{Rollout: *r}
 		if !brief || !auth.From(ctx).CanRead("*") {
+			if err := effort.Spend(ctx, r.Width); err != nil {
+				return nil, err
+			}
 			if report.Layout, err = s.layout(ctx, r.Name); failure.Denied.Is(err) {
 				continue
 			} else if err != nil {

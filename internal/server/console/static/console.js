@@ -1,11 +1,24 @@
 // Every page works without this script. It keeps pages up to date, opens branches in place, and tells times as people do.
 "use strict";
 
+const rest = (milliseconds) => new Promise((resume) => setTimeout(resume, milliseconds));
+
+// load returns a page once the server has worked it out, or where it leads instead.
 async function load(address) {
-  const response = await fetch(address, { signal: AbortSignal.timeout(60000) });
-  if (response.redirected) location.reload(); // The session has ended.
-  if (response.status >= 500) throw new Error(response.statusText);
-  return new DOMParser().parseFromString(await response.text(), "text/html");
+  for (let pause = 10; ; pause = Math.min(1.3 * pause, 1000)) {
+    const response = await fetch(address, { signal: AbortSignal.timeout(60000) });
+    const page = new DOMParser().parseFromString(await response.text(), "text/html");
+    if (response.status !== 202) return { page, status: response.status, elsewhere: response.redirected && response.url };
+    address = response.headers.get("Location");
+    await rest(pause);
+  }
+}
+
+// reload returns a page that has been shown before, or null if the server does not answer.
+async function reload(address) {
+  const answer = await load(address).catch(() => null);
+  if (answer?.elsewhere) location.reload(); // The session has ended.
+  return answer && answer.status < 500 && answer.status !== 429 ? answer.page : null;
 }
 
 function tellTimes() {
@@ -37,7 +50,7 @@ document.addEventListener("click", ({ target }) => {
 document.addEventListener("toggle", async ({ target: branch }) => {
   const link = branch.open && branch.querySelector(":scope > .unopened");
   if (!link) return;
-  const level = await load(link.href).then((page) => page.getElementById("tree"), () => null);
+  const level = (await reload(link.href))?.getElementById("tree");
   if (!level) return; // The link stays, and its page says what is wrong.
   link.replaceWith(...level.children);
   reopen(branch);
@@ -51,7 +64,7 @@ document.addEventListener("change", async ({ target }) => {
 });
 
 // served holds each live region as the server last sent it.
-const served = new Map([...document.querySelectorAll("[data-live]")].map((region) => [region.id, region.innerHTML]));
+const served = new Map();
 
 function update(region, fresh) {
   const selection = getSelection();
@@ -68,7 +81,7 @@ function update(region, fresh) {
 async function follow() {
   const started = performance.now();
   if (!document.hidden) {
-    const page = await load(location.href).catch(() => null);
+    const page = await reload(location.href);
     document.getElementById("stale").hidden = page !== null;
     if (page && [...served.keys()].some((id) => !page.getElementById(id))) location.reload(); // It has become another page.
     for (const id of served.keys()) update(document.getElementById(id), page?.getElementById(id));
@@ -77,6 +90,37 @@ async function follow() {
   setTimeout(follow, Math.min(Math.max(1500, 10 * (performance.now() - started)), 15000));
 }
 
-tellTimes();
+// fillIn puts the page that the server was working on in place of the one that said so.
+async function fillIn(address) {
+  let answer;
+  while (!(answer = await load(address).catch(() => null)) || !answer.page.getElementById("main")) {
+    document.getElementById("stale").hidden = false;
+    await rest(1500);
+  }
+  if (answer.elsewhere) return location.replace(answer.elsewhere);
+  document.title = answer.page.title;
+  document.body = answer.page.body;
+  (document.querySelector("[autofocus]") ?? document.getElementById("main")).focus({ preventScroll: true });
+  begin();
+}
+
+async function fetchFile(apart) {
+  const file = document.getElementById("file"), response = await fetch(apart.querySelector("a").href);
+  if (!response.ok || response.redirected) return;
+  const text = await response.text();
+  if (file.value) return;
+  file.value = text;
+  apart.remove();
+}
+
+function begin() {
+  for (const region of document.querySelectorAll("[data-live]")) served.set(region.id, region.innerHTML);
+  tellTimes();
+  const working = document.getElementById("working"), apart = document.getElementById("apart");
+  if (working) fillIn(working.dataset.at);
+  if (apart) fetchFile(apart);
+  if (served.size > 0 && !document.body.hasAttribute("data-still")) setTimeout(follow, 400);
+}
+
 setInterval(tellTimes, 1000);
-if (served.size > 0 && !document.body.hasAttribute("data-posted")) setTimeout(follow, 400);
+begin();
