@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"maps"
 	"net/http"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -33,6 +34,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/service"
 	"github.com/lockstep-config/lockstep/internal/simulator"
 	"github.com/lockstep-config/lockstep/internal/store"
+	"github.com/lockstep-config/lockstep/internal/testkit/pgtest"
 	"github.com/lockstep-config/lockstep/internal/testkit/storetest"
 	"github.com/lockstep-config/lockstep/internal/testkit/testbed"
 )
@@ -88,7 +90,11 @@ func startNetwork(tb testing.TB, s size) *network {
 	}
 	inv, err := inventory.Build(cfg, nil)
 	require.NoError(tb, err)
-	st, err := store.Open(tb.Context(), filepath.Join(tb.TempDir(), "lockstep.db"), nil)
+	location := filepath.Join(tb.TempDir(), "lockstep.db")
+	if os.Getenv(testbed.StoreVariable) == "postgres" {
+		location = pgtest.Start(tb).Database(tb)
+	}
+	st, err := store.Open(tb.Context(), location, nil)
 	require.NoError(tb, err)
 	tb.Cleanup(func() { require.NoError(tb, st.Close()) })
 	n.core = service.New("node", st, inv, nil, log)
