@@ -27,10 +27,11 @@ type Blame struct {
 func (s *Store) Blame(ctx context.Context, target change.Target, under leaf.Path) ([]Blame, error) {
 	from, below := subtree(under)
 	var all []Blame
-	err := s.readLatest(ctx, target, `SELECT l.path, l.value, l.idx, COALESCE(s.caller, ''), COALESCE(t.created, (
-			SELECT c.committed FROM commits c WHERE c.target = l.target AND c.revision = l.revision AND c.idx = 0), 0)
-		FROM leaves l LEFT JOIN transactions t ON t.idx = l.idx LEFT JOIN submissions s ON s.id = t.id
-		WHERE l.target = ? AND l.path >= ? AND l.path < ? AND l.value <> '' ORDER BY l.path`,
+	// With a join in place of the subqueries, PostgreSQL may read the whole log for a few leaves.
+	err := s.readLatest(ctx, target, `SELECT l.path, l.value, l.idx, COALESCE((SELECT t.caller FROM transactions t WHERE t.idx = l.idx), ''),
+			COALESCE((SELECT t.created FROM transactions t WHERE t.idx = l.idx),
+				(SELECT c.committed FROM commits c WHERE c.target = l.target AND c.revision = l.revision AND c.idx = 0), 0)
+		FROM leaves l WHERE l.target = ? AND l.path >= ? AND l.path < ? AND l.value <> '' ORDER BY l.path`,
 		row{string(target), from, below}, func(rows *sql.Rows) error {
 			var b Blame
 			var nanos int64

@@ -121,13 +121,15 @@ func postgresConfig(location string) (*pgx.ConnConfig, error) {
 
 // setUpSession declares the node's format to the fence, and has the server end the session of a node that stops
 // between two statements, or stops reading an answer. PgBouncer would refuse these settings as startup parameters.
+// It also turns off compiling and parallel workers: when PostgreSQL overestimates a range of paths, they add tens of milliseconds to a short read.
 func setUpSession(ctx context.Context, conn *pgconn.PgConn) error {
 	scripts, err := migrations()
 	if err != nil {
 		return err
 	}
 	return within(ctx, postgresPatience, func(ctx context.Context) error {
-		return conn.Exec(ctx, fmt.Sprintf("SET %s = %d; SET idle_in_transaction_session_timeout = %d; SET tcp_user_timeout = %[3]d",
+		return conn.Exec(ctx, fmt.Sprintf("SET jit = off; SET max_parallel_workers_per_gather = 0; "+
+			"SET %s = %d; SET idle_in_transaction_session_timeout = %d; SET tcp_user_timeout = %[3]d",
 			formatSetting, len(scripts), postgresPatience.Milliseconds())).Close()
 	})
 }
