@@ -46,7 +46,7 @@ type BrowseClient interface {
 	Tree(ctx context.Context, in *TreeRequest, opts ...grpc.CallOption) (*TreePage, error)
 	// Summaries returns a page of the log, with one line about each change.
 	Summaries(ctx context.Context, in *api.LogRequest, opts ...grpc.CallOption) (*SummaryPage, error)
-	// Changes returns a transaction with its phases, and a page of its diffs. Equal ones are joined among 200 targets at a time.
+	// Changes returns a transaction with its phases, and a page of its diffs. Equal ones are joined among 100 targets at a time.
 	Changes(ctx context.Context, in *ChangesRequest, opts ...grpc.CallOption) (*ChangesPage, error)
 	// Compare returns a page of the difference between two versions of a target.
 	Compare(ctx context.Context, in *CompareRequest, opts ...grpc.CallOption) (*Parts, error)
@@ -171,7 +171,7 @@ type BrowseServer interface {
 	Tree(context.Context, *TreeRequest) (*TreePage, error)
 	// Summaries returns a page of the log, with one line about each change.
 	Summaries(context.Context, *api.LogRequest) (*SummaryPage, error)
-	// Changes returns a transaction with its phases, and a page of its diffs. Equal ones are joined among 200 targets at a time.
+	// Changes returns a transaction with its phases, and a page of its diffs. Equal ones are joined among 100 targets at a time.
 	Changes(context.Context, *ChangesRequest) (*ChangesPage, error)
 	// Compare returns a page of the difference between two versions of a target.
 	Compare(context.Context, *CompareRequest) (*Parts, error)

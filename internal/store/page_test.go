@@ -28,6 +28,13 @@ func numbered(count int, was, value leaf.Value) (diff leaf.Diff) {
 	return diff
 }
 
+func partOf(t *testing.T, s *store.Store, i rules.Index) *store.Part {
+	parts, err := s.Parts(t.Context(), i, []change.Target{"absent", "leaf1"})
+	require.NoError(t, err)
+	require.Len(t, parts, 1)
+	return parts[0]
+}
+
 func testMarks(t *testing.T, fresh location) {
 	s, ctx := opened(t, fresh(t)), t.Context()
 	diff := numbered(1024, "", leaf.Value(fmt.Sprintf(`"%01000d"`, 1)))
@@ -35,9 +42,7 @@ func testMarks(t *testing.T, fresh location) {
 	readAll := func(ctx func() context.Context) {
 		for _, from := range []int{0, 200, 255, 256, 257, 412, 511, 512, 768, 1000, 1023, 1024} {
 			for _, size := range []int{0, 1, 100, 600} {
-				part, err := s.Part(t.Context(), tx.Index, "leaf1")
-				require.NoError(t, err)
-				edits, err := part.Edits(ctx(), from, from+size)
+				edits, err := partOf(t, s, tx.Index).Edits(ctx(), from, from+size)
 				require.NoError(t, err)
 				require.True(t, slices.Equal(diff[from:min(from+size, len(diff))], edits), "%d from %d", size, from)
 			}

@@ -1,9 +1,13 @@
 package store
 
 import (
+	"cmp"
 	"context"
+	"database/sql"
 	"encoding/binary"
 	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/effort"
@@ -40,20 +44,51 @@ type Part struct {
 
 const selectPart = " FROM proposals p LEFT JOIN diffs d ON d.idx = p.idx AND d.target = p.target WHERE p.idx = ? AND p.target = ?"
 
-// Part returns a target's part of a transaction, whose Index is zero if it has none.
-func (s *Store) Part(ctx context.Context, i rules.Index, target change.Target) (*Part, error) {
-	p := &Part{store: s}
-	err := s.read(ctx, "SELECT p.record, COALESCE(length(d.diff), 0), substr(d.diff, 1, ?), d.marks"+selectPart, row{partHead, int64(i), string(target)},
-		into(record[rules.Proposal]{&p.Proposal}, &p.Size, &p.Packed, &p.marks))
-	if err != nil || p.Gist.Edits > 0 && p.Size > 0 {
-		return p, err
+// partsAtOnce is how many targets one query names. A shorter list is filled up, so that the query is prepared once.
+const partsAtOnce = 10
+
+// selectParts looks each up by itself. Given a list of names, PostgreSQL may read all of a wide transaction.
+var selectParts = strings.Join(slices.Repeat([]string{
+	"SELECT p.record, COALESCE(length(d.diff), 0), substr(d.diff, 1, " + strconv.Itoa(partHead) + "), d.marks" + selectPart,
+}, partsAtOnce), " UNION ALL ")
+
+// Parts returns a transaction's parts on those of some targets that it has, sorted.
+func (s *Store) Parts(ctx context.Context, i rules.Index, targets []change.Target) (parts []*Part, err error) {
+	for some := range slices.Chunk(targets, partsAtOnce) {
+		args, bytes := slices.Repeat(row{int64(i), ""}, partsAtOnce), 0
+		for n, target := range some {
+			args[2*n+1] = string(target)
+		}
+		if err := s.read(ctx, selectParts, args, func(rows *sql.Rows) error {
+			p := &Part{store: s}
+			err := rows.Scan(record[rules.Proposal]{&p.Proposal}, &p.Size, &p.Packed, &p.marks)
+			parts, bytes = append(parts, p), bytes+len(p.Packed)
+			return err
+		}); err != nil {
+			return nil, err
+		}
+		if err := effort.Spend(ctx, bytes/bytesPerRow); err != nil {
+			return nil, err
+		}
+	}
+	slices.SortFunc(parts, func(a, b *Part) int { return cmp.Compare(a.Target, b.Target) })
+	for n := 0; n < len(parts) && err == nil; n++ {
+		err = parts[n].findGist(ctx)
+	}
+	return parts, err
+}
+
+func (p *Part) findGist(ctx context.Context) error {
+	if p.Gist.Edits > 0 && p.Size > 0 {
+		return nil
 	}
 	var diff leaf.Diff
-	if err = p.Complete(ctx); err == nil {
+	err := p.Complete(ctx)
+	if err == nil {
 		err = packedDiff{&diff}.Scan(p.Packed)
 	}
 	p.Gist = diff.Gist()
-	return p, err
+	return err
 }
 
 // Complete reads all of Packed.

@@ -34,8 +34,7 @@ func testStretches(t *testing.T, fresh location) {
 		tx := commitDiff(t, s, fmt.Sprint("tx", n), "leaf1", diff)
 		revisions = append(revisions, tx.Revision)
 
-		part, err := s.Part(ctx, tx.Index, "leaf1")
-		require.NoError(t, err)
+		part := partOf(t, s, tx.Index)
 		edits, err := part.Edits(ctx, size-3, size-1)
 		require.NoError(t, err)
 		require.Equal(t, diff[size-2:size], edits)

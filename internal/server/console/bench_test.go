@@ -25,7 +25,7 @@ var quickPages = []measured{
 	{"compare", "/targets/t0/history?from=0"}, {"compare-far", "/targets/t1/history?from=0"}, {"compare-near", "/targets/t0/history?from=1&to=2"},
 	{"log", "/transactions"}, {"failures", "/transactions?status=failed"}, {"oldest", "/transactions?before=51"}, {"user", "/transactions?user=test&before=9"},
 	{"deep", "/transactions/1"}, {"deep-late", "/transactions/1?offset=LATE"}, {"wide", "/transactions/2"}, {"refused", "/transactions/3"}, {"waiting", "/transactions/LAST"},
-	{"editor", "/changes/new?draft=PASTED"},
+	{"batch", "/transactions/5"}, {"editor", "/changes/new?draft=PASTED"},
 }
 
 // searchPages may have to look through a whole device or log for what they show.
@@ -96,7 +96,7 @@ func BenchmarkPages(b *testing.B) {
 			b.Run(p.name, func(b *testing.B) {
 				var views, smallViews []view
 				for b.Loop() {
-					for began := time.Now(); len(views) < 7 || len(views) < 15 && time.Since(began) < time.Second; {
+					for began := time.Now(); len(views) < 7 || len(views) < 41 && time.Since(began) < time.Second; {
 						views, smallViews = append(views, large.viewAfterChange(p.path)), append(smallViews, small.viewAfterChange(p.path))
 					}
 				}

@@ -61,7 +61,7 @@ type network struct {
 const node rules.Node = "node"
 
 // startNetwork gives t0 its leaves in transaction 1, changes every target in 2, has t99 refuse 3,
-// and changes one leaf of t0 in 4. It fills the log on t1.
+// changes one leaf of t0 in 4, and a fiftieth of the targets in 5. It fills the log on t1.
 // The last transaction is for all the others, and waits for t99, which is unreachable.
 func startNetwork(tb testing.TB, s size) *network {
 	cfg, demo, log := config.New(), testbed.DemoModel(), slog.New(slog.DiscardHandler)
@@ -104,7 +104,8 @@ func startNetwork(tb testing.TB, s size) *network {
 	n.apply("wide", n.setting("/system/config/motd-banner", n.names))
 	n.apply("refused", n.setting("/system/config/domain-name", n.names))
 	n.apply("small", n.setting("/system/config/domain-name", n.names[:1]))
-	storetest.Fill(tb, st, "t1", s.transactions-5)
+	n.apply("batch", n.setting("/system/config/hostname", n.names[s.targets/2:][:s.targets/50]))
+	storetest.Fill(tb, st, "t1", s.transactions-6)
 	n.connect("t1")
 	n.step(func(st *store.State) {
 		for _, t := range inv.Targets() {

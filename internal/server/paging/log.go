@@ -27,7 +27,7 @@ const (
 	summaryNames, summaryChoice = 3, 64
 	longestLine                 = 300
 	// windowTargets is how many targets of a transaction are read together, and so have their equal diffs joined.
-	windowTargets = 200
+	windowTargets = 100
 )
 
 // Summaries implements browse.BrowseServer.

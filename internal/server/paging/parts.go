@@ -22,7 +22,7 @@ import (
 
 const (
 	// A page of diffs ends at the first of these.
-	pageEdits, pageParts, pageBytes = 100, 20, 48 << 10
+	pageEdits, pageParts, pageBytes = 100, 12, 48 << 10
 
 	partNames    = 24
 	longestValue = 4000

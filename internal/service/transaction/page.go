@@ -38,18 +38,15 @@ func (s *Service) WindowOn(ctx context.Context, i change.Index, only, from chang
 			return w, err
 		}
 	}
-	for _, name := range slices.DeleteFunc(names, func(name change.Target) bool { return !caller.CanRead(name) }) {
-		part, err := s.core.Store.Part(ctx, i, name)
-		if err != nil {
-			return w, err
-		} else if part.Index == 0 {
-			continue
-		}
+	if w.Parts, err = s.core.Store.Parts(ctx, i, slices.DeleteFunc(names, func(name change.Target) bool { return !caller.CanRead(name) })); err != nil {
+		return w, err
+	}
+	for _, part := range w.Parts {
 		records, err := part.Records(ctx)
 		if err != nil {
 			return w, err
 		}
-		w.Parts, w.Proposals = append(w.Parts, part), append(w.Proposals, ProposalReport{Proposal: part.Proposal, Intents: owner.Events(records)})
+		w.Proposals = append(w.Proposals, ProposalReport{Proposal: part.Proposal, Intents: owner.Events(records)})
 	}
 	err = s.core.Store.Step(ctx, func(st *store.State) error {
 		var waiting map[change.Target]string
