@@ -128,7 +128,7 @@ func TestHTTP(t *testing.T) {
 	t.Run("other sites are kept out", func(t *testing.T) {
 		c, file := as(t, bed, "alice"), setText("leaf1", banner, "from another site")
 		c.expect(http.StatusForbidden, "GET /", "", "Host", "other.example")
-		for _, line := range []string{submit, "POST /changes/new", "POST /login"} {
+		for _, line := range []string{submit, "POST /changes/new", "POST /login", "GET /drift/check", "GET /drift/check?run=1"} {
 			c.expect(http.StatusForbidden, line, file, "Origin", "https://other.example")
 			c.expect(http.StatusForbidden, line, file, "Origin", "http://127.0.0.1:1")
 			c.expect(http.StatusForbidden, line, file, "Sec-Fetch-Site", "same-site")

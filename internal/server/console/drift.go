@@ -1,6 +1,7 @@
 package console
 
 import (
+	"net/http"
 	"slices"
 	"strconv"
 
@@ -8,6 +9,7 @@ import (
 
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
+	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/server/paging"
 )
 
@@ -17,7 +19,13 @@ func (c *console) drift(v *visit) (reply, error) {
 }
 
 // checkDrift leaves its findings in the targets' records, where the page reads them.
+// It is a GET so that any node can be asked for the result, but other sites are kept from it as from a form.
 func (c *console) checkDrift(v *visit) (reply, error) {
+	form := v.Clone(v.Context())
+	form.Method = http.MethodPost
+	if err := http.NewCrossOriginProtection().Check(form); err != nil {
+		return nil, failure.Denied.Errorf("%w", err)
+	}
 	return c.later(v, task{in: inDrift, title: "Drift", doing: "Lockstep is reading every device.", work: func(v *visit) outcome {
 		diffs, err := c.management.Drift(v.Context(), &api.DriftRequest{})
 		unchecked := slices.DeleteFunc(diffs.GetTargets(), func(d *api.TargetDiff) bool { return d.GetFailure() == nil })

@@ -17,6 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/data/effort"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/failure"
 )
@@ -85,6 +86,12 @@ func TestLongWorkComesLater(t *testing.T) {
 		assert.Equal(t, http.StatusBadRequest, v.Code)
 		assert.Regexp(t, `(?s)data-still.*70000 is outside.*New value.*\n70000</textarea>`, v.Body.String())
 	})
+}
+
+func TestRightsOnAWideChangeAreJudgedInFull(t *testing.T) {
+	n := startNetwork(t, size{targets: effort.Rows + 100, transactions: 10, leaves: 4})
+	n.user = every
+	assert.Contains(t, n.get("/transactions/2"), "Roll back…")
 }
 
 func TestJobs(t *testing.T) {

@@ -120,7 +120,8 @@ func startNetwork(tb testing.TB, s size) *network {
 }
 
 // admin has every right. half has those on half of the targets, t0 and t99 among them, but not t1.
-const admin, half, password = "admin", "half", "password"
+// every may read "*" and change each target, without being an administrator.
+const admin, half, every, password = "admin", "half", "every", "password"
 
 func (n *network) serve(log *slog.Logger) {
 	tb, core, methods := n.tb, n.core, management.Methods()
@@ -129,6 +130,7 @@ func (n *network) serve(log *slog.Logger) {
 	require.NoError(tb, err)
 	guard, err := auth.NewGuard(config.Security{Auth: &config.Auth{Users: map[string]config.User{
 		admin: {PasswordHash: string(hash), Role: config.Role{ReadWrite: []string{"*"}}},
+		every: {PasswordHash: string(hash), Role: config.Role{ReadOnly: []string{"*"}, ReadWrite: []string{"t*"}}},
 		half:  {PasswordHash: string(hash), Role: config.Role{ReadWrite: []string{"role=role0", "role=role3"}}},
 	}}}, methods, log)
 	require.NoError(tb, err)

@@ -105,7 +105,10 @@ func (s *Server) Changes(ctx context.Context, in *browse.ChangesRequest) (*brows
 	out := &browse.ChangesPage{Phases: phases(w.Transaction), Writable: caller.Require(auth.Write, w.Targets...) == nil}
 	if w.Omitted > 0 && out.GetWritable() && !caller.Admin() {
 		e, err := s.core.Store.Entry(ctx, w.Index)
-		out.Writable = err == nil && caller.Require(auth.Write, e.Targets...) == nil
+		if err != nil {
+			return nil, err
+		}
+		out.Writable = caller.Require(auth.Write, e.Targets...) == nil
 	}
 	if out.Parts, err = arrange(shares).page(in.GetOffset()); err != nil {
 		return nil, err
