@@ -18,12 +18,15 @@ const (
 
 // AddDraft keeps a file that a caller may want to apply.
 func (s *Store) AddDraft(ctx context.Context, caller, id string, file []byte) error {
+	if file == nil {
+		file = []byte{} // The drivers take nil for NULL.
+	}
 	return s.Step(ctx, func(state *State) error {
 		state.dropOldDrafts()
 		state.sql.exec(`DELETE FROM drafts WHERE id IN (SELECT id FROM (
 			SELECT id, count(*) OVER newest AS place, sum(length(body)) OVER newest AS bytes FROM drafts WHERE caller = ?
 			WINDOW newest AS (ORDER BY created DESC, id)) x WHERE place >= ? OR bytes > ?)`, caller, draftsEach, draftBytesEach-len(file))
-		state.sql.exec("INSERT INTO drafts (id, caller, created, body) VALUES (?, ?, ?, ?)", id, caller, state.now.UnixNano(), append([]byte{}, file...))
+		state.sql.exec("INSERT INTO drafts (id, caller, created, body) VALUES (?, ?, ?, ?)", id, caller, state.now.UnixNano(), file)
 		return nil
 	})
 }

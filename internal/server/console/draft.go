@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"crypto/rand"
 	"net/url"
-
-	"github.com/lockstep-config/lockstep/internal/auth"
 )
 
 // longestShown is the size of the largest file that the editor's page holds. The script fetches a larger one.
@@ -19,7 +17,7 @@ type editor struct {
 }
 
 func (c *console) editor(v *visit) (reply, error) {
-	if err := auth.From(v.Context()).Require(auth.Write); err != nil {
+	if err := v.requireWriter(); err != nil {
 		return nil, err
 	}
 	return c.editorDespite(v, nil)
@@ -47,7 +45,7 @@ func (c *console) paste(v *visit) (reply, error) {
 
 // reviewOf keeps a file as a draft, and leads to its review.
 func (c *console) reviewOf(v *visit, file []byte, query url.Values) (reply, error) {
-	if err := auth.From(v.Context()).Require(auth.Write); err != nil {
+	if err := v.requireWriter(); err != nil {
 		return nil, err
 	}
 	query.Set("draft", rand.Text())

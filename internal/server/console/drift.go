@@ -47,7 +47,7 @@ func (c *console) compareDevice(v *visit) outcome {
 	var unread []*api.Unread
 	var unchecked string
 	for _, d := range answer.GetTargets() {
-		unread = slices.Clone(d.GetUnread()[:min(len(d.GetUnread()), few)])
+		unread, _ = paging.Cut(d.GetUnread(), 0, few)
 		if f := d.GetFailure(); f != nil && len(d.GetEdits()) == 0 {
 			unchecked = f.GetMessage()
 		}

@@ -68,7 +68,10 @@ func (j *jobs) ask(ctx context.Context, caller, key string, work func(context.Co
 	own[key] = time.AfterFunc(abandoned, cancel)
 	go func() {
 		defer cancel()
-		o := j.survive(ctx, work)
+		o, bug := j.survive(ctx, work)
+		if bug != nil {
+			o = once(nil, bug)
+		}
 		j.mu.Lock()
 		defer j.mu.Unlock()
 		if ctx.Err() == nil {
@@ -86,15 +89,9 @@ func (j *jobs) keep(key string, o outcome) {
 	memo.Keep(j.kept, memo.Key{Question: key}, o, max(o.bytes, leastBytes))
 }
 
-func (j *jobs) survive(ctx context.Context, work func(context.Context) outcome) (o outcome) {
-	var bug error
-	defer func() {
-		if bug != nil {
-			o = once(nil, bug)
-		}
-	}()
+func (j *jobs) survive(ctx context.Context, work func(context.Context) outcome) (_ outcome, bug error) {
 	defer intake.Survive(j.log, &bug)
-	return work(ctx)
+	return work(ctx), nil
 }
 
 // once returns the outcome that is a single page.

@@ -11,7 +11,6 @@ import (
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/server/paging"
 )
 
@@ -63,7 +62,7 @@ func (c *console) request(v *visit) (change.Request, error) {
 }
 
 func (c *console) review(v *visit) (reply, error) {
-	if err := auth.From(v.Context()).Require(auth.Write); err != nil {
+	if err := v.requireWriter(); err != nil {
 		return nil, err
 	}
 	return c.later(v, task{title: "Dry run", doing: "Lockstep is working out what would change on each device. Nothing is sent.", work: func(v *visit) outcome {

@@ -110,10 +110,13 @@ func (v *visit) HasSession() bool {
 	return err == nil
 }
 
+// requireWriter fails unless the caller may change some target.
+func (v *visit) requireWriter() error { return auth.From(v.Context()).Require(auth.Write) }
+
 // MayChange reports whether the caller may change these targets or, given none, any.
 func (v *visit) MayChange(targets ...string) bool {
 	caller := auth.From(v.Context())
-	return caller.Require(auth.Write) == nil && !slices.ContainsFunc(targets, func(t string) bool { return !caller.CanWrite(change.Target(t)) })
+	return v.requireWriter() == nil && !slices.ContainsFunc(targets, func(t string) bool { return !caller.CanWrite(change.Target(t)) })
 }
 
 func link(path string, query url.Values) string {

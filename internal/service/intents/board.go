@@ -56,9 +56,9 @@ func (b *Board) Read(ctx context.Context, read func([]*Report) error) error {
 		kept, err = b.update(ctx, inv, changed[n])
 	}
 	if err == nil && !kept {
-		err = effort.Spend(ctx, targetRows*len(inv.Targets()))
-	}
-	if err == nil && !kept {
+		if err := effort.Spend(ctx, targetRows*len(inv.Targets())); err != nil {
+			return err
+		}
 		var names []string
 		if names, err = core.Store.IntentNames(ctx); err == nil {
 			b.reports, err = b.service.survey(ctx, names)
