@@ -128,10 +128,17 @@ func TestHTTP(t *testing.T) {
 	t.Run("other sites are kept out", func(t *testing.T) {
 		c, file := as(t, bed, "alice"), setText("leaf1", banner, "from another site")
 		c.expect(http.StatusForbidden, "GET /", "", "Host", "other.example")
-		for _, line := range []string{submit, "POST /changes/new", "POST /login", "GET /drift/check", "GET /drift/check?run=1"} {
+		for _, line := range []string{submit, "POST /changes/new", "POST /login", "GET /drift/check", "GET /api/v1/drift", "GET /changes/review?sync=leaf1", "GET /"} {
 			c.expect(http.StatusForbidden, line, file, "Origin", "https://other.example")
 			c.expect(http.StatusForbidden, line, file, "Origin", "http://127.0.0.1:1")
 			c.expect(http.StatusForbidden, line, file, "Sec-Fetch-Site", "same-site")
+		}
+		for path, status := range map[string]int{
+			"/targets": http.StatusOK, "/api/v1/openapi.json": http.StatusOK,
+			"/api/v1/drift": http.StatusForbidden, "/drift/check": http.StatusForbidden, "/drift/check?run=1": http.StatusForbidden,
+		} {
+			c.expect(status, "GET "+path, "", "Sec-Fetch-Site", "cross-site", "Sec-Fetch-Dest", "document")
+			c.expect(http.StatusForbidden, "POST "+path, "", "Sec-Fetch-Site", "cross-site", "Sec-Fetch-Dest", "document")
 		}
 		assert.Contains(t, c.call("GET /", "").Header.Get("Content-Security-Policy"), "default-src 'none'")
 	})

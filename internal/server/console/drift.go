@@ -1,7 +1,6 @@
 package console
 
 import (
-	"net/http"
 	"slices"
 	"strconv"
 
@@ -19,11 +18,9 @@ func (c *console) drift(v *visit) (reply, error) {
 }
 
 // checkDrift leaves its findings in the targets' records, where the page reads them.
-// It is a GET so that any node can be asked for the result, but other sites are kept from it as from a form.
+// It is a GET so that any node can be asked for the result, but no other site may link to it.
 func (c *console) checkDrift(v *visit) (reply, error) {
-	form := v.Clone(v.Context())
-	form.Method = http.MethodPost
-	if err := http.NewCrossOriginProtection().Check(form); err != nil {
+	if err := checkOrigin(v.Request); err != nil {
 		return nil, failure.Denied.Errorf("%w", err)
 	}
 	return c.later(v, task{in: inDrift, title: "Drift", doing: "Lockstep is reading every device.", work: func(v *visit) outcome {

@@ -33,6 +33,9 @@ type Backend struct {
 	Conn grpc.ClientConnInterface
 }
 
+// Description is the path of the OpenAPI description.
+const Description = Prefix + "/openapi.json"
+
 // New returns the handler of everything under Prefix.
 func New(b Backend) (http.Handler, error) {
 	// Without the fallback, a POST that curl labels as a form is never read as one, nor taken for a GET.
@@ -42,7 +45,7 @@ func New(b Backend) (http.Handler, error) {
 	if err != nil {
 		return nil, err
 	}
-	err = mux.HandlePath(get, Prefix+"/openapi.json", func(w http.ResponseWriter, _ *http.Request, _ map[string]string) {
+	err = mux.HandlePath(get, Description, func(w http.ResponseWriter, _ *http.Request, _ map[string]string) {
 		write(w, http.StatusOK, description)
 	})
 	for _, r := range routes {
@@ -52,7 +55,7 @@ func New(b Backend) (http.Handler, error) {
 }
 
 func noRoute(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w http.ResponseWriter, r *http.Request, code int) {
-	err := failure.NotFound.Errorf("there is no call %.20s %.200q; %s/openapi.json lists them", r.Method, r.URL.Path, Prefix)
+	err := failure.NotFound.Errorf("there is no call %.20s %.200q; %s lists them", r.Method, r.URL.Path, Description)
 	write(w, code, errorBody(err, nil))
 }
 
