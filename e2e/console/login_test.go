@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -98,6 +99,25 @@ func TestLoginsUnderTLS(t *testing.T) {
 		visitor(t).expect(http.StatusOK, whoever, "", "Cookie", cookie)
 		c.expect(http.StatusOK, "POST /logout", "")
 		visitor(t).expect(http.StatusUnauthorized, whoever, "", "Cookie", cookie)
+	})
+
+	t.Run("a session expires, even if its cookie is kept", func(t *testing.T) {
+		o.Config = strings.NewReplacer("client_secret_file: client.secret,", "", "auth:\n", "auth:\n  session_lifetime: 1s\n").Replace(o.Config)
+		bed.Configure(o)
+		c := visitor(t)
+		c.user = "alice"
+		c.expect(http.StatusOK, "POST /api/v1/reload", "")
+
+		c, began := visitor(t), time.Now()
+		c.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+		cookie := c.expect(http.StatusSeeOther, "POST /login", url.Values{"username": {"bob"}, "password": {passwordOf("bob")}}.Encode()).Cookies()[0]
+		testbed.Eventually(t, func() error {
+			if a := visitor(t).call(whoever, "", "Cookie", cookie.Name+"="+cookie.Value); a.StatusCode != http.StatusUnauthorized {
+				return errors.New(a.Status)
+			}
+			return nil
+		})
+		assert.GreaterOrEqual(t, time.Since(began), time.Second, "it was good until then")
 	})
 }
 
