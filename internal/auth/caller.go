@@ -67,12 +67,6 @@ func (c Caller) CanWrite(target change.Target) bool {
 	return covers(c.role.ReadWrite, c.inForce(), target)
 }
 
-// CanWriteReadable reports whether c may change all of some targets that it may read, and some target at all.
-// Most roles need no look at them for that.
-func (c Caller) CanWriteReadable(targets []change.Target) bool {
-	return len(c.role.ReadWrite) > 0 && (c.Admin() || len(c.role.ReadOnly) == 0 || c.Require(Write, targets...) == nil)
-}
-
 func (c Caller) inForce() *inventory.Inventory {
 	if c.inventory == nil {
 		return nil

@@ -16,6 +16,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/inventory/config"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/service/catalog"
 	"github.com/lockstep-config/lockstep/internal/store"
 )
 
@@ -25,6 +26,7 @@ type Censor struct {
 	caller auth.Caller
 	// exists knows the targets of the inventory, and those that only the store still has.
 	exists func(change.Target) bool
+	core   *Core
 }
 
 // Censor returns the censor for the caller in ctx.
@@ -33,7 +35,7 @@ func (c *Core) Censor(ctx context.Context) Censor {
 		knows, _ := c.Store.Knows(ctx) // Without the store there is no failure to tell of.
 		return knows
 	})
-	return Censor{caller: auth.From(ctx), exists: func(name change.Target) bool { return c.Inventory.Current().Has(name) || stored()(name) }}
+	return Censor{core: c, caller: auth.From(ctx), exists: func(name change.Target) bool { return c.Inventory.Current().Has(name) || stored()(name) }}
 }
 
 // Text returns text with "another target" wherever it names one that is hidden. It costs the same however many there are.
@@ -126,18 +128,38 @@ func (c Censor) Error(err error) error {
 	return err
 }
 
-// Brief returns a store.Filter's Brief, unless the censor needs every target of an entry, to tell which the caller may read.
-func (c Censor) Brief(targets int) int {
-	if !c.caller.CanRead("*") {
-		return 0
+// Readable returns the targets that the caller may read.
+func (c Censor) Readable() *catalog.Choice { return c.choose("reads", c.caller.CanRead) }
+
+// MayChange reports whether the caller may change some target at all, and each of a group that it may read.
+// Only a role with limits needs the group for that.
+func (c Censor) MayChange(targets func() (catalog.Group, error)) (bool, error) {
+	if c.caller.Admin() || c.caller.Require(auth.Write) != nil {
+		return c.caller.Admin(), nil
 	}
-	return targets
+	group, err := targets()
+	return err == nil && c.choose("changes", c.caller.CanWrite).Count(group) == c.Readable().Count(group), err
 }
 
-// Entry limits a log entry to the targets that the caller may read, and reports whether it may see the entry at all.
-func (c Censor) Entry(e store.Entry) (store.Entry, bool) {
-	all := len(e.Targets)
+func (c Censor) choose(verb string, may func(change.Target) bool) *catalog.Choice {
+	pick := func() (func(change.Target) bool, error) { return may, nil }
+	choice, _ := c.core.Catalog.Choose(c.core.Inventory.Current(), c.caller.Rights()+verb, pick) // It cannot fail.
+	return choice
+}
+
+// Entry limits a log entry, which may be brief, to the targets that the caller may read. It reports whether the caller may see the entry at all.
+func (c Censor) Entry(ctx context.Context, e store.Entry) (store.Entry, bool, error) {
+	named := len(e.Targets)
+	if e.Omitted > 0 && !c.caller.CanRead("*") {
+		group, err := c.core.Catalog.Of(ctx, e)
+		if err != nil {
+			return store.Entry{}, false, err
+		}
+		readable := c.Readable()
+		e.Targets = readable.Names(group, "", named)
+		e.Omitted = readable.Count(group) - len(e.Targets)
+	}
 	e.Targets = slices.DeleteFunc(slices.Clone(e.Targets), func(t change.Target) bool { return !c.caller.CanRead(t) })
 	e.Failure, e.Warning = c.Failure(e.Failure), c.Text(e.Warning)
-	return e, len(e.Targets) > 0 || all == 0 && (c.caller.Admin() || c.caller.Name == e.Caller)
+	return e, len(e.Targets) > 0 || named == 0 && (c.caller.Admin() || c.caller.Name == e.Caller), nil
 }

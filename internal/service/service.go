@@ -8,6 +8,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/device/master"
 	"github.com/lockstep-config/lockstep/internal/inventory"
 	"github.com/lockstep-config/lockstep/internal/inventory/memory"
+	"github.com/lockstep-config/lockstep/internal/service/catalog"
 	"github.com/lockstep-config/lockstep/internal/service/planner"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/temporal/dispatch"
@@ -19,6 +20,7 @@ type Core struct {
 	Inventory  *inventory.Live
 	Planner    *planner.Planner
 	Trees      *planner.Trees
+	Catalog    *catalog.Catalog
 	Fleet      *master.Fleet
 	Dispatcher *dispatch.Dispatcher
 	Log        *slog.Logger
@@ -32,6 +34,6 @@ func New(name string, st *store.Store, inv *inventory.Inventory, dispatcher *dis
 	fleet := master.NewFleet(name, st, live, log)
 	return &Core{
 		Store: st, Inventory: live, Planner: planner.New(st, live, fleet, trees), Trees: trees, Fleet: fleet, Dispatcher: dispatcher, Log: log,
-		admission: newAdmission(st, memory.Process()),
+		Catalog: catalog.New(st), admission: newAdmission(st, memory.Process()),
 	}
 }

@@ -165,6 +165,7 @@ func (s *State) writeRecords() {
 	}
 	s.sql.insert("INSERT INTO proposals (idx, target, record)", upsertProposal,
 		rowsOf(b.proposals, byProposal, func(p *rules.Proposal) row { return row{int64(p.Index), string(p.Target), encode(p)} }))
+	s.sql.insert("INSERT INTO troubles (idx, kind, target)", "ON CONFLICT DO NOTHING", troubleRows(b.proposals))
 	s.sql.insert("INSERT INTO targets (name, written, record)", "ON CONFLICT (name) DO UPDATE SET written = excluded.written, record = excluded.record",
 		rowsOf(b.targets, byName, func(t *rules.Target) row { return row{string(t.Name), c.writes, encode(t)} }))
 	s.sql.insert("INSERT INTO diffs (idx, target, scopes, diff, along, marks)",

@@ -140,12 +140,14 @@ func (s *Store) commits(ctx context.Context, target change.Target, after rules.R
 // historyPage is how many commits History reads at once.
 const historyPage = 256
 
+// bytesPerEdit is about what one takes in a packed diff.
+const bytesPerEdit = 25
+
 // weighHistory spends the effort of composing a target's commits from one revision to another.
 func (s *Store) weighHistory(ctx context.Context, target change.Target, from, to rules.Revision) error {
 	if !effort.Limited(ctx) {
 		return nil
 	}
-	const bytesPerEdit = 25
 	var count, bytes int
 	var last rules.Revision
 	err := s.read(ctx, `SELECT count(*), COALESCE(sum(size), 0), COALESCE(max(revision), 0) FROM (

@@ -76,11 +76,16 @@ func (s *Store) BriefEntry(ctx context.Context, i rules.Index, brief int) (Entry
 	return entries[0], nil
 }
 
+const fromUnfinished = " FROM transactions WHERE status IN (?, ?, ?, ?)"
+
+func unfinishedStatuses() row {
+	return row{string(change.Pending), string(change.Validated), string(change.Committed), string(change.Unconfirmed)}
+}
+
 // Unfinished returns the transactions that have not ended, oldest first: up to limit, or all if that is zero.
 func (s *Store) Unfinished(ctx context.Context, limit int) ([]rules.Index, error) {
 	var unfinished []rules.Index
-	err := s.read(ctx, "SELECT idx FROM transactions WHERE status IN (?, ?, ?, ?) ORDER BY idx + 0 LIMIT ?", // "+ 0" keeps to the index of statuses.
-		row{string(change.Pending), string(change.Validated), string(change.Committed), string(change.Unconfirmed), cmp.Or(limit, math.MaxInt32)},
-		column(&unfinished))
+	err := s.read(ctx, "SELECT idx"+fromUnfinished+" ORDER BY idx + 0 LIMIT ?", // "+ 0" keeps to the index of statuses.
+		append(unfinishedStatuses(), cmp.Or(limit, math.MaxInt32)), column(&unfinished))
 	return unfinished, err
 }

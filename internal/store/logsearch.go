@@ -3,15 +3,11 @@ package store
 import (
 	"cmp"
 	"context"
-	"database/sql"
-	"maps"
 	"math"
 	"slices"
 	"time"
 
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/data/effort"
-	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 )
 
@@ -25,12 +21,7 @@ type Filter struct {
 	// Brief lets an entry name only so many of its targets.
 	Brief int
 
-	Target change.Target
-	// Paths keeps the transactions that changed a leaf at or beneath the given path of one of these targets.
-	Paths map[change.Target]leaf.Path
-	// Among keeps those that are on one of these targets, or are by OrBy. It takes a query for each target.
-	Among        []change.Target
-	OrBy         string
+	Target       change.Target
 	Caller       string
 	Status       change.Status
 	Since, Until time.Time
@@ -41,20 +32,27 @@ type Filter struct {
 
 // Log returns a page of the log.
 func (s *Store) Log(ctx context.Context, f Filter) ([]Entry, error) {
-	if f.Paths != nil {
-		return s.logByPath(ctx, f)
-	}
-	f, err := s.narrow(ctx, f)
+	f, _, err := s.plan(ctx, f)
 	if err != nil {
 		return nil, err
 	}
-	if f.Among != nil {
-		return s.logAmong(ctx, f)
-	}
-	if len(f.terms()) > 1 {
-		return s.logByRarest(ctx, f)
-	}
 	return s.logIn(ctx, f)
+}
+
+// LogHead is Log for the newest entries, except that it stops early where it would have to pass over many.
+// It also returns the filter for all that it has not looked at, which may be a stretch without any index.
+func (s *Store) LogHead(ctx context.Context, f Filter) (page []Entry, rest Filter, err error) {
+	rest, reach, err := s.plan(ctx, f)
+	if err != nil {
+		return nil, rest, err
+	}
+	head := rest
+	head.After = reach
+	if page, err = s.logIn(ctx, head); len(page) == f.Limit {
+		reach = page[len(page)-1].Index - 1
+	}
+	rest.Before = reach + 1
+	return page, rest, err
 }
 
 // term is a condition on the log that an index serves.
@@ -65,29 +63,27 @@ func (f Filter) terms() []term {
 	return slices.DeleteFunc(all, func(t term) bool { return t.value == "" })
 }
 
-// logByRarest reads the log along the index of the term that has held least often of late, since the others pass over what that yields.
-func (s *Store) logByRarest(ctx context.Context, f Filter) ([]Entry, error) {
-	// Above reach, the leading term holds for no more rows than a limited effort allows.
-	reach := rules.Index(math.MaxInt64)
+// passedOver is how many rows of an index LogHead goes through.
+const passedOver = 1000
+
+// plan narrows a filter, and has it lead with the term that has held least often of late, since the others pass over what that yields.
+// Above reach, they pass over few.
+func (s *Store) plan(ctx context.Context, f Filter) (_ Filter, reach rules.Index, err error) {
+	if f, err = s.narrow(ctx, f); err != nil || len(f.terms()) < 2 || f.Before != 0 && f.Before <= f.After+passedOver {
+		return f, f.After, err
+	}
+	reach = math.MaxInt64
 	for _, t := range f.terms() {
 		last := f.After
 		if err := s.read(ctx, "SELECT idx FROM "+t.table+" WHERE "+t.column+" = ? AND idx > ? AND idx < ? ORDER BY idx DESC LIMIT 1 OFFSET ?",
-			row{t.value, int64(f.After), int64(cmp.Or(f.Before, math.MaxInt64)), effort.Rows}, into(&last)); err != nil {
-			return nil, err
+			row{t.value, int64(f.After), int64(cmp.Or(f.Before, math.MaxInt64)), passedOver}, into(&last)); err != nil {
+			return f, 0, err
 		}
 		if last < reach {
 			reach, f.lead = last, t
 		}
 	}
-	if reach == f.After || !effort.Limited(ctx) {
-		return s.logIn(ctx, f)
-	}
-	f.After = reach
-	entries, err := s.logIn(ctx, f)
-	if err == nil && (len(entries) < f.Limit || f.OldestFirst) {
-		err = effort.Unbounded(ctx)
-	}
-	return entries, err
+	return f, reach, nil
 }
 
 func (s *Store) logIn(ctx context.Context, f Filter) ([]Entry, error) {
@@ -95,7 +91,7 @@ func (s *Store) logIn(ctx context.Context, f Filter) ([]Entry, error) {
 	return s.entries(ctx, selectEntries+clauses, args, f.Brief)
 }
 
-// clauses follow the table transactions, as t. They apply all of a filter but Paths and Among.
+// clauses follow the table transactions, as t.
 func (f Filter) clauses() (query string, args row) {
 	order, terms := "t.idx", f.terms()
 	where := func(wanted bool, condition string, arg any) {
@@ -150,74 +146,4 @@ func (s *Store) narrow(ctx context.Context, f Filter) (Filter, error) {
 		f.Before = min(cmp.Or(f.Before, math.MaxInt64), max(last, backdated)+1)
 	}
 	return f, nil
-}
-
-// logByPath finds the transactions through the versions that they left.
-func (s *Store) logByPath(ctx context.Context, f Filter) ([]Entry, error) {
-	if err := effort.Unbounded(ctx); err != nil {
-		return nil, err
-	}
-	found := map[rules.Index]bool{}
-	for target, under := range f.Paths {
-		from, below := subtree(under)
-		if err := s.readLatest(ctx, target, "SELECT path, idx FROM versions WHERE target = ? AND path >= ? AND path < ? AND idx > ?",
-			row{string(target), from, below, int64(f.After)}, func(rows *sql.Rows) error {
-				var path leaf.Path
-				var i rules.Index
-				err := rows.Scan(&path, &i)
-				if under.Contains(path) && (f.Before == 0 || i < f.Before) {
-					found[i] = true
-				}
-				return err
-			}); err != nil {
-			return nil, err
-		}
-	}
-	return s.logOf(ctx, f, found)
-}
-
-// logAmong joins the pages of several targets.
-func (s *Store) logAmong(ctx context.Context, f Filter) ([]Entry, error) {
-	if err := effort.Unbounded(ctx); err != nil {
-		return nil, err
-	}
-	parts := slices.Repeat([]Filter{f}, len(f.Among))
-	for n, target := range f.Among {
-		parts[n].Target = target
-	}
-	if own := f; f.OrBy != "" && cmp.Or(f.Caller, f.OrBy) == f.OrBy {
-		own.Caller = f.OrBy
-		parts = append(parts, own)
-	}
-	found := map[rules.Index]bool{}
-	for _, one := range parts {
-		var indexes []rules.Index
-		clauses, args := one.clauses()
-		if err := s.read(ctx, "SELECT t.idx FROM transactions t"+clauses, args, column(&indexes)); err != nil {
-			return nil, err
-		}
-		for _, i := range indexes {
-			found[i] = true
-		}
-	}
-	return s.logOf(ctx, f, found)
-}
-
-// logOf returns a page of those of some transactions that pass the rest of a filter.
-func (s *Store) logOf(ctx context.Context, f Filter, found map[rules.Index]bool) ([]Entry, error) {
-	indexes := slices.Sorted(maps.Keys(found))
-	if !f.OldestFirst {
-		slices.Reverse(indexes)
-	}
-	var page []Entry
-	for n := 0; n < len(indexes) && len(page) < f.Limit; n++ {
-		one := f
-		one.After, one.Before = indexes[n]-1, indexes[n]+1
-		entries, err := s.logIn(ctx, one)
-		if err != nil {
-			return nil, err
-		}
-		page = append(page, entries...)
-	}
-	return page, nil
 }

@@ -24,18 +24,14 @@ type mirror struct {
 	loaded bool
 	// writes is the value of counters.writes that the copies are true of.
 	writes int64
-	byName map[change.Target]mirrored
-	// changes lists the names in the order of their generations. A name's earlier places are dropped from time to time.
-	changes []changed
+	byName map[change.Target]*mirrored
+	// changes is in the order of generations. Those that are outdated are dropped from time to time.
+	changes []*mirrored
 }
 
 type mirrored struct {
+	// record is nil once there is a later one.
 	record     *rules.Target
-	generation Generation
-}
-
-type changed struct {
-	name       change.Target
 	generation Generation
 }
 
@@ -60,8 +56,8 @@ func (s *Store) TargetsSince(ctx context.Context, since Generation) ([]*rules.Ta
 		if c.generation <= since {
 			break
 		}
-		if latest := m.byName[c.name]; latest.generation == c.generation {
-			targets = append(targets, latest.record)
+		if c.record != nil {
+			targets = append(targets, c.record)
 		}
 	}
 	return targets, m.generation(), nil
@@ -72,7 +68,7 @@ func (s *Store) Knows(ctx context.Context) (func(change.Target) bool, error) {
 	return func(name change.Target) bool {
 		s.mirror.mu.Lock()
 		defer s.mirror.mu.Unlock()
-		return s.mirror.byName[name].record != nil
+		return s.mirror.byName[name] != nil
 	}, s.catchUp(ctx)
 }
 
@@ -136,10 +132,13 @@ func (m *mirror) update(to int64, records []*rules.Target) {
 	m.loaded, m.writes = true, to
 	next := m.generation() + 1
 	for _, t := range records {
-		put(&m.byName, t.Name, mirrored{t, next})
-		m.changes = append(m.changes, changed{t.Name, next})
+		if earlier := m.byName[t.Name]; earlier != nil {
+			earlier.record = nil
+		}
+		put(&m.byName, t.Name, &mirrored{t, next})
+		m.changes = append(m.changes, m.byName[t.Name])
 	}
 	if len(m.changes) > 2*len(m.byName) {
-		m.changes = slices.DeleteFunc(m.changes, func(c changed) bool { return m.byName[c.name].generation != c.generation })
+		m.changes = slices.DeleteFunc(m.changes, func(c *mirrored) bool { return c.record == nil })
 	}
 }

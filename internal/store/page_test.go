@@ -5,7 +5,9 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -60,23 +62,53 @@ func testLimitedReads(t *testing.T, fresh location) {
 	// The later commit is too large to be composed, and lies beyond the limit.
 	last := leaf.Diff{{Path: diff[len(diff)-1].Path, Old: "1", New: leaf.Value(fmt.Sprintf(`"needle%040000d"`, 1))}}
 	second := commitDiff(t, s, "last", "leaf1", last).Revision
-	view, err := s.View(ctx, "leaf1", store.Latest)
-	require.NoError(t, err)
-	for skipped, whole := range map[int]bool{0: false, 49: false, 50: true} {
-		span := store.Configuration.Since(diff[skipped].Path)
-		found, _, readErr := view.Read(effort.Limit(ctx), span, 10, "needle")
-		changed, _, compareErr := s.ChangedIn(effort.Limit(ctx), "leaf1", first, second, span, 10)
-		require.Equal(t, []bool{!whole, !whole}, []bool{effort.Exceeded(readErr), effort.Exceeded(compareErr)}, "after %d leaves", skipped)
+	find := func(ctx context.Context, span store.Span, text string) ([]store.Blame, error) {
+		view, err := s.View(ctx, leaf1, store.Latest)
+		require.NoError(t, err)
+		found, _, err := view.Read(ctx, span, 10, text)
+		return found, err
+	}
+	short := func(span store.Span, whole bool) {
+		t.Helper()
+		found, readErr := find(effort.Limit(ctx), span, "needle")
+		changed, _, compareErr := s.ChangedIn(effort.Limit(ctx), leaf1, first, second, span, 10)
+		require.Equal(t, []bool{!whole, !whole}, []bool{effort.Exceeded(readErr), effort.Exceeded(compareErr)}, "from %s", span.From)
 		if whole {
 			require.Len(t, found, 1)
 			require.Equal(t, last, changed)
 		}
 	}
-	found, _, err := view.Read(effort.Limit(ctx), store.Configuration, 10, "K=")
+	for skipped, whole := range map[int]bool{0: false, 49: false, 50: true} {
+		short(store.Configuration.Since(diff[skipped].Path), whole)
+	}
+	found, err := find(effort.Limit(ctx), store.Configuration, "K=")
 	require.NoError(t, err, "a page that fills early is not long")
 	require.Len(t, found, 10)
 	_, err = s.Changed(effort.Limit(ctx), "leaf1", first, second)
 	require.True(t, effort.Exceeded(err))
+
+	// One long read makes all that follow short, whatever they look for.
+	count := func(ctx context.Context, text string) int {
+		found, err := find(ctx, store.Configuration, text)
+		require.NoError(t, err, text)
+		return len(found)
+	}
+	require.Zero(t, count(ctx, "something else"))
+	short(store.Configuration, true)
+	commitDiff(t, s, "next", "leaf1", leaf.Diff{{Path: "/z", New: `"pin"`}})
+	require.Equal(t, 1, count(effort.Limit(ctx), "pin"))
+
+	// The sieve is made again if the commits that it lacks are pruned, and if the target gets another's history.
+	require.NoError(t, s.MoveHorizon(ctx, commitDiff(t, s, "pruned", "leaf1", leaf.Diff{{Path: "/z", Old: `"pin"`, New: `"nail"`}}).Revision))
+	require.NoError(t, s.Collect(ctx, time.Time{}))
+	require.Equal(t, []int{1, 0}, []int{count(ctx, "nail"), count(ctx, "pin")})
+	commitDiff(t, s, "other", "leaf2", append(diff, leaf.Edit{Path: "/y", New: `"screw"`}))
+	require.Zero(t, count(ctx, "screw"))
+	require.NoError(t, s.Step(ctx, func(st *store.State) error {
+		st.Rename("leaf2", "leaf1")
+		return nil
+	}))
+	require.Equal(t, 1, count(ctx, "screw"))
 }
 
 // testLogSearches holds each way through the indexes against a filter over the whole log.
@@ -89,6 +121,9 @@ func testLogSearches(t *testing.T, fresh location) {
 		target, caller := targets[n%2], callers[n%2]
 		if random.IntN(100) == 0 {
 			target, caller = targets[random.IntN(3)], callers[random.IntN(3)]
+		}
+		if n == 0 {
+			caller = callers[1]
 		}
 		subs = append(subs, store.Submission{ID: fmt.Sprint("tx", n), Caller: caller, Targets: []change.Target{target}, Request: requestOn(target, "")})
 	}
@@ -114,27 +149,56 @@ func testLogSearches(t *testing.T, fresh location) {
 			Target: append(targets, "")[random.IntN(4)], Caller: append(callers, "")[random.IntN(4)], Status: []change.Status{"", change.Pending, change.Aborted}[random.IntN(3)],
 			Before: rules.Index(random.IntN(2) * random.IntN(len(subs))), Limit: 1 + random.IntN(20),
 		}
-		if f.Target == "" {
-			f.Among, f.OrBy = targets[random.IntN(4):], append(callers, "")[random.IntN(4)]
-		}
 		want := slices.DeleteFunc(slices.Clone(all), func(e store.Entry) bool {
-			among := f.Among == nil || e.Caller == f.OrBy || len(e.Targets) > 0 && slices.Contains(f.Among, e.Targets[0])
-			return !among || f.Target != "" && !slices.Contains(e.Targets, f.Target) ||
+			return f.Target != "" && !slices.Contains(e.Targets, f.Target) ||
 				cmp.Or(f.Caller, e.Caller) != e.Caller || cmp.Or(f.Status, e.Status) != e.Status || f.Before != 0 && e.Index >= f.Before
 		})
 		want = want[:min(len(want), f.Limit)]
 		got, err := s.Log(ctx, f)
 		require.NoError(t, err)
 		require.Equal(t, indexes(want), indexes(got), "%+v", f)
-		if got, err = s.Log(effort.Limit(ctx), f); !effort.Exceeded(err) {
-			require.NoError(t, err)
-			require.Equal(t, indexes(want), indexes(got), "limited %+v", f)
-		}
-		if f.Among == nil {
-			outcomes[err == nil]++
+		head, rest, err := s.LogHead(ctx, f)
+		require.NoError(t, err)
+		got, err = s.Log(ctx, rest)
+		require.NoError(t, err)
+		got = append(head, got...)
+		require.Equal(t, indexes(want), indexes(got[:min(len(got), f.Limit)]), "in two parts: %+v", f)
+		outcomes[len(head) == len(want)]++
+	}
+	require.Len(t, outcomes, 2, "some heads are the whole page, and some stop early")
+}
+
+func testTroubles(t *testing.T, fresh location) {
+	s, ctx := opened(t, fresh(t)), t.Context()
+	require.NoError(t, s.Step(ctx, func(st *store.State) error {
+		i := rules.Initialize(st, rules.NewTransaction("wide", change.Request{}), []change.Target{"a", "b", "c", "d"}, 1).Index
+		st.Proposal(i, "a").Warning, st.Proposal(i, "c").Failure = `no "failure": at all`, rules.Failf(failure.Invalid, "no")
+		return nil
+	}))
+	expect := func(want ...change.Target) {
+		t.Helper()
+		names, err := s.TroubledTargets(ctx, 1, 10)
+		require.NoError(t, err)
+		require.Equal(t, want, names)
+	}
+	expect("c", "a")
+
+	script, err := os.ReadFile("migrations/0010_search.sql")
+	require.NoError(t, err)
+	require.NoError(t, s.Exec(ctx, "DELETE FROM troubles")) // An earlier format has none.
+	for line := range strings.Lines(string(script)) {
+		if strings.HasPrefix(line, "INSERT") {
+			require.NoError(t, s.Exec(ctx, line))
 		}
 	}
-	require.Len(t, outcomes, 2, "some limited reads end, and some give up")
+	expect("c", "a")
+
+	require.NoError(t, s.Step(ctx, func(st *store.State) error {
+		st.Target("c").Uncommitted = nil
+		st.Rename("c", "e")
+		return nil
+	}))
+	expect("e", "a")
 }
 
 func testDrafts(t *testing.T, fresh location) {

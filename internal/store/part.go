@@ -7,7 +7,6 @@ import (
 	"encoding/binary"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/effort"
@@ -48,9 +47,7 @@ const selectPart = " FROM proposals p LEFT JOIN diffs d ON d.idx = p.idx AND d.t
 const partsAtOnce = 10
 
 // selectParts looks each up by itself. Given a list of names, PostgreSQL may read all of a wide transaction.
-var selectParts = strings.Join(slices.Repeat([]string{
-	"SELECT p.record, COALESCE(length(d.diff), 0), substr(d.diff, 1, " + strconv.Itoa(partHead) + "), d.marks" + selectPart,
-}, partsAtOnce), " UNION ALL ")
+var selectParts = unionOf("SELECT p.record, COALESCE(length(d.diff), 0), substr(d.diff, 1, "+strconv.Itoa(partHead)+"), d.marks"+selectPart, partsAtOnce)
 
 // Parts returns a transaction's parts on those of some targets that it has, sorted.
 func (s *Store) Parts(ctx context.Context, i rules.Index, targets []change.Target) (parts []*Part, err error) {
@@ -181,24 +178,5 @@ func (p *Part) choose(ctx context.Context, wanted func(internal bool) (take, mor
 // TargetsOf returns, sorted, up to limit of a transaction's targets, from a name on.
 func (s *Store) TargetsOf(ctx context.Context, i rules.Index, from change.Target, limit int) (names []change.Target, err error) {
 	err = s.read(ctx, "SELECT target FROM proposals WHERE idx = ? AND target >= ? ORDER BY target LIMIT ?", row{int64(i), string(from), limit}, column(&names))
-	return names, err
-}
-
-// TroubledTargets returns up to limit of the targets on which a transaction has a failure or a warning, the failures first.
-func (s *Store) TroubledTargets(ctx context.Context, tx rules.Transaction, limit int) (names []change.Target, err error) {
-	search := func(key string) error {
-		return s.read(ctx, "SELECT target FROM proposals WHERE idx = ? AND record LIKE ? ORDER BY target LIMIT ?",
-			row{int64(tx.Index), `%"` + key + `":%`, limit - len(names)}, column(&names))
-	}
-	switch {
-	case tx.Failure == nil:
-	case tx.Sketch.Width > 0 && tx.Sketch.Refusals <= 1: // The failure names the only one.
-		names = slices.Clone(tx.Failure.Targets[:min(len(tx.Failure.Targets), limit)])
-	default:
-		err = search("failure")
-	}
-	if err == nil && tx.Warned {
-		err = search("warning")
-	}
 	return names, err
 }

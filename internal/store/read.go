@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 )
 
 // row is one value a column, as database/sql takes them.
@@ -57,6 +58,11 @@ func each(ctx context.Context, stmt *sql.Stmt, args row, scan func(*sql.Rows) er
 		err = scan(rows)
 	}
 	return errors.Join(err, rows.Err(), rows.Close())
+}
+
+// unionOf returns a query that runs another so many times, each with arguments of its own.
+func unionOf(query string, times int) string {
+	return query + strings.Repeat(" UNION ALL "+query, times-1)
 }
 
 // into returns a scan function that fills the given variables.

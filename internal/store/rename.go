@@ -34,7 +34,7 @@ func (s *State) Rename(from, to change.Target) {
 	rules.Rename(s, from, to, func() {
 		var stored []*rules.Proposal
 		s.sql.query("SELECT record FROM proposals WHERE target = ?", row{string(from)}, records(&stored))
-		for _, table := range []string{"proposals", "diffs", "leaves", "versions", "commits", "backlog", "baselines", "rollout_claims", "rollout_readings"} {
+		for _, table := range []string{"proposals", "troubles", "diffs", "leaves", "versions", "commits", "backlog", "baselines", "rollout_claims", "rollout_readings"} {
 			s.sql.exec("DELETE FROM "+table+" WHERE target = ?", string(to))
 			s.sql.exec("UPDATE "+table+" SET target = ? WHERE target = ?", string(to), string(from))
 		}
@@ -49,6 +49,7 @@ func (s *State) Rename(from, to change.Target) {
 		}
 		s.renameInRollouts(from, to)
 		s.cache.baselines = nil
+		s.newEdition()
 		s.announce(everything)
 	})
 }

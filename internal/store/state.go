@@ -196,6 +196,9 @@ func (s *State) edit(p *rules.Proposal) *contents {
 
 // SetDiff implements rules.State.
 func (s *State) SetDiff(p *rules.Proposal, diff leaf.Diff) {
+	if p.InForce && p.Revision != 0 {
+		s.newEdition()
+	}
 	s.edit(p).diff, p.Gist = diff, gistFor(diff)
 }
 

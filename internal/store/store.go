@@ -11,7 +11,9 @@ import (
 	"errors"
 	"sync"
 	"sync/atomic"
+	"time"
 
+	"github.com/lockstep-config/lockstep/internal/data/memo"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
 )
@@ -31,6 +33,8 @@ type Store struct {
 	watches watches
 	fresh   fresh
 	mirror  mirror
+	sieves  *memo.Memo
+	outages atomic.Int64
 	// settling is held by the one caller that works on the backlog.
 	settling chan struct{}
 	observe  func([]rules.Event)
@@ -54,7 +58,10 @@ func Open(ctx context.Context, location string, observe func([]rules.Event)) (*S
 		return nil, errors.Join(err, db.Close())
 	}
 	life, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	s := &Store{db: db, dialect: dialect, jobs: make(chan *job, maxBatch), settling: make(chan struct{}, 1), observe: observe, closing: life.Done(), close: cancel}
+	s := &Store{
+		db: db, dialect: dialect, jobs: make(chan *job, maxBatch), sieves: memo.New(sieveBytes, time.Hour), settling: make(chan struct{}, 1),
+		observe: observe, closing: life.Done(), close: cancel,
+	}
 	s.running.Go(s.write)
 	s.running.Go(func() { s.keepSettled(life) })
 	if dialect.shared {

@@ -45,6 +45,7 @@ func TestStore(t *testing.T) {
 		"only changed targets are news":      testTargetsSince,
 		"a long queue is a short record":     testLongQueue,
 		"a large diff is read in pages":      testMarks,
+		"troubled targets are found at once": testTroubles,
 		"a limited read is whole or none":    testLimitedReads,
 		"the log is the same by any way":     testLogSearches,
 		"drafts are private and bounded":     testDrafts,
@@ -255,7 +256,6 @@ func testLog(t *testing.T, fresh location) {
 		"status":       {store.Filter{Limit: 9, Status: change.Applied}, nil},
 		"since":        {store.Filter{Limit: 9, Since: third.Created}, []rules.Index{4, 3}},
 		"until":        {store.Filter{Limit: 9, Until: third.Created}, []rules.Index{2, 1}},
-		"path":         {store.Filter{Limit: 9, Paths: map[change.Target]leaf.Path{"leaf1": "/a"}}, []rules.Index{4, 1}},
 	} {
 		entries, err := s.Log(t.Context(), c.filter)
 		require.NoError(t, err, name)

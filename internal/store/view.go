@@ -12,6 +12,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/data/effort"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/store/sieve"
 )
 
 // Span is a stretch of paths, in the order of their bytes.
@@ -53,52 +54,56 @@ const valueAt = `CASE WHEN l.revision <= ? THEN l.value ELSE COALESCE((
 // cheapLeaves is how many leaves that a view returns count as one row of effort. A page of the tree reads a few thousand at most.
 const cheapLeaves = 8
 
-// View is a target's configuration at one moment, to be read a stretch at a time.
+// View is a target's configuration at one moment, to be read a stretch at a time. It is not safe for concurrent use.
 type View struct {
 	store  *Store
-	target change.Target
+	target Subject
 	at     rules.Revision
 	// back leads from that revision to the moment, if that lies before a baseline.
-	back leaf.Diff
+	back  leaf.Diff
+	sieve *sieve.Sieve
 }
 
 // View returns what Past would read or, given Latest, Leaves.
-func (s *Store) View(ctx context.Context, name change.Target, at rules.Revision) (v View, err error) {
-	if v = (View{store: s, target: name, at: at}); at != Latest {
-		v.at, v.back, err = s.rewind(ctx, name, at)
+func (s *Store) View(ctx context.Context, of Subject, at rules.Revision) (v View, err error) {
+	if v = (View{store: s, target: of, at: at}); at != Latest {
+		v.at, v.back, err = s.rewind(ctx, of.Name, at)
 	}
 	if err == nil {
-		v.at, err = s.settle(ctx, name, v.at)
+		v.at, err = s.settle(ctx, of.Name, v.at)
 	}
 	return v, err
 }
 
 // Check fails if pruning has passed the view, so that what was read of it may be incomplete.
-func (v View) Check(ctx context.Context) error { return v.store.checkHorizon(ctx, v.at) }
+func (v *View) Check(ctx context.Context) error { return v.store.checkHorizon(ctx, v.at) }
 
 // Read returns about limit leaves from the start of a span, and what is left of that. Of their blame they have only
-// the index, and that holds only for the present. Given a text, it may pass over leaves whose path and value both lack that, in either case.
-func (v View) Read(ctx context.Context, span Span, limit int, text string) (found []Blame, rest Span, err error) {
-	leaves := v.store.scan(ctx, v.target, span)
-	query := "SELECT path, value, idx FROM (SELECT l.path, l.idx, " + valueAt + " AS value FROM " + leaves.source + ") x WHERE value <> ''"
-	args := append(row{int64(v.at), int64(v.at)}, leaves.args...)
+// the index, and that holds only for the present. Given a text, it may pass over leaves whose path lacks that, in either case,
+// if their value lacks it too or is a secret.
+func (v *View) Read(ctx context.Context, span Span, limit int, text string) (found []Blame, rest Span, err error) {
+	where, filter := " WHERE value <> ''", row{}
 	if like := " LIKE ?"; text != "" {
 		if v.store.dialect.shared {
 			like = ` COLLATE "C" ILIKE ?`
 		}
-		query, args = query+" AND (path"+like+" OR value"+like+")", append(args, likeOf(text), likeOf(text))
+		where, filter = where+" AND (path"+like+" OR value"+like+")", row{likeOf(text), likeOf(text)}
 	}
-	err = v.store.read(ctx, query+" ORDER BY path LIMIT ?", append(args, limit), func(rows *sql.Rows) error {
-		var path, value string
-		var index int64
-		err := rows.Scan(&path, &value, &index)
-		found = append(found, Blame{Leaf: leaf.Leaf{Path: leaf.Path(path), Value: leaf.Value(value)}, Index: rules.Index(index)})
-		return err
-	})
+	leaves := &scan{Subject: v.target, at: v.at, sieve: v.sieve, wanted: sieve.Holds(v.at, text), limit: limit, read: func(source string, args row) (int, error) {
+		query := "SELECT path, value, idx FROM (SELECT l.path, l.idx, " + valueAt + " AS value" + source + ") x" + where + " ORDER BY path LIMIT ?"
+		err := v.store.read(ctx, query, slices.Concat(row{int64(v.at), int64(v.at)}, args, filter, row{limit - len(found)}), func(rows *sql.Rows) error {
+			var path, value string
+			var index int64
+			err := rows.Scan(&path, &value, &index)
+			found = append(found, Blame{Leaf: leaf.Leaf{Path: leaf.Path(path), Value: leaf.Value(value)}, Index: rules.Index(index)})
+			return err
+		})
+		return len(found), err
+	}}
+	err = v.store.scan(ctx, leaves, span)
+	v.sieve = leaves.sieve
 	if rest = span.Since(span.Below); len(found) == limit {
 		rest = span.After(found[limit-1].Path)
-	} else if err == nil {
-		err = leaves.ended(ctx)
 	}
 	if err == nil {
 		err = effort.Spend(ctx, len(found)/cheapLeaves)
@@ -125,19 +130,19 @@ const fewCommits, fewCommitBytes = 128, 32 << 10
 
 // ChangedIn returns the first edits of Changed within a span, and what is left of that. It gives about limit
 // of them, or all if that costs no more.
-func (s *Store) ChangedIn(ctx context.Context, name change.Target, from, to rules.Revision, span Span, limit int) (diff leaf.Diff, rest Span, err error) {
+func (s *Store) ChangedIn(ctx context.Context, of Subject, from, to rules.Revision, span Span, limit int) (diff leaf.Diff, rest Span, err error) {
 	// The versions say nothing of what lies beneath them, so up to the latest baseline the commits are read.
-	begin, back, err := s.rewind(ctx, name, from)
+	begin, back, err := s.rewind(ctx, of.Name, from)
 	if rest = span.Since(span.Below); err == nil && to < begin {
-		diff, err = s.Changed(ctx, name, from, to)
+		diff, err = s.Changed(ctx, of.Name, from, to)
 		return diff.Where(span.has), rest, err
 	}
 	var few bool
 	if err == nil {
-		diff, few, err = s.composeFew(ctx, name, begin, to)
+		diff, few, err = s.composeFew(ctx, of.Name, begin, to)
 	}
 	if err == nil && !few {
-		if diff, err = s.compareVersions(ctx, name, begin, to, span, limit); len(diff) == limit {
+		if diff, err = s.compareVersions(ctx, of, begin, to, span, limit); len(diff) == limit {
 			rest = span.After(diff[limit-1].Path)
 		}
 	}
@@ -164,22 +169,20 @@ func (s *Store) composeFew(ctx context.Context, name change.Target, from, to rul
 	return leaf.Compose(diffs), true, err
 }
 
-func (s *Store) compareVersions(ctx context.Context, name change.Target, from, to rules.Revision, span Span, limit int) (diff leaf.Diff, err error) {
-	if to, err = s.settle(ctx, name, to); err != nil {
+func (s *Store) compareVersions(ctx context.Context, of Subject, from, to rules.Revision, span Span, limit int) (diff leaf.Diff, err error) {
+	if to, err = s.settle(ctx, of.Name, to); err != nil {
 		return nil, err
 	}
-	leaves := s.scan(ctx, name, span)
-	err = s.read(ctx, "SELECT path, was, became FROM (SELECT l.path, "+valueAt+" AS was, "+valueAt+" AS became FROM "+leaves.source+
-		" WHERE l.revision > ?) x WHERE was <> became ORDER BY path LIMIT ?",
-		slices.Concat(row{int64(from), int64(from), int64(to), int64(to)}, leaves.args, row{int64(from), limit}),
-		func(rows *sql.Rows) error {
+	err = s.scan(ctx, &scan{Subject: of, at: to, wanted: sieve.Differs(from, to), limit: limit, read: func(source string, args row) (int, error) {
+		query := "SELECT path, was, became FROM (SELECT l.path, " + valueAt + " AS was, " + valueAt + " AS became" + source +
+			" WHERE l.revision > ?) x WHERE was <> became ORDER BY path LIMIT ?"
+		err := s.read(ctx, query, slices.Concat(row{int64(from), int64(from), int64(to), int64(to)}, args, row{int64(from), limit - len(diff)}), func(rows *sql.Rows) error {
 			var e leaf.Edit
 			err := rows.Scan(&e.Path, &e.Old, &e.New)
 			diff = append(diff, e)
 			return err
 		})
-	if err == nil && len(diff) < limit {
-		err = leaves.ended(ctx)
-	}
+		return len(diff), err
+	}}, span)
 	return diff, err
 }

@@ -14,13 +14,19 @@ import (
 	"github.com/lockstep-config/lockstep/internal/store"
 )
 
+type noSecrets struct{}
+
+func (noSecrets) Secret(leaf.Path) bool { return false }
+
+var leaf1 = store.Subject{Name: "leaf1", Secrets: noSecrets{}}
+
 // testStretches holds what is read a stretch at a time against what is read whole, in a history with small and large commits.
 func testStretches(t *testing.T, fresh location) {
 	s, ctx, random := opened(t, fresh(t)), t.Context(), rand.New(rand.NewPCG(1, 2))
 	revisions, values := []rules.Revision{0}, map[leaf.Path]leaf.Value{}
-	for n, size := range []int{300, 5, 5, 300, 5} {
+	for n, size := range []int{1300, 5, 5, 300, 5} {
 		diff := leaf.Diff{{Path: "/@kept/a", Old: values["/@kept/a"], New: leaf.Value(fmt.Sprint(n))}}
-		for _, k := range random.Perm(400)[:size] {
+		for _, k := range random.Perm(1600)[:size] {
 			e := leaf.Edit{Path: leaf.Path(fmt.Sprintf("/a/b[k=%d]/c", k)), New: leaf.Value(fmt.Sprintf(`"É\\%d%%%s"`, n, strings.Repeat("x", 250)))}
 			if e.Old = values[e.Path]; e.Old != leaf.Absent && k%3 == 0 {
 				e.New = leaf.Absent
@@ -65,9 +71,9 @@ func requireViews(t *testing.T, s *store.Store, revisions []rules.Revision) {
 	for n, at := range revisions {
 		whole, err := s.Past(ctx, "leaf1", "/a", at)
 		require.NoError(t, err)
-		view, err := s.View(ctx, "leaf1", at)
+		view, err := s.View(ctx, leaf1, at)
 		require.NoError(t, err)
-		for _, text := range []string{"", `é\0%X`, "K=12"} {
+		for _, text := range []string{"", `é\0%X`, `é\2%X`, "K=12", "K=99"} {
 			lacks := func(l leaf.Leaf) bool {
 				return !strings.Contains(strings.ToLower(string(l.Path)+string(l.Value)), strings.ToLower(text))
 			}
@@ -88,7 +94,7 @@ func requireViews(t *testing.T, s *store.Store, revisions []rules.Revision) {
 			var read leaf.Diff
 			for rest := store.Configuration; !rest.Empty(); {
 				var some leaf.Diff
-				some, rest, err = s.ChangedIn(ctx, "leaf1", at, to, rest, 70)
+				some, rest, err = s.ChangedIn(ctx, leaf1, at, to, rest, 70)
 				require.NoError(t, err)
 				read = append(read, some...)
 			}

@@ -60,6 +60,7 @@ func (s *Store) write() {
 		if err != nil {
 			state.sql.discard()
 			s.dropIdleConnections()
+			s.outages.Add(1)
 			state = newState(s)
 		}
 		return err

@@ -7,9 +7,7 @@ import "time"
 type Sketch struct {
 	// Width counts its proposals.
 	Width int `json:"width"`
-	// Refusals counts the times that a device has said no.
-	Refusals int `json:"refusals,omitempty"`
-	// The others say how long after its creation the last of its targets got that far. Zero means that none has.
+	// These say how long after its creation the last of its targets got that far. Zero means that none has.
 	Validated time.Duration `json:"validated,omitempty"`
 	Committed time.Duration `json:"committed,omitempty"`
 	Sent      time.Duration `json:"sent,omitempty"`
@@ -32,9 +30,6 @@ func (s *Sketch) Note(kind EventKind, after time.Duration) {
 		s.Accepted = after
 	case EventRefuse, EventDecline:
 		s.Refused = after
-		s.Refusals++
-	case EventStick:
-		s.Refusals++
 	case EventConfirm:
 		s.Confirmed = after
 	case EventUndo:

@@ -33,6 +33,9 @@ var searchPages = []measured{
 	{"search-rare", "/targets/t0?search=nowhere"}, {"baseline", "/targets/t0?at=0"}, {"compare-sparse", "/targets/t0/history?from=1"},
 	{"log-by-path", "/transactions?target=t0&path=/interfaces"}, {"log-by-any-path", "/transactions?path=/interfaces"},
 	{"log-by-selector", "/transactions?target=site%3Dsite5"}, {"log-by-two", "/transactions?target=t1&status=failed"},
+	{"search-last", "/targets/t0?search=ETHEND"}, {"search-spread", "/targets/t0?search=SPREAD"}, {"log-by-entry", "/transactions?path=/interfaces/interface[name=ETHEND]"},
+	{"log-by-wildcard", "/transactions?path=/interfaces/interface/config/enabled"}, {"log-by-wide-path", "/transactions?path=/system/config/domain-name"},
+	{"log-by-most", "/transactions?target=role%3Drole2"}, {"log-by-user", "/transactions?target=role%3Drole1&user=test"},
 }
 
 // taskPages work something out for a whole device or change.
@@ -52,13 +55,38 @@ var plannedPages = []measured{
 var halfPages = []measured{
 	{"half-overview", "/"}, {"half-targets", "/targets"}, {"half-unreachable", "/targets?state=unreachable"}, {"half-tree", "/targets/t0?path=/interfaces"},
 	{"half-history", "/targets/t0/history"}, {"half-log", "/transactions"}, {"half-oldest", "/transactions?before=900"}, {"half-refused", "/transactions/3"},
-	{"half-rollouts", "/rollouts"}, {"half-rollout", "/rollouts/all"}, {"half-intents", "/intents"}, {"half-intent", "/intents/all"},
+	{"half-later", "/transactions/2?start=t5"}, {"half-by-path", "/transactions?path=/system/config/motd-banner"}, {"half-rollouts", "/rollouts"}, {"half-rollout", "/rollouts/all"}, {"half-intents", "/intents"}, {"half-intent", "/intents/all"},
+}
+
+// everyPages are for a user who may change all targets, but only by their labels.
+var everyPages = []measured{{"every-wide", "/transactions/2"}, {"every-intent", "/intents/all"}, {"every-rollout", "/rollouts/all"}}
+
+// troubledPages are those of a network in which large changes have gone wrong.
+var troubledPages = []measured{
+	{"refused-twice", "/transactions/TWICE"}, {"warned", "/transactions/WARNED"}, {"wiped", "/targets/t2"}, {"wiped-compare", "/targets/t2/history?from=0"},
+	{"wiped-before", "/targets/t2?at=FILLED&path=/interfaces"}, {"wiped-log", "/transactions?target=t2&path=/interfaces"},
+}
+
+// trouble adds a change to all targets that two refuse, its reverse with a warning on the last, and two that fill a device and empty it again.
+func (n *network) trouble() {
+	n.connect("t99")
+	n.deliver("waiting")
+	banners := n.setting("/system/config/login-banner", n.names)
+	n.places = append(n.places, "TWICE", fmt.Sprint(n.apply("TWICE", banners)))
+	for name := range banners {
+		if banners[name] = banners[name].Invert(); slices.Contains(refusers["TWICE"], name) {
+			banners[name] = nil
+		}
+	}
+	n.places = append(n.places, "WARNED", fmt.Sprint(n.apply("WARNED", banners)))
+	n.places = append(n.places, "FILLED", fmt.Sprint(n.apply("filled", map[change.Target]leaf.Diff{"t2": n.deep})))
+	n.apply("wiped", map[change.Target]leaf.Diff{"t2": n.deep.Invert()})
+	_, err := n.core.Store.Sample(n.tb.Context(), "t2") // That waits for the backlog, whose work would count for the next page.
+	require.NoError(n.tb, err)
 }
 
 // plan adds an intent, and rollouts that await approval: in a hundred batches, in one, and in one for each target.
 func (n *network) plan() {
-	n.connect("t99")
-	n.deliver("waiting")
 	n.request("intent: all\nconfig: {'*': {/system/config/login-banner: Welcome}}")
 	ctx := n.tb.Context()
 	for name, size := range map[string]int{"all": len(n.names) / 100, "at-once": len(n.names), "singly": 1} {
@@ -87,7 +115,7 @@ func (n *network) viewAfterChange(path string) view {
 }
 
 // BenchmarkPages gives, for each page, how many times longer an answer takes at full size than at a hundredth of that.
-// Every view follows a change. "ratio" and "ms" are medians, and "first-ms" is the first view since the server started.
+// Every view follows a change. "ratio" and "ms" are medians, and "first-ms" is the time until the first view was whole, for which caches may have to be filled.
 // A page that is filled in later also has "ready-ratio" and "ready-ms", for the time until its result had come.
 func BenchmarkPages(b *testing.B) {
 	small, large := startNetwork(b, size{100, 1000, 1000}), startNetwork(b, size{10_000, 100_000, 100_000})
@@ -110,16 +138,21 @@ func BenchmarkPages(b *testing.B) {
 				if report("", func(v view) time.Duration { return v.answer }); views[len(views)-1].later {
 					report("ready-", func(v view) time.Duration { return v.ready })
 				}
-				b.ReportMetric(views[0].answer.Seconds()*1000, "first-ms")
+				b.ReportMetric(views[0].ready.Seconds()*1000, "first-ms")
 				b.ReportMetric(float64(views[0].Body.Len())/1000, "KB")
 				b.ReportMetric(0, "ns/op")
 			})
 		}
 	}
 	measure(slices.Concat(quickPages, searchPages, taskPages))
+	small.trouble()
+	large.trouble()
+	measure(troubledPages)
 	small.plan()
 	large.plan()
 	measure(plannedPages)
 	small.user, large.user = half, half
 	measure(halfPages)
+	small.user, large.user = every, every
+	measure(everyPages)
 }

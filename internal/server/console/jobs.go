@@ -6,9 +6,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/lockstep-config/lockstep/internal/data/memo"
 	"github.com/lockstep-config/lockstep/internal/failure"
 	"github.com/lockstep-config/lockstep/internal/server/intake"
-	"github.com/lockstep-config/lockstep/internal/server/memo"
 )
 
 const (

@@ -53,6 +53,8 @@ type network struct {
 	places []string
 	// user is who asks for pages.
 	user string
+	// deep is what gave t0 its leaves.
+	deep leaf.Diff
 
 	changes  int
 	hostname leaf.Value
@@ -70,14 +72,20 @@ func startNetwork(tb testing.TB, s size) *network {
 	var entries []string
 	for n := range s.leaves / 4 {
 		entry, name := leaf.Path(fmt.Sprintf("/interfaces/interface[name=eth%06d]", n)), leaf.Value(fmt.Sprintf(`"eth%06d"`, n))
-		deep = append(deep, leaf.Edit{Path: entry + "/config/description", New: `"a <port>"`}, leaf.Edit{Path: entry + "/config/mtu", New: "9000"},
+		description := leaf.Value(`"a <port>"`)
+		if n%max(1, s.leaves/4/50) == 0 {
+			description = `"spread"`
+		}
+		deep = append(deep, leaf.Edit{Path: entry + "/config/description", New: description}, leaf.Edit{Path: entry + "/config/mtu", New: "9000"},
 			leaf.Edit{Path: entry + "/config/name", New: name}, leaf.Edit{Path: entry + "/name", New: name})
-		entries = append(entries, fmt.Sprintf(`{"name": %s, "config": {"name": %[1]s, "description": "a <port>", "mtu": 9000}}`, name))
+		entries = append(entries, fmt.Sprintf(`{"name": %s, "config": {"name": %[1]s, "description": %s, "mtu": 9000}}`, name, description))
 	}
 	device, err := simulator.Start(simulator.Options{NoJournal: true, Config: fmt.Appendf(nil, `{"interfaces": {"interface": [%s]}}`, strings.Join(entries, ","))})
 	require.NoError(tb, err)
 	tb.Cleanup(device.Close)
-	n := &network{tb: tb, user: admin, places: []string{"LAST", fmt.Sprint(s.transactions), "LATE", fmt.Sprint(s.leaves - 100)}}
+	n := &network{tb: tb, user: admin, deep: deep, places: []string{
+		"LAST", fmt.Sprint(s.transactions), "LATE", fmt.Sprint(s.leaves - 100), "ETHEND", fmt.Sprintf("eth%06d", s.leaves/4-1),
+	}}
 	for k := range s.targets {
 		name, address := change.Target(fmt.Sprint("t", k)), fmt.Sprintf("t%d.invalid:9339", k)
 		if n.names = append(n.names, name); k == 0 {
@@ -130,7 +138,7 @@ func (n *network) serve(log *slog.Logger) {
 	require.NoError(tb, err)
 	guard, err := auth.NewGuard(config.Security{Auth: &config.Auth{Users: map[string]config.User{
 		admin: {PasswordHash: string(hash), Role: config.Role{ReadWrite: []string{"*"}}},
-		every: {PasswordHash: string(hash), Role: config.Role{ReadOnly: []string{"*"}, ReadWrite: []string{"t*"}}},
+		every: {PasswordHash: string(hash), Role: config.Role{ReadOnly: []string{"*"}, ReadWrite: []string{"role=role0", "role=role1", "role=role2", "role=role3"}}},
 		half:  {PasswordHash: string(hash), Role: config.Role{ReadWrite: []string{"role=role0", "role=role3"}}},
 	}}}, methods, log)
 	require.NoError(tb, err)
@@ -182,8 +190,12 @@ func (n *network) setting(path leaf.Path, names []change.Target) map[change.Targ
 	return diffs
 }
 
-func (n *network) apply(id string, diffs map[change.Target]leaf.Diff) {
-	n.send(store.Submission{ID: id, Caller: "test", Targets: slices.Sorted(maps.Keys(diffs)), Request: change.Request{Message: id}}, diffs)
+func (n *network) apply(id string, diffs map[change.Target]leaf.Diff) change.Index {
+	r := change.Request{Message: id}
+	if len(refusers[id]) > 1 { // Otherwise the first refusal ends it for all.
+		r.Isolation = change.ReadCommitted
+	}
+	return n.send(store.Submission{ID: id, Caller: "test", Targets: slices.Sorted(maps.Keys(diffs)), Request: r}, diffs)
 }
 
 func (n *network) accept(id, file string) store.Submission {
@@ -204,19 +216,26 @@ func (n *network) request(file string) {
 }
 
 // send takes a transaction as far as it can go.
-func (n *network) send(sub store.Submission, diffs map[change.Target]leaf.Diff) {
+func (n *network) send(sub store.Submission, diffs map[change.Target]leaf.Diff) (i change.Index) {
 	require.NoError(n.tb, n.core.Store.Submit(n.tb.Context(), sub))
 	n.step(func(st *store.State) {
 		var checked []rules.Checked
 		for _, name := range sub.Targets {
 			checked = append(checked, rules.Checked{Target: name, Base: st.Target(name).Revision, Diff: diffs[name]})
 		}
-		i := rules.Initialize(st, rules.NewTransaction(sub.ID, sub.Request), sub.Targets, 2).Index
+		if sub.ID == "WARNED" {
+			checked[len(checked)-1].Warning = "take care"
+		}
+		i = rules.Initialize(st, rules.NewTransaction(sub.ID, sub.Request), sub.Targets, 2).Index
 		rules.Validate(st, i, checked)
 		rules.Commit(st, i)
 	})
 	n.deliver(sub.ID)
+	return i
 }
+
+// refusers has, by the ID of a transaction, the targets that refuse it.
+var refusers = map[string][]change.Target{"refused": {"t99"}, "TWICE": {"t98", "t99"}}
 
 // deliver answers for the devices of a committed transaction, if all of them are reachable.
 func (n *network) deliver(id string) {
@@ -226,7 +245,7 @@ func (n *network) deliver(id string) {
 		for _, p := range slices.Repeat(st.Proposals(i), 2) { // The second round is for undos.
 			job, err := rules.NextJob(st, masterOf(st, p.Target))
 			var outcome rules.Outcome
-			if job != nil && job.Action == rules.ActionSend && id == "refused" && p.Target == "t99" {
+			if job != nil && job.Action == rules.ActionSend && slices.Contains(refusers[id], p.Target) {
 				outcome.Refusal = &rules.Refusal{Kind: failure.Precondition, Text: "no"}
 			}
 			if job != nil {

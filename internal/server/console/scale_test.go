@@ -80,6 +80,14 @@ func TestPagesAreBoundedAndWhole(t *testing.T) {
 		n.get(p.path)
 	}
 
+	n.trouble()
+	for _, p := range troubledPages {
+		n.get(p.path)
+	}
+	assert.Regexp(t, `(?s)class="card part">\s*<header><h3><a href="/targets/t98">.*/targets/t99"`, n.get("/transactions/TWICE"))
+	assert.Contains(t, n.get("/transactions/WARNED"), "take care")
+	assert.NotContains(t, n.get("/targets/t2"), "interfaces")
+
 	n.plan()
 	for _, p := range plannedPages {
 		n.get(p.path)

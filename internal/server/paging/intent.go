@@ -8,7 +8,8 @@ import (
 	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
-	"github.com/lockstep-config/lockstep/internal/server/memo"
+	"github.com/lockstep-config/lockstep/internal/data/memo"
+	"github.com/lockstep-config/lockstep/internal/service/catalog"
 	"github.com/lockstep-config/lockstep/internal/service/intents"
 	"github.com/lockstep-config/lockstep/internal/service/planner"
 )
@@ -60,11 +61,12 @@ func (s *Server) Intent(ctx context.Context, in *browse.IntentRequest) (out *bro
 			return planner.NoIntent(in.GetName())
 		}
 		r := reports[at]
-		out = &browse.IntentPage{Standing: s.standing(ctx, r, in.GetOffset(), intentRows), Writable: auth.From(ctx).CanWriteReadable(r.Targets)}
+		out = &browse.IntentPage{Standing: s.standing(ctx, r, in.GetOffset(), intentRows)}
 		if !r.Withheld {
 			out.Listed, out.Paths = listed(r.Intent, int(in.GetOffset()))
 		}
-		return nil
+		out.Writable, err = s.core.Censor(ctx).MayChange(func() (catalog.Group, error) { return s.core.Catalog.Group(r.Targets), nil })
+		return err
 	})
 	return out, err
 }

@@ -13,7 +13,6 @@ import (
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/change"
-	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/failure"
@@ -92,7 +91,7 @@ func (s *Server) Changes(ctx context.Context, in *browse.ChangesRequest) (*brows
 	if err != nil {
 		return nil, err
 	}
-	t, caller := s.messages.Transaction(w.Report), auth.From(ctx)
+	t := s.messages.Transaction(w.Report)
 	shares, sizes := make([]share, len(w.Parts)), map[int]int{}
 	for _, part := range w.Parts {
 		sizes[part.Size]++
@@ -102,14 +101,7 @@ func (s *Server) Changes(ctx context.Context, in *browse.ChangesRequest) (*brows
 			return nil, err
 		}
 	}
-	out := &browse.ChangesPage{Phases: phases(w.Transaction), Writable: caller.Require(auth.Write, w.Targets...) == nil}
-	if w.Omitted > 0 && out.GetWritable() && !caller.Admin() {
-		e, err := s.core.Store.Entry(ctx, w.Index)
-		if err != nil {
-			return nil, err
-		}
-		out.Writable = caller.Require(auth.Write, e.Targets...) == nil
-	}
+	out := &browse.ChangesPage{Phases: phases(w.Transaction), Writable: w.Writable}
 	if out.Parts, err = arrange(shares).page(in.GetOffset()); err != nil {
 		return nil, err
 	}

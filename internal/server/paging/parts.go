@@ -221,7 +221,8 @@ func (s *Server) Compare(ctx context.Context, in *browse.CompareRequest) (*brows
 	if err != nil {
 		return nil, err
 	}
-	diff, err := s.history.DiffFrom(ctx, change.Index(in.GetFrom()), change.Index(in.GetTo()), name, leaf.Path(in.GetStart()), pageEdits+1)
+	of := store.Subject{Name: name, Secrets: secret.JudgeOf(s.core.Inventory.Current(), name)}
+	diff, err := s.history.DiffFrom(ctx, change.Index(in.GetFrom()), change.Index(in.GetTo()), of, leaf.Path(in.GetStart()), pageEdits+1)
 	if err != nil || len(diff) == 0 {
 		return &browse.Parts{}, err
 	}

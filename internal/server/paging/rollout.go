@@ -8,8 +8,8 @@ import (
 	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/data/convert"
+	"github.com/lockstep-config/lockstep/internal/data/memo"
 	"github.com/lockstep-config/lockstep/internal/inventory"
-	"github.com/lockstep-config/lockstep/internal/server/memo"
 	"github.com/lockstep-config/lockstep/internal/service/rollout"
 )
 

@@ -10,9 +10,9 @@ import (
 	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
+	"github.com/lockstep-config/lockstep/internal/data/memo"
 	"github.com/lockstep-config/lockstep/internal/data/path"
 	"github.com/lockstep-config/lockstep/internal/failure"
-	"github.com/lockstep-config/lockstep/internal/server/memo"
 	"github.com/lockstep-config/lockstep/internal/server/secret"
 	"github.com/lockstep-config/lockstep/internal/service/history"
 	"github.com/lockstep-config/lockstep/internal/store"
@@ -115,12 +115,13 @@ func (s *Server) Tree(ctx context.Context, in *browse.TreeRequest) (*browse.Tree
 	if err != nil {
 		return nil, err
 	}
-	cursor, err := s.history.Browse(ctx, name, change.Index(in.GetAt()))
+	judge := secret.JudgeOf(s.core.Inventory.Current(), name)
+	cursor, err := s.history.Browse(ctx, store.Subject{Name: name, Secrets: judge}, change.Index(in.GetAt()))
 	if err != nil {
 		return nil, err
 	}
 	root, text := cmp.Or(leaf.Path(strings.TrimSuffix(in.GetPath(), "/")), leaf.Root), strings.ToLower(in.GetSearch())
-	w, judge := &walk{Cursor: cursor}, secret.JudgeOf(s.core.Inventory.Current(), name)
+	w := &walk{Cursor: cursor}
 	w.Start(store.Only(root), "")
 	self, err := w.Peek(ctx, 0)
 	if self != nil {

@@ -29,8 +29,8 @@ type Cursor struct {
 }
 
 // Browse returns a cursor on what a target had just after a transaction, or for zero has now.
-func (s *Service) Browse(ctx context.Context, name change.Target, at change.Index) (*Cursor, error) {
-	target, err := s.readable(ctx, name)
+func (s *Service) Browse(ctx context.Context, of store.Subject, at change.Index) (*Cursor, error) {
+	target, err := s.readable(ctx, of.Name)
 	revision := store.Latest
 	if err == nil && at != 0 {
 		revision, err = s.Revision(ctx, at)
@@ -38,7 +38,7 @@ func (s *Service) Browse(ctx context.Context, name change.Target, at change.Inde
 	if err != nil {
 		return nil, err
 	}
-	view, err := s.core.Store.View(ctx, name, revision)
+	view, err := s.core.Store.View(ctx, of, revision)
 	return &Cursor{Service: s, target: target, view: view, past: at != 0}, err
 }
 
@@ -109,15 +109,15 @@ func (s *Service) owners(ctx context.Context, target *inventory.Target, leaves [
 }
 
 // DiffFrom returns what Diff has for one target, from a path on: all of that, or else at least limit edits.
-func (s *Service) DiffFrom(ctx context.Context, a, b change.Index, name change.Target, start leaf.Path, limit int) (diff leaf.Diff, err error) {
-	target, err := s.readable(ctx, name)
+func (s *Service) DiffFrom(ctx context.Context, a, b change.Index, of store.Subject, start leaf.Path, limit int) (diff leaf.Diff, err error) {
+	target, err := s.readable(ctx, of.Name)
 	if err != nil {
 		return nil, err
 	}
 	from, to, err := s.revisions(ctx, a, b)
 	for rest := store.Configuration.Since(start); err == nil && !rest.Empty() && len(diff) < limit; {
 		var some leaf.Diff
-		some, rest, err = s.core.Store.ChangedIn(ctx, name, min(from, to), max(from, to), rest, limit)
+		some, rest, err = s.core.Store.ChangedIn(ctx, of, min(from, to), max(from, to), rest, limit)
 		diff = append(diff, target.Scope.Diff(some)...)
 	}
 	if from > to {

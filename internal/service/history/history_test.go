@@ -193,7 +193,7 @@ func TestLogFindsWhatIsRare(t *testing.T) {
 	}
 	large := r.Apply(servicetest.Set("leaf2", "/interfaces", `{"interface": [`+strings.Join(ports, ",")+"]}"))
 	small := r.Apply(set("leaf2", domain, "b"))
-	for n := range 20 { // With a limit of one, that is more than the stretches which are read through.
+	for n := range 20 { // With a limit of one, the others are found through the catalog.
 		r.Apply(set("leaf1", hostname, fmt.Sprint("h", n)))
 	}
 	for _, c := range []struct {

@@ -3,6 +3,7 @@ package history
 import (
 	"cmp"
 	"context"
+	"iter"
 	"slices"
 
 	"github.com/lockstep-config/lockstep/change"
@@ -16,10 +17,6 @@ const (
 	MaxPage     = 1000
 )
 
-// plainRounds is how many stretches of the log are read before a path is looked up among its versions, or targets one by one.
-// What changes often fills a page sooner from the log itself.
-const plainRounds = 3
-
 // entryRows is the effort of reading one entry.
 const entryRows = 5
 
@@ -31,36 +28,49 @@ func (s *Service) Log(ctx context.Context, q Query) (entries []store.Entry, next
 		return nil, 0, err
 	}
 	limit := min(cmp.Or(q.Limit, DefaultPage), MaxPage)
-	f := r.filter
-	f.Before, f.Limit = min(q.Before, maxIndex), limit+1
-	for round := 0; ; round++ {
-		if round == plainRounds {
-			if f, err = r.focus(ctx, f); err != nil {
-				return nil, 0, err
+	for e, err := range r.candidates(ctx, min(q.Before, maxIndex), limit+1) {
+		ok := false
+		if err == nil {
+			e, ok, err = r.admit(ctx, e)
+		}
+		switch {
+		case err != nil:
+			return nil, 0, err
+		case ok && len(entries) == limit:
+			return entries, entries[limit-1].Index, nil
+		case ok:
+			entries = append(entries, e)
+		}
+	}
+	return entries, 0, nil
+}
+
+// candidates yields entries that pass the filter, newest first, and among them all that match. The first come straight from the log,
+// which is enough for what is common, and the others through the catalog. An error is the last thing it yields.
+func (r *search) candidates(ctx context.Context, before change.Index, first int) iter.Seq2[store.Entry, error] {
+	return func(yield func(store.Entry, error) bool) {
+		give := func(page []store.Entry, err error) bool {
+			if err != nil {
+				yield(store.Entry{}, err)
+				return false
+			}
+			return !slices.ContainsFunc(page, func(e store.Entry) bool { return !yield(e, nil) })
+		}
+		f := r.filter
+		f.Before, f.Limit = before, first
+		page, rest, err := r.store.LogHead(ctx, f)
+		if !give(page, err) {
+			return
+		}
+		for i, err := range r.wanted.Find(ctx, rest.After, rest.Before) {
+			if err = cmp.Or(err, effort.Spend(ctx, entryRows)); err == nil {
+				rest.After, rest.Before = i-1, i+1
+				page, err = r.store.Log(ctx, rest)
+			}
+			if !give(page, err) {
+				return
 			}
 		}
-		if err := effort.Spend(ctx, entryRows*f.Limit); err != nil {
-			return nil, 0, err
-		}
-		page, err := r.store.Log(ctx, f)
-		if err != nil {
-			return nil, 0, err
-		}
-		for _, e := range page {
-			e, ok, err := r.admit(ctx, e)
-			switch {
-			case err != nil:
-				return nil, 0, err
-			case ok && len(entries) == limit:
-				return entries, entries[limit-1].Index, nil
-			case ok:
-				entries = append(entries, e)
-			}
-		}
-		if len(page) < f.Limit {
-			return entries, 0, nil
-		}
-		f.Before, f.Limit = page[len(page)-1].Index, min(2*f.Limit, MaxPage)
 	}
 }
 

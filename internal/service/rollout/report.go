@@ -43,23 +43,31 @@ func (s *Service) List(ctx context.Context, brief bool) (reports []Report, err e
 		return nil, err
 	}
 	for _, r := range append(unfinished, ended...) {
-		report := Report{Rollout: *r}
-		if !brief || !auth.From(ctx).CanRead("*") {
-			if err := effort.Spend(ctx, r.Width); err != nil {
-				return nil, err
-			}
-			if report.Layout, err = s.layout(ctx, r.Name); failure.Denied.Is(err) {
-				continue
-			} else if err != nil {
-				return nil, err
-			}
+		report, err := s.heading(ctx, r, brief)
+		if err == nil {
+			reports = append(reports, report)
+		} else if !failure.Denied.Is(err) {
+			return nil, err
 		}
-		if report = s.censor(ctx, report); brief {
-			report.Layout = store.Layout{}
-		}
-		reports = append(reports, report)
 	}
 	return reports, nil
+}
+
+func (s *Service) heading(ctx context.Context, record *rollout.Rollout, brief bool) (r Report, err error) {
+	if r.Rollout = *record; !brief {
+		if err = effort.Spend(ctx, r.Width); err == nil {
+			r.Layout, err = s.layout(ctx, r.Name)
+		}
+		return s.censor(ctx, r), err
+	} else if auth.From(ctx).CanRead("*") {
+		return r, nil
+	}
+	group, err := s.core.Catalog.OfRollout(ctx, record)
+	r = s.censor(ctx, r)
+	if r.Width = s.core.Censor(ctx).Readable().Count(group); err == nil && r.Width == 0 {
+		err = unreadable(ctx, r.Name)
+	}
+	return r, err
 }
 
 // Show returns one rollout with its batches and, if asked, the diffs that await approval.

@@ -115,10 +115,14 @@ func (s *Service) layout(ctx context.Context, name string) (store.Layout, error)
 		return store.Layout{}, store.NoRollout(name)
 	}
 	l, err := s.core.Store.Layout(ctx, name)
-	if caller := auth.From(ctx); err == nil && !slices.ContainsFunc(l.Targets, caller.CanRead) {
-		err = failure.Denied.Errorf("%s may read none of the targets of %s", caller.Name, name)
+	if err == nil && !slices.ContainsFunc(l.Targets, auth.From(ctx).CanRead) {
+		err = unreadable(ctx, name)
 	}
 	return l, err
+}
+
+func unreadable(ctx context.Context, name string) error {
+	return failure.Denied.Errorf("%s may read none of the targets of %s", auth.From(ctx).Name, name)
 }
 
 func (s *Service) writable(ctx context.Context, name string) (store.Layout, error) {

@@ -3,10 +3,12 @@ package transaction
 import (
 	"context"
 	"slices"
+	"sync"
 
 	"github.com/lockstep-config/lockstep/change"
 	"github.com/lockstep-config/lockstep/internal/auth"
 	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+	"github.com/lockstep-config/lockstep/internal/service/catalog"
 	"github.com/lockstep-config/lockstep/internal/store"
 	"github.com/lockstep-config/lockstep/internal/yang/owner"
 )
@@ -19,22 +21,28 @@ type Window struct {
 	Parts []*store.Part
 	// Next is the first target of the following window, if there is one.
 	Next change.Target
+	// Writable is set if the caller may change all of the transaction's targets that it may read.
+	Writable bool
 }
 
 // WindowOn returns the window with only this target, if one is given, or else with size targets from a name on.
 // The first window also has those that went wrong or hold the transaction up, wherever they are.
 func (s *Service) WindowOn(ctx context.Context, i change.Index, only, from change.Target, size int) (w Window, err error) {
 	censor, caller := s.core.Censor(ctx), auth.From(ctx)
-	e, err := s.core.Store.BriefEntry(ctx, i, censor.Brief(size+1))
+	e, err := s.core.Store.BriefEntry(ctx, i, size+1)
 	if err != nil {
 		return w, err
 	}
 	if w.Entry, err = visible(ctx, censor, e); err != nil {
 		return w, err
 	}
+	group := sync.OnceValues(func() (catalog.Group, error) { return s.core.Catalog.Of(ctx, e) })
+	if w.Writable, err = censor.MayChange(group); err != nil {
+		return w, err
+	}
 	names := []change.Target{only}
 	if only == "" {
-		if names, w.Next, err = s.targetsIn(ctx, w.Entry, from, size); err != nil {
+		if names, w.Next, err = s.targetsIn(ctx, w.Entry, group, from, size); err != nil {
 			return w, err
 		}
 	}
@@ -78,10 +86,17 @@ func (n narrowed) Proposals(i rules.Index) (proposals []*rules.Proposal) {
 	return proposals
 }
 
-func (s *Service) targetsIn(ctx context.Context, e store.Entry, from change.Target, size int) (names []change.Target, next change.Target, err error) {
-	at, _ := slices.BinarySearch(e.Targets, from)
-	if names = slices.Clone(e.Targets[at:]); from != "" && e.Omitted > 0 {
+// targetsIn takes an entry that is censored, and brief with one target more than size.
+func (s *Service) targetsIn(ctx context.Context, e store.Entry, group func() (catalog.Group, error), from change.Target, size int) (names []change.Target, next change.Target, err error) {
+	switch {
+	case from == "":
+		names = slices.Clone(e.Targets)
+	case auth.From(ctx).CanRead("*"):
 		names, err = s.core.Store.TargetsOf(ctx, e.Index, from, size+1)
+	default:
+		var all catalog.Group
+		all, err = group()
+		names = s.core.Censor(ctx).Readable().Names(all, from, size+1)
 	}
 	if len(names) > size {
 		names, next = names[:size], names[size]
@@ -89,7 +104,7 @@ func (s *Service) targetsIn(ctx context.Context, e store.Entry, from change.Targ
 	if err != nil || from != "" || next == "" {
 		return names, next, err
 	}
-	troubled, err := s.core.Store.TroubledTargets(ctx, e.Transaction, size)
+	troubled, err := s.core.Store.TroubledTargets(ctx, e.Index, size)
 	if err == nil && !e.Status.Ended() {
 		var records []*rules.Target
 		records, _, err = s.core.Store.TargetsSince(ctx, 0)

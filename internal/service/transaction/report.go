@@ -89,11 +89,11 @@ func (r Report) censor(censor service.Censor) {
 
 // visible returns what the caller may see of an entry.
 func visible(ctx context.Context, censor service.Censor, e store.Entry) (store.Entry, error) {
-	e, ok := censor.Entry(e)
-	if !ok {
+	e, ok, err := censor.Entry(ctx, e)
+	if err == nil && !ok {
 		return store.Entry{}, failure.Denied.Errorf("%s may read none of the targets of transaction %d", auth.From(ctx).Name, e.Index)
 	}
-	return e, nil
+	return e, err
 }
 
 // Warnings returns what the caller should know of a transaction, apart from its failure.
