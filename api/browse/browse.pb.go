@@ -1797,6 +1797,119 @@ func (x *RolloutPage) GetMayApprove() bool {
 	return false
 }
 
+type TakeBackRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Offset        uint32                 `protobuf:"varint,2,opt,name=offset,proto3" json:"offset,omitempty"`
+	Start         string                 `protobuf:"bytes,3,opt,name=start,proto3" json:"start,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TakeBackRequest) Reset() {
+	*x = TakeBackRequest{}
+	mi := &file_api_browse_browse_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TakeBackRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TakeBackRequest) ProtoMessage() {}
+
+func (x *TakeBackRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_browse_browse_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TakeBackRequest.ProtoReflect.Descriptor instead.
+func (*TakeBackRequest) Descriptor() ([]byte, []int) {
+	return file_api_browse_browse_proto_rawDescGZIP(), []int{28}
+}
+
+func (x *TakeBackRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *TakeBackRequest) GetOffset() uint32 {
+	if x != nil {
+		return x.Offset
+	}
+	return 0
+}
+
+func (x *TakeBackRequest) GetStart() string {
+	if x != nil {
+		return x.Start
+	}
+	return ""
+}
+
+type TakeBackPage struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Parts *Parts                 `protobuf:"bytes,1,opt,name=parts,proto3" json:"parts,omitempty"`
+	// It stands for all pages, and is the one that the rollout's "sent" has.
+	Digest        string `protobuf:"bytes,2,opt,name=digest,proto3" json:"digest,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TakeBackPage) Reset() {
+	*x = TakeBackPage{}
+	mi := &file_api_browse_browse_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TakeBackPage) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TakeBackPage) ProtoMessage() {}
+
+func (x *TakeBackPage) ProtoReflect() protoreflect.Message {
+	mi := &file_api_browse_browse_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TakeBackPage.ProtoReflect.Descriptor instead.
+func (*TakeBackPage) Descriptor() ([]byte, []int) {
+	return file_api_browse_browse_proto_rawDescGZIP(), []int{29}
+}
+
+func (x *TakeBackPage) GetParts() *Parts {
+	if x != nil {
+		return x.Parts
+	}
+	return nil
+}
+
+func (x *TakeBackPage) GetDigest() string {
+	if x != nil {
+		return x.Digest
+	}
+	return ""
+}
+
 var File_api_browse_browse_proto protoreflect.FileDescriptor
 
 const file_api_browse_browse_proto_rawDesc = "" +
@@ -1925,7 +2038,14 @@ const file_api_browse_browse_proto_rawDesc = "" +
 	"\x0fchecked_batches\x18\x04 \x03(\rR\x0echeckedBatches\x12\x1a\n" +
 	"\bwritable\x18\x05 \x01(\bR\bwritable\x12\x1f\n" +
 	"\vmay_approve\x18\x06 \x01(\bR\n" +
-	"mayApprove2\xab\x05\n" +
+	"mayApprove\"S\n" +
+	"\x0fTakeBackRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06offset\x18\x02 \x01(\rR\x06offset\x12\x14\n" +
+	"\x05start\x18\x03 \x01(\tR\x05start\"W\n" +
+	"\fTakeBackPage\x12/\n" +
+	"\x05parts\x18\x01 \x01(\v2\x19.lockstep.browse.v1.PartsR\x05parts\x12\x16\n" +
+	"\x06digest\x18\x02 \x01(\tR\x06digest2\xfe\x05\n" +
 	"\x06Browse\x12H\n" +
 	"\x05Fleet\x12 .lockstep.browse.v1.FleetRequest\x1a\x1d.lockstep.browse.v1.FleetPage\x12B\n" +
 	"\x03Map\x12\x1e.lockstep.browse.v1.MapRequest\x1a\x1b.lockstep.browse.v1.MapPage\x12E\n" +
@@ -1935,7 +2055,8 @@ const file_api_browse_browse_proto_rawDesc = "" +
 	"\aCompare\x12\".lockstep.browse.v1.CompareRequest\x1a\x19.lockstep.browse.v1.Parts\x12N\n" +
 	"\aIntents\x12\".lockstep.browse.v1.IntentsRequest\x1a\x1f.lockstep.browse.v1.IntentsPage\x12K\n" +
 	"\x06Intent\x12!.lockstep.browse.v1.IntentRequest\x1a\x1e.lockstep.browse.v1.IntentPage\x12N\n" +
-	"\aRollout\x12\".lockstep.browse.v1.RolloutRequest\x1a\x1f.lockstep.browse.v1.RolloutPageB0Z.github.com/lockstep-config/lockstep/api/browseb\x06proto3"
+	"\aRollout\x12\".lockstep.browse.v1.RolloutRequest\x1a\x1f.lockstep.browse.v1.RolloutPage\x12Q\n" +
+	"\bTakeBack\x12#.lockstep.browse.v1.TakeBackRequest\x1a .lockstep.browse.v1.TakeBackPageB0Z.github.com/lockstep-config/lockstep/api/browseb\x06proto3"
 
 var (
 	file_api_browse_browse_proto_rawDescOnce sync.Once
@@ -1949,7 +2070,7 @@ func file_api_browse_browse_proto_rawDescGZIP() []byte {
 	return file_api_browse_browse_proto_rawDescData
 }
 
-var file_api_browse_browse_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
+var file_api_browse_browse_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
 var file_api_browse_browse_proto_goTypes = []any{
 	(*Page)(nil),                  // 0: lockstep.browse.v1.Page
 	(*FleetRequest)(nil),          // 1: lockstep.browse.v1.FleetRequest
@@ -1979,70 +2100,75 @@ var file_api_browse_browse_proto_goTypes = []any{
 	(*Listed)(nil),                // 25: lockstep.browse.v1.Listed
 	(*RolloutRequest)(nil),        // 26: lockstep.browse.v1.RolloutRequest
 	(*RolloutPage)(nil),           // 27: lockstep.browse.v1.RolloutPage
-	(*api.Target)(nil),            // 28: lockstep.v1.Target
-	(*api.Blame)(nil),             // 29: lockstep.v1.Blame
-	(*api.Transaction)(nil),       // 30: lockstep.v1.Transaction
-	(*timestamppb.Timestamp)(nil), // 31: google.protobuf.Timestamp
-	(*api.Proposal)(nil),          // 32: lockstep.v1.Proposal
-	(*api.Intent)(nil),            // 33: lockstep.v1.Intent
-	(*api.Rollout)(nil),           // 34: lockstep.v1.Rollout
-	(*api.LogRequest)(nil),        // 35: lockstep.v1.LogRequest
+	(*TakeBackRequest)(nil),       // 28: lockstep.browse.v1.TakeBackRequest
+	(*TakeBackPage)(nil),          // 29: lockstep.browse.v1.TakeBackPage
+	(*api.Target)(nil),            // 30: lockstep.v1.Target
+	(*api.Blame)(nil),             // 31: lockstep.v1.Blame
+	(*api.Transaction)(nil),       // 32: lockstep.v1.Transaction
+	(*timestamppb.Timestamp)(nil), // 33: google.protobuf.Timestamp
+	(*api.Proposal)(nil),          // 34: lockstep.v1.Proposal
+	(*api.Intent)(nil),            // 35: lockstep.v1.Intent
+	(*api.Rollout)(nil),           // 36: lockstep.v1.Rollout
+	(*api.LogRequest)(nil),        // 37: lockstep.v1.LogRequest
 }
 var file_api_browse_browse_proto_depIdxs = []int32{
 	3,  // 0: lockstep.browse.v1.FleetPage.members:type_name -> lockstep.browse.v1.Member
 	4,  // 1: lockstep.browse.v1.FleetPage.counts:type_name -> lockstep.browse.v1.Count
 	0,  // 2: lockstep.browse.v1.FleetPage.page:type_name -> lockstep.browse.v1.Page
-	28, // 3: lockstep.browse.v1.Member.target:type_name -> lockstep.v1.Target
+	30, // 3: lockstep.browse.v1.Member.target:type_name -> lockstep.v1.Target
 	7,  // 4: lockstep.browse.v1.MapPage.groups:type_name -> lockstep.browse.v1.Group
 	0,  // 5: lockstep.browse.v1.MapPage.page:type_name -> lockstep.browse.v1.Page
 	4,  // 6: lockstep.browse.v1.Group.counts:type_name -> lockstep.browse.v1.Count
 	8,  // 7: lockstep.browse.v1.Group.tiles:type_name -> lockstep.browse.v1.Tile
 	11, // 8: lockstep.browse.v1.TreePage.node:type_name -> lockstep.browse.v1.Node
 	0,  // 9: lockstep.browse.v1.TreePage.page:type_name -> lockstep.browse.v1.Page
-	29, // 10: lockstep.browse.v1.Node.blame:type_name -> lockstep.v1.Blame
+	31, // 10: lockstep.browse.v1.Node.blame:type_name -> lockstep.v1.Blame
 	11, // 11: lockstep.browse.v1.Node.children:type_name -> lockstep.browse.v1.Node
 	13, // 12: lockstep.browse.v1.SummaryPage.summaries:type_name -> lockstep.browse.v1.Summary
-	30, // 13: lockstep.browse.v1.Summary.transaction:type_name -> lockstep.v1.Transaction
+	32, // 13: lockstep.browse.v1.Summary.transaction:type_name -> lockstep.v1.Transaction
 	13, // 14: lockstep.browse.v1.ChangesPage.summary:type_name -> lockstep.browse.v1.Summary
 	16, // 15: lockstep.browse.v1.ChangesPage.phases:type_name -> lockstep.browse.v1.Phase
 	18, // 16: lockstep.browse.v1.ChangesPage.parts:type_name -> lockstep.browse.v1.Parts
-	31, // 17: lockstep.browse.v1.Phase.time:type_name -> google.protobuf.Timestamp
+	33, // 17: lockstep.browse.v1.Phase.time:type_name -> google.protobuf.Timestamp
 	19, // 18: lockstep.browse.v1.Parts.parts:type_name -> lockstep.browse.v1.Part
 	0,  // 19: lockstep.browse.v1.Parts.page:type_name -> lockstep.browse.v1.Page
-	32, // 20: lockstep.browse.v1.Part.proposal:type_name -> lockstep.v1.Proposal
+	34, // 20: lockstep.browse.v1.Part.proposal:type_name -> lockstep.v1.Proposal
 	22, // 21: lockstep.browse.v1.IntentsPage.standings:type_name -> lockstep.browse.v1.Standing
 	0,  // 22: lockstep.browse.v1.IntentsPage.page:type_name -> lockstep.browse.v1.Page
-	33, // 23: lockstep.browse.v1.Standing.intent:type_name -> lockstep.v1.Intent
+	35, // 23: lockstep.browse.v1.Standing.intent:type_name -> lockstep.v1.Intent
 	0,  // 24: lockstep.browse.v1.Standing.findings:type_name -> lockstep.browse.v1.Page
 	0,  // 25: lockstep.browse.v1.Standing.targets:type_name -> lockstep.browse.v1.Page
 	22, // 26: lockstep.browse.v1.IntentPage.standing:type_name -> lockstep.browse.v1.Standing
 	25, // 27: lockstep.browse.v1.IntentPage.listed:type_name -> lockstep.browse.v1.Listed
 	0,  // 28: lockstep.browse.v1.IntentPage.paths:type_name -> lockstep.browse.v1.Page
-	34, // 29: lockstep.browse.v1.RolloutPage.rollout:type_name -> lockstep.v1.Rollout
+	36, // 29: lockstep.browse.v1.RolloutPage.rollout:type_name -> lockstep.v1.Rollout
 	0,  // 30: lockstep.browse.v1.RolloutPage.page:type_name -> lockstep.browse.v1.Page
-	1,  // 31: lockstep.browse.v1.Browse.Fleet:input_type -> lockstep.browse.v1.FleetRequest
-	5,  // 32: lockstep.browse.v1.Browse.Map:input_type -> lockstep.browse.v1.MapRequest
-	9,  // 33: lockstep.browse.v1.Browse.Tree:input_type -> lockstep.browse.v1.TreeRequest
-	35, // 34: lockstep.browse.v1.Browse.Summaries:input_type -> lockstep.v1.LogRequest
-	14, // 35: lockstep.browse.v1.Browse.Changes:input_type -> lockstep.browse.v1.ChangesRequest
-	17, // 36: lockstep.browse.v1.Browse.Compare:input_type -> lockstep.browse.v1.CompareRequest
-	20, // 37: lockstep.browse.v1.Browse.Intents:input_type -> lockstep.browse.v1.IntentsRequest
-	23, // 38: lockstep.browse.v1.Browse.Intent:input_type -> lockstep.browse.v1.IntentRequest
-	26, // 39: lockstep.browse.v1.Browse.Rollout:input_type -> lockstep.browse.v1.RolloutRequest
-	2,  // 40: lockstep.browse.v1.Browse.Fleet:output_type -> lockstep.browse.v1.FleetPage
-	6,  // 41: lockstep.browse.v1.Browse.Map:output_type -> lockstep.browse.v1.MapPage
-	10, // 42: lockstep.browse.v1.Browse.Tree:output_type -> lockstep.browse.v1.TreePage
-	12, // 43: lockstep.browse.v1.Browse.Summaries:output_type -> lockstep.browse.v1.SummaryPage
-	15, // 44: lockstep.browse.v1.Browse.Changes:output_type -> lockstep.browse.v1.ChangesPage
-	18, // 45: lockstep.browse.v1.Browse.Compare:output_type -> lockstep.browse.v1.Parts
-	21, // 46: lockstep.browse.v1.Browse.Intents:output_type -> lockstep.browse.v1.IntentsPage
-	24, // 47: lockstep.browse.v1.Browse.Intent:output_type -> lockstep.browse.v1.IntentPage
-	27, // 48: lockstep.browse.v1.Browse.Rollout:output_type -> lockstep.browse.v1.RolloutPage
-	40, // [40:49] is the sub-list for method output_type
-	31, // [31:40] is the sub-list for method input_type
-	31, // [31:31] is the sub-list for extension type_name
-	31, // [31:31] is the sub-list for extension extendee
-	0,  // [0:31] is the sub-list for field type_name
+	18, // 31: lockstep.browse.v1.TakeBackPage.parts:type_name -> lockstep.browse.v1.Parts
+	1,  // 32: lockstep.browse.v1.Browse.Fleet:input_type -> lockstep.browse.v1.FleetRequest
+	5,  // 33: lockstep.browse.v1.Browse.Map:input_type -> lockstep.browse.v1.MapRequest
+	9,  // 34: lockstep.browse.v1.Browse.Tree:input_type -> lockstep.browse.v1.TreeRequest
+	37, // 35: lockstep.browse.v1.Browse.Summaries:input_type -> lockstep.v1.LogRequest
+	14, // 36: lockstep.browse.v1.Browse.Changes:input_type -> lockstep.browse.v1.ChangesRequest
+	17, // 37: lockstep.browse.v1.Browse.Compare:input_type -> lockstep.browse.v1.CompareRequest
+	20, // 38: lockstep.browse.v1.Browse.Intents:input_type -> lockstep.browse.v1.IntentsRequest
+	23, // 39: lockstep.browse.v1.Browse.Intent:input_type -> lockstep.browse.v1.IntentRequest
+	26, // 40: lockstep.browse.v1.Browse.Rollout:input_type -> lockstep.browse.v1.RolloutRequest
+	28, // 41: lockstep.browse.v1.Browse.TakeBack:input_type -> lockstep.browse.v1.TakeBackRequest
+	2,  // 42: lockstep.browse.v1.Browse.Fleet:output_type -> lockstep.browse.v1.FleetPage
+	6,  // 43: lockstep.browse.v1.Browse.Map:output_type -> lockstep.browse.v1.MapPage
+	10, // 44: lockstep.browse.v1.Browse.Tree:output_type -> lockstep.browse.v1.TreePage
+	12, // 45: lockstep.browse.v1.Browse.Summaries:output_type -> lockstep.browse.v1.SummaryPage
+	15, // 46: lockstep.browse.v1.Browse.Changes:output_type -> lockstep.browse.v1.ChangesPage
+	18, // 47: lockstep.browse.v1.Browse.Compare:output_type -> lockstep.browse.v1.Parts
+	21, // 48: lockstep.browse.v1.Browse.Intents:output_type -> lockstep.browse.v1.IntentsPage
+	24, // 49: lockstep.browse.v1.Browse.Intent:output_type -> lockstep.browse.v1.IntentPage
+	27, // 50: lockstep.browse.v1.Browse.Rollout:output_type -> lockstep.browse.v1.RolloutPage
+	29, // 51: lockstep.browse.v1.Browse.TakeBack:output_type -> lockstep.browse.v1.TakeBackPage
+	42, // [42:52] is the sub-list for method output_type
+	32, // [32:42] is the sub-list for method input_type
+	32, // [32:32] is the sub-list for extension type_name
+	32, // [32:32] is the sub-list for extension extendee
+	0,  // [0:32] is the sub-list for field type_name
 }
 
 func init() { file_api_browse_browse_proto_init() }
@@ -2057,7 +2183,7 @@ func file_api_browse_browse_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_browse_browse_proto_rawDesc), len(file_api_browse_browse_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   28,
+			NumMessages:   30,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

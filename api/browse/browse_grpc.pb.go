@@ -29,6 +29,7 @@ const (
 	Browse_Intents_FullMethodName   = "/lockstep.browse.v1.Browse/Intents"
 	Browse_Intent_FullMethodName    = "/lockstep.browse.v1.Browse/Intent"
 	Browse_Rollout_FullMethodName   = "/lockstep.browse.v1.Browse/Rollout"
+	Browse_TakeBack_FullMethodName  = "/lockstep.browse.v1.Browse/TakeBack"
 )
 
 // BrowseClient is the client API for Browse service.
@@ -56,6 +57,8 @@ type BrowseClient interface {
 	Intent(ctx context.Context, in *IntentRequest, opts ...grpc.CallOption) (*IntentPage, error)
 	// Rollout returns one with a page of its batches, and what its checks saw of one batch.
 	Rollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*RolloutPage, error)
+	// TakeBack returns a page of the diffs of a rollout's abort or undo, from its newest batch on. Equal ones are joined among 100 targets at a time.
+	TakeBack(ctx context.Context, in *TakeBackRequest, opts ...grpc.CallOption) (*TakeBackPage, error)
 }
 
 type browseClient struct {
@@ -156,6 +159,16 @@ func (c *browseClient) Rollout(ctx context.Context, in *RolloutRequest, opts ...
 	return out, nil
 }
 
+func (c *browseClient) TakeBack(ctx context.Context, in *TakeBackRequest, opts ...grpc.CallOption) (*TakeBackPage, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(TakeBackPage)
+	err := c.cc.Invoke(ctx, Browse_TakeBack_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // BrowseServer is the server API for Browse service.
 // All implementations must embed UnimplementedBrowseServer
 // for forward compatibility.
@@ -181,6 +194,8 @@ type BrowseServer interface {
 	Intent(context.Context, *IntentRequest) (*IntentPage, error)
 	// Rollout returns one with a page of its batches, and what its checks saw of one batch.
 	Rollout(context.Context, *RolloutRequest) (*RolloutPage, error)
+	// TakeBack returns a page of the diffs of a rollout's abort or undo, from its newest batch on. Equal ones are joined among 100 targets at a time.
+	TakeBack(context.Context, *TakeBackRequest) (*TakeBackPage, error)
 	mustEmbedUnimplementedBrowseServer()
 }
 
@@ -217,6 +232,9 @@ func (UnimplementedBrowseServer) Intent(context.Context, *IntentRequest) (*Inten
 }
 func (UnimplementedBrowseServer) Rollout(context.Context, *RolloutRequest) (*RolloutPage, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method Rollout not implemented")
+}
+func (UnimplementedBrowseServer) TakeBack(context.Context, *TakeBackRequest) (*TakeBackPage, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method TakeBack not implemented")
 }
 func (UnimplementedBrowseServer) mustEmbedUnimplementedBrowseServer() {}
 func (UnimplementedBrowseServer) testEmbeddedByValue()                {}
@@ -401,6 +419,24 @@ func _Browse_Rollout_Handler(srv interface{}, ctx context.Context, dec func(inte
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Browse_TakeBack_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(TakeBackRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(BrowseServer).TakeBack(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Browse_TakeBack_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(BrowseServer).TakeBack(ctx, req.(*TakeBackRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // Browse_ServiceDesc is the grpc.ServiceDesc for Browse service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -443,6 +479,10 @@ var Browse_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Rollout",
 			Handler:    _Browse_Rollout_Handler,
+		},
+		{
+			MethodName: "TakeBack",
+			Handler:    _Browse_TakeBack_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

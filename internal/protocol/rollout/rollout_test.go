@@ -2,6 +2,7 @@ package rollout
 
 import (
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -26,6 +27,8 @@ type world struct {
 	held map[int]bool
 	// refuses makes the next transaction fail.
 	refuses bool
+	// reviewed holds what was sent whenever an operator could have asked to take that back, by its digest.
+	reviewed map[string][]change.Index
 }
 
 type entry struct {
@@ -39,6 +42,7 @@ type entry struct {
 
 func newWorld(t *testing.T, batches int, terms Terms, gates ...Gate) *world {
 	w := &world{T: t, now: time.Date(2026, 12, 18, 12, 0, 0, 0, time.UTC), verdicts: map[int]change.CheckVerdict{}, held: map[int]bool{}}
+	w.reviewed = map[string][]change.Index{}
 	for range batches {
 		w.batches = append(w.batches, Batch{State: change.BatchWaiting, Targets: []change.Target{change.Target(fmt.Sprint("t", len(w.batches)))}})
 	}
@@ -148,6 +152,29 @@ func (w *world) run() string {
 	return strings.Join(ids, " ")
 }
 
+// review holds the digest of what is sent, which is made from two batches, to all of them.
+func (w *world) review() {
+	all := make([]*Batch, len(w.batches))
+	for n := range all {
+		all[n] = w.Batch(n)
+		require.False(w, n >= w.Reach() && w.WouldTakeBack(all[n]), "batch %d is out of reach", n)
+	}
+	if w.Status == change.RolloutUndoing {
+		return // An abort changes nothing now, and an undo is refused.
+	}
+	sent := w.SentOf(all)
+	if before, known := w.reviewed[sent.Digest]; known {
+		require.Equal(w, before, sent.Indexes, "one digest stands for both")
+	}
+	w.reviewed[sent.Digest] = sent.Indexes
+	for digest, indexes := range w.reviewed {
+		if !slices.Equal(indexes, sent.Indexes) {
+			require.True(w, w.Moved(w, digest), "%v was reviewed, and %v is sent", indexes, sent.Indexes)
+		}
+	}
+	require.False(w, w.Moved(w, sent.Digest))
+}
+
 func checked() Terms { return Terms{Checks: 1, Settle: 3 * time.Second, Timeout: 10 * time.Second} }
 
 func TestEachBatchSettles(t *testing.T) {
@@ -223,10 +250,29 @@ func TestApproval(t *testing.T) {
 	require.Equal(t, "batch-1.2 batch-2.1", w.run())
 	require.Equal(t, "b", w.batches[1].Expect)
 
+	w.review()
 	require.NoError(t, w.Undo("bob", true))
 	require.Equal(t, "batch-1.2 batch-2.1", w.run())
+	w.review()
 	require.NoError(t, w.Abort(w, "ann"))
 	require.Equal(t, change.RolloutComplete, w.Status)
+	w.review()
+	require.Len(t, w.reviewed, 2, "nothing is at stake while the undo awaits approval, and afterwards the same as before")
+}
+
+func TestWhatIsLeftHasItsOwnDigest(t *testing.T) {
+	w := newWorld(t, 3, checked())
+	w.run()
+	w.review()
+	w.refuses = true
+	require.NoError(t, w.Undo("ann", false))
+	require.Equal(t, "batch-1.1 batch-2.1 batch-3.1 undo-3.1 undo-2.1 undo-1.1", w.run())
+	require.Equal(t, change.RolloutFailed, w.Status)
+	w.review()
+	require.NoError(t, w.Undo("ann", false))
+	w.run()
+	w.review()
+	require.ElementsMatch(t, [][]change.Index{{1, 2, 3}, {3}, nil}, slices.Collect(maps.Values(w.reviewed)))
 }
 
 // TestRandomHistories mixes operators, refusals, lapsed confirmations and drivers that have fallen behind.
@@ -262,6 +308,7 @@ func TestRandomHistories(t *testing.T) {
 				w.perform(tasks[len(tasks)-1])
 			}
 			tasks = append(tasks, w.Advance(w))
+			w.review()
 		}
 		clear(w.verdicts)
 		for w.run(); !w.Status.Ended(); w.run() {

@@ -1,8 +1,6 @@
 package rollout
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
 	"fmt"
 	"slices"
 	"time"
@@ -38,11 +36,11 @@ func (r *Rollout) Resume() error {
 // Abort takes back what was sent. It withdraws an undo that still awaits approval.
 func (r *Rollout) Abort(log Log, by string) error {
 	b := r.Batch(r.Current)
-	switch gate := r.Pending(); {
+	switch {
 	case r.Status.Ended():
 		return r.cannot("abort")
-	case gate != nil && gate.Undoes != "":
-		r.end(log, gate.Undoes)
+	case r.withdraws():
+		r.end(log, r.Pending().Undoes)
 		r.Gates, r.Reason = r.Gates[:len(r.Gates)-1], by+" withdrew its undo"
 	case r.Plain && log.Outcome(r.sendID(b)).Index != 0:
 		return failure.Precondition.Errorf(`%s has become a transaction; take it back with "lockstep rollback %d"`, r.Title(), log.Outcome(r.sendID(b)).Index)
@@ -90,41 +88,4 @@ func (r *Rollout) Force(by string, targets []change.Target) {
 		slices.ContainsFunc(b.Targets, func(t change.Target) bool { return slices.Contains(targets, t) }) {
 		b.State = change.BatchUndoing
 	}
-}
-
-// Sent is the transactions of the batches that an abort or an undo would take back.
-type Sent []change.Index
-
-// Digest identifies them.
-func (s Sent) Digest() string {
-	sum := sha256.Sum256(fmt.Append(nil, []change.Index(s)))
-	return hex.EncodeToString(sum[:16])
-}
-
-// SentOf returns what is sent of the rollout's batches, as far as those have noted it.
-func (r *Rollout) SentOf(batches []*Batch) (sent Sent) {
-	if gate := r.Pending(); gate != nil && gate.Undoes != "" {
-		return nil // An abort only withdraws that undo.
-	}
-	for _, b := range batches {
-		if b.Index != 0 && b.State != change.BatchWaiting && b.State != change.BatchUndoing && b.State != change.BatchUndone {
-			sent = append(sent, b.Index)
-		}
-	}
-	return sent
-}
-
-// Moved reports whether what is sent no longer has this digest. The empty digest stands for whatever is sent.
-func (r *Rollout) Moved(log Log, digest string) bool {
-	if digest == "" {
-		return false
-	}
-	if b := r.Batch(r.Current); b.State == change.BatchSending {
-		b.Index = log.Outcome(r.sendID(b)).Index // It may have entered the log since the last step.
-	}
-	batches := make([]*Batch, r.Batches)
-	for n := range batches {
-		batches[n] = r.Batch(n)
-	}
-	return r.SentOf(batches).Digest() != digest
 }

@@ -51,6 +51,12 @@ var plannedPages = []measured{
 	{"intents", "/intents"}, {"intent", "/intents/all"}, {"tree-owned", "/targets/t0?path=/interfaces"},
 }
 
+// sentPages are those of rollouts that have sent all of their batches.
+var sentPages = []measured{
+	{"undo", "/rollouts/sent-all/undo"}, {"undo-at-once", "/rollouts/sent-at-once/undo"},
+	{"undo-singly", "/rollouts/sent-singly/undo"}, {"undo-deep", "/rollouts/sent-deep/undo?offset=LATE"},
+}
+
 // halfPages are for a user whose rights must be judged target by target.
 var halfPages = []measured{
 	{"half-overview", "/"}, {"half-targets", "/targets"}, {"half-unreachable", "/targets?state=unreachable"}, {"half-tree", "/targets/t0?path=/interfaces"},
@@ -85,21 +91,45 @@ func (n *network) trouble() {
 	require.NoError(n.tb, err)
 }
 
-// plan adds an intent, and rollouts that await approval: in a hundred batches, in one, and in one for each target.
+// batchSizes cut all targets into a hundred batches, into one, and into one for each target.
+func (n *network) batchSizes() map[string]int {
+	return map[string]int{"all": len(n.names) / 100, "at-once": len(n.names), "singly": 1}
+}
+
+// plan adds an intent, and rollouts that await approval.
 func (n *network) plan() {
 	n.request("intent: all\nconfig: {'*': {/system/config/login-banner: Welcome}}")
-	ctx := n.tb.Context()
-	for name, size := range map[string]int{"all": len(n.names) / 100, "at-once": len(n.names), "singly": 1} {
-		sub := n.accept(name, fmt.Sprintf("changes: {'*': {update: {/system/config/motd-banner: Hello}}}\nrollout: {waves: [{targets: '*', batch: %d, approve: true}]}", size))
-		var batches []rollout.Batch
-		for targets := range slices.Chunk(sub.Targets, size) {
-			batches = append(batches, rollout.Batch{Targets: targets, State: change.BatchWaiting})
-		}
-		waves := *sub.Request.Rollout
-		record := rollout.Rollout{Name: sub.ID, Caller: sub.Caller, Kind: change.KindChange, Gates: rollout.Gates(waves.Waves, batches, sub.Caller, false)}
-		require.NoError(n.tb, n.core.Store.Submit(ctx, sub))
-		require.NoError(n.tb, n.core.Store.AddRollout(ctx, record, store.Layout{Digest: sub.Request.Digest(), Plan: waves, Targets: sub.Targets}, batches, nil))
+	for name, size := range n.batchSizes() {
+		n.rollOut(name, size, "approve: true", func([]change.Target) rollout.Batch { return rollout.Batch{State: change.BatchWaiting} })
 	}
+}
+
+// complete adds rollouts whose batches have all passed. The only batch of sent-deep is the transaction that gave t0 its leaves.
+func (n *network) complete() {
+	for name, size := range n.batchSizes() {
+		n.rollOut("sent-"+name, size, "", func(targets []change.Target) rollout.Batch {
+			i := n.apply(fmt.Sprint(name, targets[0]), n.setting(leaf.Path("/interfaces/interface[name="+name+"]/config/description"), targets))
+			return rollout.Batch{State: change.BatchPassed, Index: i}
+		})
+	}
+	n.rollOut("sent-deep", len(n.names), "", func([]change.Target) rollout.Batch { return rollout.Batch{State: change.BatchPassed, Index: 1} })
+}
+
+// rollOut adds a rollout on all targets, whose one wave has an option, and whose batches have come as far as progress says.
+func (n *network) rollOut(name string, size int, option string, progress func([]change.Target) rollout.Batch) {
+	sub := n.accept(name, fmt.Sprintf("changes: {'*': {update: {/system/config/motd-banner: Hello}}}\nrollout: {waves: [{targets: '*', batch: %d, %s}]}", size, option))
+	var batches []rollout.Batch
+	for targets := range slices.Chunk(sub.Targets, size) {
+		b := progress(targets)
+		b.Targets = targets
+		batches = append(batches, b)
+	}
+	waves := *sub.Request.Rollout
+	record := rollout.Rollout{
+		Name: sub.ID, Caller: sub.Caller, Kind: change.KindChange, Gates: rollout.Gates(waves.Waves, batches, sub.Caller, false), Sent: batches[0].Index != 0,
+	}
+	require.NoError(n.tb, n.core.Store.Submit(n.tb.Context(), sub))
+	require.NoError(n.tb, n.core.Store.AddRollout(n.tb.Context(), record, store.Layout{Digest: sub.Request.Digest(), Plan: waves, Targets: sub.Targets}, batches, nil))
 }
 
 // viewAfterChange commits a change to the large device, and then asks for a page.
@@ -151,8 +181,11 @@ func BenchmarkPages(b *testing.B) {
 	small.plan()
 	large.plan()
 	measure(plannedPages)
+	small.complete()
+	large.complete()
+	measure(sentPages)
 	small.user, large.user = half, half
-	measure(halfPages)
+	measure(append(halfPages, measured{"half-undo", sentPages[0].path}))
 	small.user, large.user = every, every
 	measure(everyPages)
 }

@@ -75,13 +75,23 @@ func (c *console) brisk(h handler) handler {
 
 var errOtherDiffs = failure.Precondition.Errorf("The diffs have changed since you saw their first page. This is what would happen now, from the start.")
 
+// turnsPageOf reports whether the visit may have any page of the diffs with a digest. If it has come by a link from
+// other diffs, it is told so, and must get the first page.
+func (v *visit) turnsPageOf(digest string) bool {
+	if cmp.Or(v.Value("seen"), digest) == digest {
+		return true
+	}
+	v.refusal = cmp.Or(v.refusal, errOtherDiffs)
+	return false
+}
+
 // paged returns the outcome for diffs with a digest, which may be empty. All of their pages come from this one run or,
 // where that is not kept, from one with the same digest.
 func paged(diffs *paging.Diffs, digest string, show func(*visit, *browse.Parts) (reply, error)) outcome {
 	return outcome{bytes: 1 + diffs.Bytes, show: func(v *visit) (reply, error) {
 		offset := v.offset()
-		if cmp.Or(v.Value("seen"), digest) != digest {
-			offset, v.refusal = 0, cmp.Or(v.refusal, errOtherDiffs)
+		if !v.turnsPageOf(digest) {
+			offset = 0
 		}
 		v.pinned = []string{"run", v.run, "seen", digest}
 		return show(v, diffs.Page(offset))

@@ -35,9 +35,18 @@ func rolloutOf(t *api.Transaction) string {
 	return rest[:max(0, strings.LastIndexByte(rest, '/'))]
 }
 
-// glance returns a rollout without its batches.
+// headingOf asks for a rollout without its batches.
+func headingOf(name string) *browse.RolloutRequest {
+	return &browse.RolloutRequest{Name: name, Offset: new(uint32(math.MaxInt32)), Batch: new(uint32(0))}
+}
+
+// batchesFor asks for the page with the batch in hand, and the latest checks, unless the visit asks for others.
+func batchesFor(v *visit) *browse.RolloutRequest {
+	return &browse.RolloutRequest{Name: v.PathValue("name"), Offset: v.number("offset"), Batch: v.number("batch")}
+}
+
 func (c *console) glance(ctx context.Context, name string) (*api.Rollout, error) {
-	p, err := c.browse.Rollout(ctx, &browse.RolloutRequest{Name: name, Offset: new(uint32(math.MaxInt32)), Batch: new(uint32(0))})
+	p, err := c.browse.Rollout(ctx, headingOf(name))
 	return p.GetRollout(), err
 }
 
@@ -124,9 +133,8 @@ func (r rolloutPage) Under() bool {
 	return !s.Ended() && s != change.RolloutUndoing
 }
 
-// rolloutPage takes the page with the batch in hand, and the latest checks, unless the visit asks for others.
-func (c *console) rolloutPage(v *visit) (rolloutPage, error) {
-	page, err := c.browse.Rollout(v.Context(), &browse.RolloutRequest{Name: v.PathValue("name"), Offset: v.number("offset"), Batch: v.number("batch")})
+func (c *console) rolloutPage(v *visit, in *browse.RolloutRequest) (rolloutPage, error) {
+	page, err := c.browse.Rollout(v.Context(), in)
 	p, approvals := rolloutPage{plan: planOf(v, page), Writable: page.GetWritable(), MayApprove: page.GetMayApprove()}, page.GetRollout().GetApprovals()
 	p.Approvals = approvals[max(0, len(approvals)-few):]
 	if c.Workflows != "" {
@@ -136,6 +144,6 @@ func (c *console) rolloutPage(v *visit) (rolloutPage, error) {
 }
 
 func (c *console) rollout(v *visit) (reply, error) {
-	p, err := c.rolloutPage(v)
+	p, err := c.rolloutPage(v, batchesFor(v))
 	return show("rollout", inRollouts, "Rollout "+p.GetName(), p), err
 }

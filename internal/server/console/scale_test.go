@@ -97,6 +97,7 @@ func TestPagesAreBoundedAndWhole(t *testing.T) {
 	assert.Regexp(t, `(?s)Batch 451<.*Batch 500<.*451–500 of 500`, n.get("/rollouts/singly?offset=450"))
 	assert.NotContains(t, n.get("/rollouts/singly?offset=450"), "Batch 450<")
 	assert.Contains(t, n.get("/rollouts/all"), "Review and approve")
+	assert.Contains(t, n.get("/rollouts/all/abort"), "No device will change")
 	n.user = half
 	for _, p := range halfPages {
 		assert.NotRegexp(t, `/targets/t[12]"`, n.get(p.path))

@@ -5,9 +5,6 @@ import (
 	"context"
 	"slices"
 
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
-
 	"github.com/lockstep-config/lockstep/api"
 	"github.com/lockstep-config/lockstep/api/browse"
 	"github.com/lockstep-config/lockstep/internal/server/paging"
@@ -42,79 +39,52 @@ func (s steering) ApprovedBy(caller string) bool {
 	})
 }
 
-// sent returns what an abort or an undo would take back. Unlike ShowRollout, it does not work out what awaits approval.
-func (c *console) sent(ctx context.Context, name string) (*api.Sent, error) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	moves, err := c.management.FollowRollout(ctx, &api.RolloutRequest{Name: name})
-	if err != nil {
-		return nil, err
-	}
-	r, err := moves.Recv()
-	return r.GetSent(), err
-}
-
-// inverse returns the diffs that take some transactions back.
-func (c *console) inverse(ctx context.Context, indexes []uint64) ([]*api.Proposal, error) {
-	var proposals []*api.Proposal
-	for _, i := range indexes {
-		t, err := c.management.Show(ctx, &api.ShowRequest{Transaction: &api.ShowRequest_Index{Index: i}, Edits: true})
-		if err != nil && status.Code(err) != codes.PermissionDenied { // The caller may read only some batches.
-			return nil, err
-		}
-		for _, p := range t.GetProposals() {
-			for _, e := range p.GetEdits() {
-				e.Old, e.New = e.GetNew(), e.GetOld()
-			}
-			proposals = append(proposals, &api.Proposal{Target: p.GetTarget(), Edits: p.GetEdits()})
-		}
-	}
-	return proposals, nil
-}
-
-// stakes returns the diffs of an action that has some, with their digest.
-func (c *console) stakes(ctx context.Context, a action, name string) (s steering, _ *paging.Diffs, _ error) {
-	if a == approve {
-		r, err := c.management.ShowRollout(ctx, &api.RolloutRequest{Name: name})
-		s.Digest, s.Invalid = r.GetPending().GetDigest(), r.GetPending().GetFailure().GetMessage()
-		return s, paging.ArrangeDiffs(r.GetPending().GetDiffs()), err
-	}
-	sent, err := c.sent(ctx, name)
-	if err != nil {
-		return s, nil, err
-	}
-	proposals, err := c.inverse(ctx, sent.GetIndexes())
-	return steering{Digest: sent.GetDigest()}, paging.Arrange(proposals), err
-}
-
-// steering completes s with how the rollout stands now.
+// steering completes s with how the rollout stands now, and with its batches unless s has diffs to show.
 func (c *console) steering(v *visit, s steering) (_ reply, err error) {
 	s.Action = action(v.PathValue("action"))
-	if s.rolloutPage, err = c.rolloutPage(v); err != nil {
+	in := headingOf(v.PathValue("name"))
+	if s.Parts == nil {
+		in = batchesFor(v)
+	}
+	if s.rolloutPage, err = c.rolloutPage(v, in); err != nil {
 		return nil, err
 	}
 	return show("steer", inRollouts, capital(string(s.Action))+" "+s.GetName(), s).despite(v.refusal)
 }
 
+// weigh works out the diffs that await approval.
 func (c *console) weigh(v *visit) outcome {
-	whole, diffs, err := c.stakes(v.Context(), action(v.PathValue("action")), v.PathValue("name"))
+	r, err := c.management.ShowRollout(v.Context(), &api.RolloutRequest{Name: v.PathValue("name")})
 	if err != nil {
 		return once(nil, err)
 	}
-	return paged(diffs, whole.Digest, func(v *visit, parts *browse.Parts) (reply, error) {
-		s := whole
-		s.Parts = parts
-		return c.steering(v, s)
+	digest, invalid := r.GetPending().GetDigest(), r.GetPending().GetFailure().GetMessage()
+	return paged(paging.ArrangeDiffs(r.GetPending().GetDiffs()), digest, func(v *visit, parts *browse.Parts) (reply, error) {
+		return c.steering(v, steering{Digest: digest, Parts: parts, Invalid: invalid})
 	})
 }
 
+// takeBack shows the diffs of an abort or an undo.
+func (c *console) takeBack(v *visit) (reply, error) {
+	page, err := c.browse.TakeBack(v.Context(), &browse.TakeBackRequest{Name: v.PathValue("name"), Offset: v.offset(), Start: v.start()})
+	if err == nil && !v.turnsPageOf(page.GetDigest()) {
+		page, err = c.browse.TakeBack(v.Context(), &browse.TakeBackRequest{Name: v.PathValue("name")})
+	}
+	if err != nil {
+		return nil, err
+	}
+	return c.steering(v, steering{Digest: page.GetDigest(), Parts: page.GetParts()})
+}
+
 func (c *console) reviewSteering(v *visit) (reply, error) {
-	switch a, name := action(v.PathValue("action")), v.PathValue("name"); a {
-	case approve, abort, undo:
+	switch name := v.PathValue("name"); action(v.PathValue("action")) {
+	case approve:
 		if _, err := c.glance(v.Context(), name); err != nil {
 			return nil, err
 		}
-		return c.later(v, task{in: inRollouts, title: capital(string(a)) + " " + name, doing: "Lockstep is working out what would change on each device.", work: c.weigh})
+		return c.later(v, task{in: inRollouts, title: "Approve " + name, doing: "Lockstep is working out what would change on each device.", work: c.weigh})
+	case abort, undo:
+		return c.brisk(c.takeBack)(v)
 	case pause, resume:
 		return c.steering(v, steering{})
 	}

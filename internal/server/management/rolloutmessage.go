@@ -34,8 +34,10 @@ func rolloutHead(r rollout.Report) *api.Rollout {
 }
 
 func (s *Server) rolloutMessage(r rollout.Report) *api.Rollout {
-	m, sent := rolloutHead(r), r.SentOf(r.All)
-	m.Sent = &api.Sent{Indexes: convert.Each(sent, func(i change.Index) uint64 { return uint64(i) }), Digest: sent.Digest()}
+	m := rolloutHead(r)
+	if sent := r.AtStake; sent != nil {
+		m.Sent = &api.Sent{Indexes: convert.Each(sent.Indexes, func(i change.Index) uint64 { return uint64(i) }), Digest: sent.Digest}
+	}
 	m.Checks = checkMessages(r.Plan.Checks, r.Seen[store.BeforeAll])
 	m.Waves = convert.Each(r.Plan.Waves, func(w change.Wave) *api.Wave { return &api.Wave{Selector: string(w.Targets), Approve: w.Approve} })
 	for at, b := range r.All {

@@ -25,8 +25,6 @@ const (
 	// A summary has so many names, which are the first in people's order of so many that are read.
 	summaryNames, summaryChoice = 3, 64
 	longestLine                 = 300
-	// windowTargets is how many targets of a transaction are read together, and so have their equal diffs joined.
-	windowTargets = 100
 )
 
 // Summaries implements browse.BrowseServer.
@@ -92,23 +90,13 @@ func (s *Server) Changes(ctx context.Context, in *browse.ChangesRequest) (*brows
 		return nil, err
 	}
 	t := s.messages.Transaction(w.Report)
-	shares, sizes := make([]share, len(w.Parts)), map[int]int{}
-	for _, part := range w.Parts {
-		sizes[part.Size]++
-	}
-	for n, part := range w.Parts {
-		if shares[n], err = s.stored(ctx, t.GetProposals()[n], part, sizes[part.Size] == 1); err != nil {
-			return nil, err
-		}
-	}
-	out := &browse.ChangesPage{Phases: phases(w.Transaction), Writable: w.Writable}
-	if out.Parts, err = arrange(shares).page(in.GetOffset()); err != nil {
+	shares, err := s.allStored(ctx, t.GetProposals(), w.Parts)
+	if err != nil {
 		return nil, err
 	}
-	if page := out.GetParts().GetPage(); in.GetStart() != "" || w.Next != "" {
-		if page.Total, page.Start = 0, in.GetStart(); page.GetNext() == 0 {
-			page.Start = string(w.Next)
-		}
+	out := &browse.ChangesPage{Phases: phases(w.Transaction), Writable: w.Writable}
+	if out.Parts, err = pageOfWindow(shares, in.GetOffset(), in.GetStart(), string(w.Next)); err != nil {
+		return nil, err
 	}
 	out.Summary, err = s.summarize(ctx, t, w.Omitted, longestValue)
 	return out, err

@@ -23,6 +23,8 @@ import (
 const (
 	// A page of diffs ends at the first of these.
 	pageEdits, pageParts, pageBytes = 100, 12, 48 << 10
+	// windowTargets is how many targets of a stored change are read together, and so have their equal diffs joined.
+	windowTargets = 100
 
 	partNames    = 24
 	longestValue = 4000
@@ -84,6 +86,29 @@ func (s *Server) stored(ctx context.Context, p *api.Proposal, part *store.Part, 
 		one.content = []byte(part.Target)
 	}
 	return one, nil
+}
+
+// allStored takes a proposal for each part.
+func (s *Server) allStored(ctx context.Context, proposals []*api.Proposal, parts []*store.Part) (_ []share, err error) {
+	shares, sizes := make([]share, len(parts)), map[int]int{}
+	for _, part := range parts {
+		sizes[part.Size]++
+	}
+	for n := 0; n < len(parts) && err == nil; n++ {
+		shares[n], err = s.stored(ctx, proposals[n], parts[n], sizes[parts[n].Size] == 1)
+	}
+	return shares, err
+}
+
+// pageOfWindow returns a page of those shares of a change that lie between two starts, either of which may be empty.
+func pageOfWindow(shares []share, offset uint32, start, next string) (*browse.Parts, error) {
+	parts, err := arrange(shares).page(offset)
+	if page := parts.GetPage(); err == nil && start+next != "" {
+		if page.Total, page.Start = 0, start; page.GetNext() == 0 {
+			page.Start = next
+		}
+	}
+	return parts, err
 }
 
 // arranged is the parts of a change, those that say the same joined, and those that went wrong first.

@@ -10,6 +10,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/data/convert"
 	"github.com/lockstep-config/lockstep/internal/data/memo"
 	"github.com/lockstep-config/lockstep/internal/inventory"
+	protocol "github.com/lockstep-config/lockstep/internal/protocol/rollout"
 	"github.com/lockstep-config/lockstep/internal/service/rollout"
 )
 
@@ -20,11 +21,11 @@ const (
 	shapeRows = 50
 )
 
-// Rollout implements browse.BrowseServer.
-func (s *Server) Rollout(ctx context.Context, in *browse.RolloutRequest) (*browse.RolloutPage, error) {
-	record, err := s.rollouts.Record(ctx, in.GetName())
+// shaped returns a rollout of which the caller may read some target.
+func (s *Server) shaped(ctx context.Context, name string) (*protocol.Rollout, *rollout.Shape, error) {
+	record, err := s.rollouts.Record(ctx, name)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	type version struct {
 		inventory *inventory.Inventory
@@ -35,6 +36,12 @@ func (s *Server) Rollout(ctx context.Context, in *browse.RolloutRequest) (*brows
 		shape, err := s.rollouts.ShapeOf(ctx, record, batchNames)
 		return shape, shapeRows * record.Batches, err
 	})
+	return record, shape, err
+}
+
+// Rollout implements browse.BrowseServer.
+func (s *Server) Rollout(ctx context.Context, in *browse.RolloutRequest) (*browse.RolloutPage, error) {
+	record, shape, err := s.shaped(ctx, in.GetName())
 	if err != nil {
 		return nil, err
 	}
@@ -52,7 +59,7 @@ func (s *Server) Rollout(ctx context.Context, in *browse.RolloutRequest) (*brows
 	checks := s.messages.Checks(p.Plan.Checks, p.Seen[p.Checked])
 	p.Seen = nil
 	r := s.messages.Rollout(p.Report)
-	r.Checks, r.Sent = checks, nil
+	r.Checks = checks
 	for _, w := range r.GetWaves() {
 		for _, b := range w.GetBatches() {
 			b.TargetCount, b.Reason = uint32(shape.Sizes[b.GetNumber()-1]), Clip(b.GetReason(), longestText)

@@ -35,10 +35,10 @@ func Asks(r *rollout.Rollout) string {
 	return fmt.Sprint(r.Current, r.Pending())
 }
 
-// Record returns that of a rollout. It is for ShapeOf and Page, and checks nothing against the caller.
+// Record returns that of a rollout. It checks nothing against the caller, which ShapeOf does.
 func (s *Service) Record(ctx context.Context, name string) (*rollout.Rollout, error) {
-	if change.CheckID(name) != nil {
-		return nil, store.NoRollout(name)
+	if err := checkName(name); err != nil {
+		return nil, err
 	}
 	return s.core.Store.Rollout(ctx, name)
 }
@@ -115,4 +115,37 @@ func (s *Service) lastLook(ctx context.Context, name string, upTo int) (int, []r
 		}
 		upTo = n - 1
 	}
+}
+
+// SentDigest returns that of what an abort or an undo would take back.
+func (s *Service) SentDigest(ctx context.Context, r *rollout.Rollout) (string, error) {
+	first := max(0, r.Current+1-rollout.Telling)
+	batches, err := s.core.Store.Progress(ctx, r.Name, first, r.Current+1-first)
+	return r.SentDigest(batches), err
+}
+
+// EachSent reads batchesAtOnce together, and each takes the effort of batchRows.
+const batchesAtOnce, batchRows = 10, 2
+
+// EachSent visits the batches below one that an abort or an undo would take back, newest first, for as long as visit wants more.
+func (s *Service) EachSent(ctx context.Context, r *rollout.Rollout, below int, visit func(batch int, i change.Index) (more bool, err error)) error {
+	for below = min(below, r.Reach()); below > 0; below -= batchesAtOnce {
+		if err := effort.Spend(ctx, batchesAtOnce*batchRows); err != nil {
+			return err
+		}
+		first := max(0, below-batchesAtOnce)
+		batches, err := s.core.Store.Progress(ctx, r.Name, first, below-first)
+		if err != nil {
+			return err
+		}
+		for n, b := range slices.Backward(batches) {
+			if !r.WouldTakeBack(b) {
+				continue
+			}
+			if more, err := visit(first+n, b.Index); err != nil || !more {
+				return err
+			}
+		}
+	}
+	return nil
 }

@@ -26,6 +26,8 @@ type Report struct {
 	First int
 	// Awaits is nil unless it awaits approval.
 	Awaits *Pending
+	// AtStake is set by Show alone.
+	AtStake *rollout.Sent
 }
 
 // listed bounds the rollouts that have ended in a list.
@@ -86,7 +88,8 @@ func (s *Service) Show(ctx context.Context, name string, withDiffs bool) (r Repo
 	if r.Seen, err = s.core.Store.Reports(ctx, name); err != nil {
 		return r, err
 	}
-	if r.Rollout, r.Awaits = *record, s.pending(record, r.All); r.Awaits != nil && withDiffs {
+	r.Rollout, r.AtStake = *record, record.SentOf(r.All)
+	if r.Awaits = s.pending(record, r.All); r.Awaits != nil && withDiffs {
 		if r.Awaits.Refused = s.review(ctx, name, r.Awaits, r.All); r.Awaits.Refused != nil && !lasting(r.Awaits.Refused) {
 			return r, r.Awaits.Refused
 		}

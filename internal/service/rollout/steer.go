@@ -109,10 +109,18 @@ func (s *Service) plan(ctx context.Context, sub store.Submission) (planner.Plan,
 	return plan, err
 }
 
+// checkName keeps from the store what no rollout can be called.
+func checkName(name string) error {
+	if change.CheckID(name) != nil {
+		return store.NoRollout(name)
+	}
+	return nil
+}
+
 // layout returns that of a rollout of which the caller may read some target.
 func (s *Service) layout(ctx context.Context, name string) (store.Layout, error) {
-	if change.CheckID(name) != nil {
-		return store.Layout{}, store.NoRollout(name)
+	if err := checkName(name); err != nil {
+		return store.Layout{}, err
 	}
 	l, err := s.core.Store.Layout(ctx, name)
 	if err == nil && !slices.ContainsFunc(l.Targets, auth.From(ctx).CanRead) {

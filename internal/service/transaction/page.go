@@ -86,21 +86,44 @@ func (n narrowed) Proposals(i rules.Index) (proposals []*rules.Proposal) {
 	return proposals
 }
 
+// PartsFrom returns the parts of up to size of the targets that the caller may read, from a name on, and the next of those targets.
+func (s *Service) PartsFrom(ctx context.Context, i change.Index, from change.Target, size int) (parts []*store.Part, next change.Target, err error) {
+	names, err := s.readableFrom(ctx, i, from, size+1, func() (catalog.Group, error) {
+		e, err := s.core.Store.BriefEntry(ctx, i, size+1)
+		if err != nil {
+			return nil, err
+		}
+		return s.core.Catalog.Of(ctx, e)
+	})
+	if names, next = cutAt(names, size); err == nil {
+		parts, err = s.core.Store.Parts(ctx, i, names)
+	}
+	return parts, next, err
+}
+
+func (s *Service) readableFrom(ctx context.Context, i change.Index, from change.Target, limit int, group func() (catalog.Group, error)) ([]change.Target, error) {
+	if auth.From(ctx).CanRead("*") {
+		return s.core.Store.TargetsOf(ctx, i, from, limit)
+	}
+	all, err := group()
+	return s.core.Censor(ctx).Readable().Names(all, from, limit), err
+}
+
+func cutAt(names []change.Target, size int) (_ []change.Target, next change.Target) {
+	if len(names) > size {
+		return names[:size], names[size]
+	}
+	return names, ""
+}
+
 // targetsIn takes an entry that is censored, and brief with one target more than size.
 func (s *Service) targetsIn(ctx context.Context, e store.Entry, group func() (catalog.Group, error), from change.Target, size int) (names []change.Target, next change.Target, err error) {
-	switch {
-	case from == "":
+	if from == "" {
 		names = slices.Clone(e.Targets)
-	case auth.From(ctx).CanRead("*"):
-		names, err = s.core.Store.TargetsOf(ctx, e.Index, from, size+1)
-	default:
-		var all catalog.Group
-		all, err = group()
-		names = s.core.Censor(ctx).Readable().Names(all, from, size+1)
+	} else {
+		names, err = s.readableFrom(ctx, e.Index, from, size+1, group)
 	}
-	if len(names) > size {
-		names, next = names[:size], names[size]
-	}
+	names, next = cutAt(names, size)
 	if err != nil || from != "" || next == "" {
 		return names, next, err
 	}
