@@ -47,7 +47,7 @@ type BrowseClient interface {
 	Tree(ctx context.Context, in *TreeRequest, opts ...grpc.CallOption) (*TreePage, error)
 	// Summaries returns a page of the log, with one line about each change.
 	Summaries(ctx context.Context, in *api.LogRequest, opts ...grpc.CallOption) (*SummaryPage, error)
-	// Changes returns a transaction with its phases, and a page of its diffs. Equal ones are joined among 100 targets at a time.
+	// Changes returns a transaction with its phases, and a page of its diffs. Equal ones are joined among 50 targets at a time.
 	Changes(ctx context.Context, in *ChangesRequest, opts ...grpc.CallOption) (*ChangesPage, error)
 	// Compare returns a page of the difference between two versions of a target.
 	Compare(ctx context.Context, in *CompareRequest, opts ...grpc.CallOption) (*Parts, error)
@@ -57,7 +57,7 @@ type BrowseClient interface {
 	Intent(ctx context.Context, in *IntentRequest, opts ...grpc.CallOption) (*IntentPage, error)
 	// Rollout returns one with a page of its batches, and what its checks saw of one batch.
 	Rollout(ctx context.Context, in *RolloutRequest, opts ...grpc.CallOption) (*RolloutPage, error)
-	// TakeBack returns a page of the diffs of a rollout's abort or undo, from its newest batch on. Equal ones are joined among 100 targets at a time.
+	// TakeBack returns a page of the diffs of a rollout's abort or undo, from its newest batch on. Equal ones are joined among 50 targets at a time.
 	TakeBack(ctx context.Context, in *TakeBackRequest, opts ...grpc.CallOption) (*TakeBackPage, error)
 }
 
@@ -184,7 +184,7 @@ type BrowseServer interface {
 	Tree(context.Context, *TreeRequest) (*TreePage, error)
 	// Summaries returns a page of the log, with one line about each change.
 	Summaries(context.Context, *api.LogRequest) (*SummaryPage, error)
-	// Changes returns a transaction with its phases, and a page of its diffs. Equal ones are joined among 100 targets at a time.
+	// Changes returns a transaction with its phases, and a page of its diffs. Equal ones are joined among 50 targets at a time.
 	Changes(context.Context, *ChangesRequest) (*ChangesPage, error)
 	// Compare returns a page of the difference between two versions of a target.
 	Compare(context.Context, *CompareRequest) (*Parts, error)
@@ -194,7 +194,7 @@ type BrowseServer interface {
 	Intent(context.Context, *IntentRequest) (*IntentPage, error)
 	// Rollout returns one with a page of its batches, and what its checks saw of one batch.
 	Rollout(context.Context, *RolloutRequest) (*RolloutPage, error)
-	// TakeBack returns a page of the diffs of a rollout's abort or undo, from its newest batch on. Equal ones are joined among 100 targets at a time.
+	// TakeBack returns a page of the diffs of a rollout's abort or undo, from its newest batch on. Equal ones are joined among 50 targets at a time.
 	TakeBack(context.Context, *TakeBackRequest) (*TakeBackPage, error)
 	mustEmbedUnimplementedBrowseServer()
 }

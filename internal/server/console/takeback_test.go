@@ -57,7 +57,7 @@ func TestAnUndoIsPaged(t *testing.T) {
 		}
 		for name := range n.batchSizes() {
 			assert.ElementsMatch(t, own, leaving(t, "/rollouts/sent-"+name+"/undo"), name)
-			page := n.get("/rollouts/sent-" + name + "/undo?offset=99")
+			page := n.get("/rollouts/sent-" + name + "/undo?offset=49")
 			assert.Contains(t, own, change.Target(regexp.MustCompile(`start=\d+%2F(t\d+)`).FindStringSubmatch(html.UnescapeString(page))[1]))
 			assert.NotContains(t, page, `name="digest"`)
 		}

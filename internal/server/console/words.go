@@ -26,8 +26,9 @@ var functions = template.FuncMap{
 	"statuses": func() []string {
 		return convert.Texts[string]([]change.Status{change.Failed, change.Aborted, change.Unconfirmed, change.Committed, change.Applied})
 	},
-	"more": func(total uint32, shown int) int { return int(total) - shown },
-	"clip": func(text string) string { return paging.Clip(text, 300) },
+	"more":   func(total uint32, shown int) int { return int(total) - shown },
+	"window": func() int { return paging.WindowTargets },
+	"clip":   func(text string) string { return paging.Clip(text, 300) },
 }
 
 // look is how a state is drawn. Its icon says what its tone does, so that colour is never alone.

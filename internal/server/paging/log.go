@@ -85,7 +85,7 @@ func (s *Server) Changes(ctx context.Context, in *browse.ChangesRequest) (*brows
 	} else if in.GetIndex() > math.MaxInt64 {
 		return nil, failure.NotFound.Errorf("there is no transaction %d", in.GetIndex())
 	}
-	w, err := s.transactions.WindowOn(ctx, change.Index(in.GetIndex()), change.Target(in.GetTarget()), change.Target(in.GetStart()), windowTargets)
+	w, err := s.transactions.WindowOn(ctx, change.Index(in.GetIndex()), change.Target(in.GetTarget()), change.Target(in.GetStart()), WindowTargets)
 	if err != nil {
 		return nil, err
 	}

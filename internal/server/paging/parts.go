@@ -23,8 +23,8 @@ import (
 const (
 	// A page of diffs ends at the first of these.
 	pageEdits, pageParts, pageBytes = 100, 12, 48 << 10
-	// windowTargets is how many targets of a stored change are read together, and so have their equal diffs joined.
-	windowTargets = 100
+	// WindowTargets is how many targets of a stored change are read together, and so have their equal diffs joined.
+	WindowTargets = 50
 
 	partNames    = 24
 	longestValue = 4000

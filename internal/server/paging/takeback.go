@@ -46,35 +46,27 @@ func (s *Server) TakeBack(ctx context.Context, in *browse.TakeBackRequest) (*bro
 	if err != nil {
 		return nil, err
 	}
-	// The digest comes first, so that it never stands for a batch that was sent after the diffs were read.
-	out := &browse.TakeBackPage{}
-	if out.Digest, err = s.rollouts.SentDigest(ctx, record); err != nil {
-		return nil, err
-	}
-	parts, next, err := s.sentFrom(ctx, record, from)
-	if err != nil {
-		return nil, err
-	}
-	shares, err := s.allStored(ctx, convert.Each(parts, func(p *store.Part) *api.Proposal { return &api.Proposal{Target: string(p.Target)} }), parts)
-	if err == nil {
-		out.Parts, err = pageOfWindow(convert.Each(shares, share.inverse), in.GetOffset(), in.GetStart(), next)
-	}
-	return out, err
-}
-
-// sentFrom returns the parts in one window, and the start of the next.
-func (s *Server) sentFrom(ctx context.Context, r *rollout.Rollout, from cursor) (parts []*store.Part, next string, err error) {
-	err = s.rollouts.EachSent(ctx, r, from.batch+1, func(batch int, i change.Index) (bool, error) {
+	var parts []*store.Part
+	var next string
+	digest, err := s.rollouts.EachSent(ctx, record, from.batch+1, func(batch int, i change.Index) (bool, error) {
 		if batch != from.batch {
 			from = cursor{batch: batch}
 		}
-		some, following, err := s.transactions.PartsFrom(ctx, i, from.target, windowTargets-len(parts))
+		some, following, err := s.transactions.PartsFrom(ctx, i, from.target, WindowTargets-len(parts))
 		if parts = append(parts, some...); following != "" {
 			next = cursor{batch, following}.String()
 		}
 		return next == "", err
 	})
-	return parts, next, err
+	if err != nil {
+		return nil, err
+	}
+	shares, err := s.allStored(ctx, convert.Each(parts, func(p *store.Part) *api.Proposal { return &api.Proposal{Target: string(p.Target)} }), parts)
+	if err != nil {
+		return nil, err
+	}
+	page, err := pageOfWindow(convert.Each(shares, share.inverse), in.GetOffset(), in.GetStart(), next)
+	return &browse.TakeBackPage{Parts: page, Digest: digest}, err
 }
 
 // inverse returns the share that takes a stored one back.

@@ -116,36 +116,3 @@ func (s *Service) lastLook(ctx context.Context, name string, upTo int) (int, []r
 		upTo = n - 1
 	}
 }
-
-// SentDigest returns that of what an abort or an undo would take back.
-func (s *Service) SentDigest(ctx context.Context, r *rollout.Rollout) (string, error) {
-	first := max(0, r.Current+1-rollout.Telling)
-	batches, err := s.core.Store.Progress(ctx, r.Name, first, r.Current+1-first)
-	return r.SentDigest(batches), err
-}
-
-// EachSent reads batchesAtOnce together, and each takes the effort of batchRows.
-const batchesAtOnce, batchRows = 10, 2
-
-// EachSent visits the batches below one that an abort or an undo would take back, newest first, for as long as visit wants more.
-func (s *Service) EachSent(ctx context.Context, r *rollout.Rollout, below int, visit func(batch int, i change.Index) (more bool, err error)) error {
-	for below = min(below, r.Reach()); below > 0; below -= batchesAtOnce {
-		if err := effort.Spend(ctx, batchesAtOnce*batchRows); err != nil {
-			return err
-		}
-		first := max(0, below-batchesAtOnce)
-		batches, err := s.core.Store.Progress(ctx, r.Name, first, below-first)
-		if err != nil {
-			return err
-		}
-		for n, b := range slices.Backward(batches) {
-			if !r.WouldTakeBack(b) {
-				continue
-			}
-			if more, err := visit(first+n, b.Index); err != nil || !more {
-				return err
-			}
-		}
-	}
-	return nil
-}
