@@ -79,6 +79,14 @@ func (c Caller) Rights() string {
 	return fmt.Sprintf("%q %q %q %t", c.Name, c.role.ReadOnly, c.role.ReadWrite, c.role.HideSecrets)
 }
 
+// Standing is Rights with the inventory in force, whose labels may give the caller a target or take it away.
+func (c Caller) Standing() string {
+	if inv := c.inForce(); inv != nil {
+		return c.Rights() + " " + inv.Fingerprint()
+	}
+	return c.Rights()
+}
+
 // HidesSecrets reports whether c must never get the value of a secret leaf.
 func (c Caller) HidesSecrets() bool { return c.role.HideSecrets }
 

@@ -27,7 +27,7 @@ type working struct{ Doing, Address string }
 
 // key names the job for a visit. Each caller has their own, so an address that is shared shows nobody what another may see.
 func (v *visit) key() string {
-	return fmt.Sprintf("%s %q %s", auth.From(v.Context()).Rights(), v.run, v.With("seen", ""))
+	return fmt.Sprintf("%s %q %s", auth.From(v.Context()).Standing(), v.run, v.With("seen", ""))
 }
 
 func (c *console) later(v *visit, t task) (reply, error) {

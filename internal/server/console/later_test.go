@@ -20,6 +20,7 @@ import (
 	"github.com/lockstep-config/lockstep/internal/data/effort"
 	"github.com/lockstep-config/lockstep/internal/data/leaf"
 	"github.com/lockstep-config/lockstep/internal/failure"
+	"github.com/lockstep-config/lockstep/internal/inventory"
 )
 
 func nextPage(t *testing.T, page string) string {
@@ -66,6 +67,25 @@ func TestLongWorkComesLater(t *testing.T) {
 			assert.Equal(t, http.StatusNotFound, v.Code, path)
 			assert.NotContains(t, v.Body.String(), "eth000001", path)
 		}
+	})
+
+	t.Run("a result does not outlast the label that gave the right to it", func(t *testing.T) {
+		before := n.core.Inventory.Current()
+		n.user = half
+		defer func() { n.user = admin }()
+		second := nextPage(t, n.get("/changes/review?revert=1"))
+		require.Contains(t, n.get(second), "eth000030")
+
+		t0 := n.config.Targets["t0"]
+		t0.Labels = map[string]string{"role": "role1"}
+		n.config.Targets["t0"] = t0
+		after, err := inventory.Build(n.config, before)
+		require.NoError(t, err)
+		n.core.Inventory.Replace(after)
+		defer n.core.Inventory.Replace(before)
+		v := n.view(second)
+		assert.Equal(t, http.StatusForbidden, v.Code)
+		assert.NotContains(t, v.Body.String(), "eth000030")
 	})
 
 	t.Run("a file with a mistake comes back, however large", func(t *testing.T) {

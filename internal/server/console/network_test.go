@@ -46,6 +46,7 @@ type size struct{ targets, transactions, leaves int }
 // network is a console on a store that is filled directly. Only t0 has a device, and nothing is sent to that.
 type network struct {
 	tb      testing.TB
+	config  *config.Config
 	core    *service.Core
 	console http.Handler
 	names   []change.Target
@@ -83,7 +84,7 @@ func startNetwork(tb testing.TB, s size) *network {
 	device, err := simulator.Start(simulator.Options{NoJournal: true, Config: fmt.Appendf(nil, `{"interfaces": {"interface": [%s]}}`, strings.Join(entries, ","))})
 	require.NoError(tb, err)
 	tb.Cleanup(device.Close)
-	n := &network{tb: tb, user: admin, deep: deep, places: []string{
+	n := &network{tb: tb, config: cfg, user: admin, deep: deep, places: []string{
 		"LAST", fmt.Sprint(s.transactions), "LATE", fmt.Sprint(s.leaves - 100), "ETHEND", fmt.Sprintf("eth%06d", s.leaves/4-1),
 	}}
 	for k := range s.targets {
