@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lockstep-config/lockstep/change"
+	"github.com/lockstep-config/lockstep/internal/store"
 )
 
 func TestAnUndoIsPaged(t *testing.T) {
@@ -67,6 +68,7 @@ func TestAnUndoIsPaged(t *testing.T) {
 		const path = "/rollouts/sent-all/undo"
 		diffs := regexp.MustCompile(`<del>.*?</del>`)
 		first := n.get(path)
+		assert.Contains(t, first, "The rollout has 300 targets")
 		second := nextPage(t, first)
 		require.Contains(t, second, "seen=")
 		require.NotEqual(t, diffs.FindAllString(first, -1), diffs.FindAllString(n.get(second), -1))
@@ -75,6 +77,22 @@ func TestAnUndoIsPaged(t *testing.T) {
 		assert.Contains(t, v.Body.String(), "The diffs have changed")
 		assert.Equal(t, diffs.FindAllString(first, -1), diffs.FindAllString(v.Body.String(), -1))
 		assert.Equal(t, second, nextPage(t, v.Body.String()))
+	})
+
+	t.Run("of a rollout that has failed, only what is left is shown", func(t *testing.T) {
+		var left []change.Target
+		_, _, err := n.core.Store.StepRollout(t.Context(), "sent-singly", func(r store.Rollout) error {
+			r.Status, r.Backward, r.Current, left = change.RolloutFailed, true, 0, nil
+			for at := range r.Batches {
+				b := r.Batch(at)
+				if b.State = change.BatchUndone; at%5 == 2 {
+					b.State, left = change.BatchLeft, append(left, b.Targets...)
+				}
+			}
+			return nil
+		})
+		require.NoError(t, err)
+		assert.ElementsMatch(t, left, leaving(t, "/rollouts/sent-singly/undo"))
 	})
 
 	t.Run("a start that no link has is refused", func(t *testing.T) {
