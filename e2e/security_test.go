@@ -155,6 +155,7 @@ func methodProbes(candidate string) []methodProbe {
 		{method: browseService + "Intents", filtered: true},
 		{method: browseService + "Intent", request: `name:"banner"`, filtered: true},
 		{method: browseService + "Rollout", request: `name:"r"`},
+		{method: browseService + "TakeBack", request: `name:"r"`},
 		{method: browseService + "Compare", request: `from:1 to:2 target:"spine1"`},
 		{method: onosPackage + "ConfigAdminService.ListRegisteredModels", request: "verbose:true", filtered: true},
 		{method: onosPackage + "ConfigAdminService.RollbackTransaction", request: "index:1", writes: true},

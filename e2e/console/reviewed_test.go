@@ -76,6 +76,7 @@ func TestOnlyWhatWasReviewedIsDone(t *testing.T) {
 		leaf2.ClearFaults()
 
 		both := await("complete")
+		assert.Regexp(t, `"old":"waved","new":"leaf1".*"old":"waved","new":"leaf2".*"digest":"`+r.Sent.Digest, c.get("/api/v1/browse/rollouts/waves/take-back"))
 		assert.Contains(t, c.expect(http.StatusConflict, "POST "+rollout+"/undo"+first, "").text, "nothing was taken back")
 		assert.Equal(t, `"waved"`, leaf1.Leaf(hostname))
 		c.expect(http.StatusOK, "POST "+rollout+"/undo"+both, "")

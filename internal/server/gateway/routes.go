@@ -80,6 +80,7 @@ var routes = []route{
 	{"Intents", get, "/browse/intents", "Read a page of the intents"},
 	{"Intent", get, "/browse/intents/{name}", "Read a page of an intent's findings, targets and paths"},
 	{"Rollout", get, "/browse/rollouts/{name}", "Read a page of a rollout's batches"},
+	{"TakeBack", get, "/browse/rollouts/{name}/take-back", "Read a page of the diffs of a rollout's abort or undo"},
 	{"Compare", get, "/browse/targets/{target}/diff", "Read a page of the difference between two versions of a target"},
 }
 
