@@ -3,7 +3,6 @@ package deploy
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -229,17 +228,50 @@ func (w *writers) stop() {
 	w.cancel()
 	w.running.Wait()
 	for name, journal := range w.journals() {
-		var had, wanted []string
-		for _, r := range journal {
-			for _, c := range r.Changes {
-				if r.Applied && r.Event == simulator.SetReceived && c.Path == banner {
-					had = append(had, c.New)
-				}
-			}
-		}
+		wanted := []string{""}
 		for n := range w.count(name) {
 			wanted = append(wanted, fmt.Sprintf(`"No. %d"`, n+1))
 		}
-		assert.Equal(w.t, wanted, slices.Compact(had), name)
+		assert.Equal(w.t, wanted, banners(journal, !strings.HasPrefix(name, trusting)), name)
 	}
+}
+
+// banners returns those that a device has had, from the absent one on, and without repeats.
+// A new term first gives a device that is not persistent its applied configuration. That takes off a banner which had arrived
+// without its master having recorded that, so such a banner counts only once it is sent again.
+func banners(journal []simulator.Record, persistent bool) []string {
+	had, term := []string{""}, uint64(0)
+	for _, r := range journal {
+		for _, c := range r.Changes {
+			if !r.Applied || r.Event != simulator.SetReceived || c.Path != banner {
+				continue
+			}
+			if last := len(had) - 1; !persistent && r.ElectionID > term && last > 0 && c.New == had[last-1] {
+				had = had[:last]
+			} else if c.New != had[last] {
+				had = append(had, c.New)
+			}
+			term = max(term, r.ElectionID)
+		}
+	}
+	return had
+}
+
+func TestOnlyANewTermMayTakeABannerBack(t *testing.T) {
+	// Each write is a banner's digit, and that of its term.
+	had := func(writes string, persistent bool) string {
+		var journal []simulator.Record
+		for w := range strings.FieldsSeq(writes) {
+			journal = append(journal, simulator.Record{
+				Event: simulator.SetReceived, Applied: true, ElectionID: uint64(w[1]), Changes: []simulator.Change{{Path: banner, New: w[:1]}},
+			})
+		}
+		return strings.Join(banners(journal, persistent), "")
+	}
+	assert.Equal(t, "123", had("11 21 31 22 32", false))
+	assert.Equal(t, "12323", had("11 21 31 22 32", true))
+	assert.Equal(t, "12323", had("11 21 32 21 32", false), "from a stale master")
+	assert.Equal(t, "12323", had("11 21 31 21 31", false), "within a term")
+	assert.Equal(t, "12313", had("11 21 31 12 32", false), "too far")
+	assert.Equal(t, "124", had("11 21 31 22 42", false), "never sent again")
 }
