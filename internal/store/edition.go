@@ -1,6 +1,10 @@
 package store
 
-import "context"
+import (
+	"context"
+
+	"github.com/lockstep-config/lockstep/internal/protocol/rules"
+)
 
 // Edition stays the same for as long as history only grows, or is pruned. What has been worked out from history holds for one edition.
 type Edition struct {
@@ -12,9 +16,14 @@ type Edition struct {
 
 // Edition returns the present one. Call it before the reads that it is to vouch for.
 func (s *Store) Edition(ctx context.Context) (Edition, error) {
-	e := Edition{outages: s.outages.Load()}
-	err := s.read(ctx, "SELECT edition FROM counters", nil, into(&e.rewrites))
+	e, _, err := s.editionAndLast(ctx)
 	return e, err
+}
+
+func (s *Store) editionAndLast(ctx context.Context) (e Edition, last rules.Index, err error) {
+	e.outages = s.outages.Load()
+	err = s.read(ctx, "SELECT edition, last_index FROM counters", nil, into(&e.rewrites, &last))
+	return e, last, err
 }
 
 func (s *State) newEdition() { s.sql.exec("UPDATE counters SET edition = edition + 1") }

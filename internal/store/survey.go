@@ -21,10 +21,7 @@ type Extent struct {
 
 // Extent returns the present one. Every read that follows it is at least as new.
 func (s *Store) Extent(ctx context.Context) (e Extent, err error) {
-	if e.Edition, err = s.Edition(ctx); err != nil {
-		return e, err
-	}
-	if err := s.read(ctx, "SELECT last_index FROM counters", nil, into(&e.Last)); err != nil {
+	if e.Edition, e.Last, err = s.editionAndLast(ctx); err != nil {
 		return e, err
 	}
 	e.Unfinished = map[rules.Index]change.Status{}

@@ -85,6 +85,17 @@ func (v *visit) turnsPageOf(digest string) bool {
 	return false
 }
 
+// pinning is a reply whose links to its other pages keep some parameters: a name and a value for each.
+type pinning struct {
+	reply
+	pairs []string
+}
+
+func (p pinning) send(c *console, v *visit) {
+	v.pinned = p.pairs
+	p.reply.send(c, v)
+}
+
 // paged returns the outcome for diffs with a digest, which may be empty. All of their pages come from this one run or,
 // where that is not kept, from one with the same digest.
 func paged(diffs *paging.Diffs, digest string, show func(*visit, *browse.Parts) (reply, error)) outcome {
@@ -93,7 +104,7 @@ func paged(diffs *paging.Diffs, digest string, show func(*visit, *browse.Parts) 
 		if !v.turnsPageOf(digest) {
 			offset = 0
 		}
-		v.pinned = []string{"run", v.run, "seen", digest}
-		return show(v, diffs.Page(offset))
+		answer, err := show(v, diffs.Page(offset))
+		return pinning{answer, []string{"run", v.run, "seen", digest}}, err
 	}}
 }

@@ -73,7 +73,8 @@ func (c *console) takeBack(v *visit) (reply, error) {
 	if err != nil {
 		return nil, err
 	}
-	return c.steering(v, steering{Digest: page.GetDigest(), Parts: page.GetParts()})
+	answer, err := c.steering(v, steering{Digest: page.GetDigest(), Parts: page.GetParts()})
+	return pinning{answer, []string{"seen", page.GetDigest()}}, err
 }
 
 func (c *console) reviewSteering(v *visit) (reply, error) {

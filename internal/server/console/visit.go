@@ -142,14 +142,14 @@ type pager struct {
 	First, Next     string
 }
 
-// Pager returns nil for a list that has only this page. Its links keep the given parameters: a name and a value for each.
-func (v *visit) Pager(page *browse.Page, kept ...string) *pager {
+// Pager returns nil for a list that has only this page.
+func (v *visit) Pager(page *browse.Page) *pager {
 	later, more := page.GetOffset() > 0 || v.start() != "", page.GetNext() != 0 || page.GetStart() != ""
 	if !later && !more {
 		return nil
 	}
 	p := &pager{From: min(page.GetOffset()+1, page.GetTotal()), To: page.GetTotal(), Total: page.GetTotal()}
-	with := func(pairs ...string) string { return v.With(slices.Concat(pairs, kept, v.pinned)...) }
+	with := func(pairs ...string) string { return v.With(append(pairs, v.pinned...)...) }
 	if later {
 		p.First = with("offset", "0")
 	}

@@ -35,7 +35,7 @@ func TestEqualPartsAreJoinedAndFailuresComeFirst(t *testing.T) {
 		proposals = append(proposals, &api.Proposal{Target: fmt.Sprint("leaf", n), Edits: []*api.Edit{{Path: "/key", New: fmt.Sprint(n), Secret: true}}})
 	}
 	proposals[29].Failure = &api.Failure{Message: "no"}
-	diffs := Arrange(proposals)
+	diffs := arrangeGiven(proposals)
 	assert.Equal(t, []int{30, 30}, []int{diffs.Targets, diffs.Edits})
 	parts := diffs.Page(0).GetParts()
 	require.Len(t, parts, 2)

@@ -175,8 +175,8 @@ type Diffs struct {
 // editBytes is what an edit or a target takes beside its texts.
 const editBytes = 150
 
-// Arrange takes proposals that have their edits, and takes those away.
-func Arrange(proposals []*api.Proposal) *Diffs {
+// arrangeGiven takes proposals that have their edits, and takes those away.
+func arrangeGiven(proposals []*api.Proposal) *Diffs {
 	d := &Diffs{arranged: arrange(convert.Each(proposals, given))}
 	for _, part := range d.parts {
 		d.Targets, d.Edits = d.Targets+min(1, part.count)*len(part.targets), d.Edits+part.count*len(part.targets)
@@ -186,9 +186,9 @@ func Arrange(proposals []*api.Proposal) *Diffs {
 	return d
 }
 
-// ArrangeDiffs is Arrange for the answer of a dry run or a check for drift.
+// ArrangeDiffs takes the answer of a dry run or a check for drift.
 func ArrangeDiffs(diffs []*api.TargetDiff) *Diffs {
-	return Arrange(convert.Each(diffs, func(d *api.TargetDiff) *api.Proposal {
+	return arrangeGiven(convert.Each(diffs, func(d *api.TargetDiff) *api.Proposal {
 		return &api.Proposal{Target: d.GetTarget(), Edits: d.GetEdits(), Failure: d.GetFailure(), Warning: d.GetWarning(), Intents: d.GetIntents()}
 	}))
 }
@@ -251,7 +251,7 @@ func (s *Server) Compare(ctx context.Context, in *browse.CompareRequest) (*brows
 	if err != nil || len(diff) == 0 {
 		return &browse.Parts{}, err
 	}
-	out := Arrange([]*api.Proposal{{Target: string(name), Edits: s.messages.Edits(name, diff[:min(len(diff), pageEdits)])}}).Page(0)
+	out := arrangeGiven([]*api.Proposal{{Target: string(name), Edits: s.messages.Edits(name, diff[:min(len(diff), pageEdits)])}}).Page(0)
 	part := out.GetParts()[0]
 	if out.Page = (&browse.Page{}); len(part.GetProposal().GetEdits()) < len(diff) {
 		out.Page.Start = string(diff[len(part.GetProposal().GetEdits())].Path)
